@@ -1,0 +1,30 @@
+"""The two ways a run can fail. Both are raised on every rank."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A problem, option or file that can't be used."""
+
+
+class TooLargeError(InputError):
+    """A run that would not fit in memory or in PETSc's indices."""
+
+
+class NotConvergedError(RuntimeError):
+    """The system was not solved. `reason` names why, and `report` describes the run."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+        self.report: dict[str, Any] = {}
+
+
+def suggestion(word: str, allowed: Iterable[str]) -> str:
+    """The tail of a message about an unknown `word`: the nearest name, and all the names."""
+    names = list(allowed)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1)
+    guess = f"did you mean '{nearest[0]}'? " if nearest else ""
+    return f"{guess}Allowed: {', '.join(names)}"

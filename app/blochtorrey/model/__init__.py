@@ -1,0 +1,1 @@
+"""What is solved: problems, their files and their formulas. No PETSc and no MPI."""

@@ -1,0 +1,68 @@
+"""Checks of single values, each with a message that names the key and what is allowed."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+
+AXIS_NAMES = ("x", "y", "z")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = math.inf) -> float:
+    if is_number(value) and above < value <= up_to and abs(value) < 1e300:
+        return float(value)
+    limits = f" with {above:g} < {key}" if above > -math.inf else ""
+    limits += f" <= {up_to:g}" if up_to < math.inf else ""
+    raise InputError(f"{key} must be a finite number{limits}, not {reprlib.repr(value)}")
+
+
+def whole_number(key: str, value: Any, least: int) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise InputError(f"{key} must be an integer >= {least}, not {reprlib.repr(value)}")
+
+
+def one_of(key: str, value: Any, allowed: Sequence[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    raise InputError(f"{key} must be one of {', '.join(allowed)}, not {reprlib.repr(value)}")
+
+
+def per_axis(key: str, value: Any, dimension: int) -> tuple[Any, ...]:
+    """`value` for each axis, from one value or one per axis."""
+    is_list = isinstance(value, list | tuple) or (
+        isinstance(value, np.ndarray) and value.shape in ((1,), (dimension,))
+    )
+    values = tuple(value) if is_list else (value,)
+    if len(values) not in (1, dimension):
+        raise InputError(
+            f"{key} has {len(values)} values but the domain is {dimension}D: "
+            "give one value, or one per axis"
+        )
+    return values * dimension if len(values) == 1 else values
+
+
+def intervals(domain: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = [(low, high) for low, high in domain]
+    except (TypeError, ValueError):
+        pairs = []
+    if not 1 <= len(pairs) <= len(AXIS_NAMES):
+        raise InputError(
+            "domain must list one, two or three [low, high] pairs, such as [[0, 1]], "
+            f"not {reprlib.repr(domain)}"
+        )
+    checked = tuple((number_in("domain", low), number_in("domain", high)) for low, high in pairs)
+    for axis, (low, high) in zip(AXIS_NAMES, checked, strict=False):
+        if low >= high:
+            raise InputError(f"domain needs low < high, but {axis} runs from {low:g} to {high:g}")
+    return checked

@@ -1,0 +1,84 @@
+"""The pointwise derivative of a user's function of u: by dual numbers, else by differences."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+_TWO_OVER_ROOT_PI = 2 / np.sqrt(np.pi)
+
+# For each argument of a function, its partial derivative given the result and the arguments.
+_PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda f, a, b: 1.0, lambda f, a, b: 1.0),
+    np.subtract: (lambda f, a, b: 1.0, lambda f, a, b: -1.0),
+    np.multiply: (lambda f, a, b: b, lambda f, a, b: a),
+    np.divide: (lambda f, a, b: 1 / b, lambda f, a, b: -f / b),
+    np.power: (lambda f, a, b: b * a ** (b - 1), lambda f, a, b: f * np.log(a)),
+    np.minimum: (lambda f, a, b: a <= b, lambda f, a, b: a > b),
+    np.maximum: (lambda f, a, b: a >= b, lambda f, a, b: a < b),
+    np.negative: (lambda f, a: -1.0,),
+    np.positive: (lambda f, a: 1.0,),
+    np.absolute: (lambda f, a: np.sign(a),),
+    np.square: (lambda f, a: 2 * a,),
+    np.sqrt: (lambda f, a: 0.5 / f,),
+    np.exp: (lambda f, a: f,),
+    np.expm1: (lambda f, a: f + 1,),
+    np.log: (lambda f, a: 1 / a,),
+    np.log1p: (lambda f, a: 1 / (1 + a),),
+    np.sin: (lambda f, a: np.cos(a),),
+    np.cos: (lambda f, a: -np.sin(a),),
+    np.tan: (lambda f, a: 1 + f * f,),
+    np.arctan: (lambda f, a: 1 / (1 + a * a),),
+    np.sinh: (lambda f, a: np.cosh(a),),
+    np.cosh: (lambda f, a: np.sinh(a),),
+    np.tanh: (lambda f, a: 1 - f * f,),
+    special.erf: (lambda f, a: _TWO_OVER_ROOT_PI * np.exp(-a * a),),
+}
+_STEPWISE = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
+_STEPWISE |= {np.sign, np.floor, np.ceil}  # type: ignore[arg-type]
+
+
+class _Dual(np.lib.mixins.NDArrayOperatorsMixin):
+    """Values with their slopes. Whatever it can't differentiate raises TypeError."""
+
+    def __init__(self, value: Any, slope: Any) -> None:
+        self.value, self.slope = value, slope
+
+    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        raise TypeError("a plain array would lose the slope")
+
+    def __bool__(self) -> bool:
+        raise TypeError("an array has no single truth value")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if method != "__call__" or kwargs or not (ufunc in _PARTIALS or ufunc in _STEPWISE):
+            return NotImplemented
+        values = [_split(item)[0] for item in inputs]
+        result = ufunc(*values)
+        if ufunc in _STEPWISE:
+            return result
+        pairs = zip(_PARTIALS[ufunc], inputs, strict=True)
+        terms = (rule(result, *values) * x.slope for rule, x in pairs if isinstance(x, _Dual))
+        return _Dual(result, sum(terms))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function is not np.where or len(args) != 3:
+            return NotImplemented
+        (test, _), (a, a_slope), (b, b_slope) = map(_split, args)
+        return _Dual(np.where(test, a, b), np.where(test, a_slope, b_slope))
+
+
+def _split(item: Any) -> tuple[Any, Any]:
+    return (item.value, item.slope) if isinstance(item, _Dual) else (item, 0.0)
+
+
+def derivative(function: Callable[[Any], Any], u: np.ndarray) -> np.ndarray:
+    """d function / du at `u`. Where that isn't finite, as for sqrt(u) at 0, it counts as 0."""
+    with np.errstate(all="ignore"):
+        try:
+            slope = np.asarray(_split(function(_Dual(u, 1.0)))[1], dtype=float)
+        except Exception:  # the user's code does something that needs a real array
+            step = 6e-6 * (np.abs(u) + (np.abs(u).max(initial=0) or 1.0))
+            slope = (function(u + step) - function(u - step)) / (2 * step)
+    return np.broadcast_to(np.where(np.isfinite(slope), slope, 0.0), u.shape)

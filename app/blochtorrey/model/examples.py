@@ -1,0 +1,96 @@
+"""The paper's three examples, and Example 3's analogue in 3D.
+
+Each has the exact solution amplitude · T(t) · Π (x − low)² (high − x)², T a sum of powers of t.
+The source is made to fit it, so any α, β, constant κ, box and final time keep it exact.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model import checks
+from blochtorrey.model.problem import Problem, terms_of
+
+
+@dataclasses.dataclass(frozen=True)
+class _Example:
+    domain: tuple[tuple[float, float], ...]
+    kappa: float
+    amplitude: float
+    powers: Callable[[float, float], tuple[float, ...]]  # of t in T(t) − 1, given α and β
+
+
+_EXAMPLES = {
+    "1": _Example(((0, 1),), 1.0, 1.0, lambda alpha, beta: (3 + alpha, 2)),
+    "2": _Example(((-1, 1),), 1.0, 1.0, lambda alpha, beta: (3 + alpha,)),
+    "3": _Example(((0, 1),) * 2, 0.5, 200.0, lambda alpha, beta: (2 + alpha + beta,)),
+    "cube": _Example(((0, 1),) * 3, 0.5, 200.0, lambda alpha, beta: (2 + alpha + beta,)),
+}
+EXAMPLE_NAMES = tuple(_EXAMPLES)
+
+
+def example(name: str, **changes: Any) -> Problem:
+    """The example `name`, at (α, β) = (0.35, 1.5) unless `changes` to its keys say otherwise."""
+    chosen = _EXAMPLES[checks.one_of("example", name, EXAMPLE_NAMES)]
+    keys = {"alpha": 0.35, "beta": 1.5, "kappa": chosen.kappa, "domain": chosen.domain}
+    problem = Problem(**{**keys, "time_mesh": "uniform", "initial": 0.0, **changes})
+    data = _Manufactured(problem, chosen)
+    fitted = {"initial": data.initial, "source": data.source, "exact": data.exact}
+    if changes.keys() & {"initial", "source", "reaction"}:
+        del fitted["exact"]
+    return dataclasses.replace(problem, **{**fitted, **changes})
+
+
+class _Manufactured:
+    def __init__(self, problem: Problem, chosen: _Example) -> None:
+        terms = terms_of(problem)
+        kappas = [kappa.constant for kappa in terms.kappa if kappa.constant is not None]
+        if len(kappas) < len(terms.kappa):
+            raise InputError("an example needs a constant kappa; use a problem file to vary it")
+        self._alpha, self._amplitude = problem.alpha, chosen.amplitude
+        self._axes = list(zip(problem.domain, terms.beta, kappas, strict=True))
+        self._powers = chosen.powers(problem.alpha, terms.beta[0])
+
+    def initial(self, *point: np.ndarray) -> Any:
+        return self.exact(*point, np.zeros(()))
+
+    def exact(self, *arguments: np.ndarray) -> Any:
+        *point, t = arguments
+        return math.prod(self._bumps(point), start=self._growth(t))
+
+    def source(self, *arguments: np.ndarray) -> Any:
+        *point, t = arguments
+        caputo = self._amplitude * sum(
+            math.gamma(p + 1) / math.gamma(p + 1 - self._alpha) * t ** (p - self._alpha)
+            for p in self._powers
+        )
+        # Built up axis by axis, so that only the last step touches arrays of the full size.
+        solution, source = self._growth(t), caputo
+        for number, (x, bump) in enumerate(zip(point, self._bumps(point), strict=True)):
+            source = source * bump
+            source += solution * _minus_riesz_of_bump(x, *self._axes[number])
+            if number + 1 < len(point):
+                solution = solution * bump
+        return source
+
+    def _growth(self, t: np.ndarray) -> Any:
+        return self._amplitude * (1 + sum(t**p for p in self._powers))
+
+    def _bumps(self, point: Any) -> list[np.ndarray]:
+        ends = (axis[0] for axis in self._axes)
+        return [((x - low) * (high - x)) ** 2 for x, (low, high) in zip(point, ends, strict=True)]
+
+
+def _minus_riesz_of_bump(x: np.ndarray, ends: Any, beta: float, kappa: float) -> np.ndarray:
+    low, high = ends
+    length = high - low
+    a, b, c = (math.gamma(p + 1) / math.gamma(p + 1 - beta) for p in (2, 3, 4))
+    left, right = (
+        d ** (2 - beta) * (a * length**2 - 2 * b * length * d + c * d * d)
+        for d in (x - low, high - x)
+    )
+    return kappa / (2 * math.cos(math.pi * beta / 2)) * (left + right)

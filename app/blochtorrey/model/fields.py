@@ -1,0 +1,197 @@
+"""A problem's data (number, formula, callable or array) behind one way of sampling it."""
+
+import inspect
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.checks import is_number, number_in
+from blochtorrey.model.derivative import derivative
+from blochtorrey.model.formula import Formula
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Some time levels of a box of grid points, indexed [t, x, y, z]."""
+
+    coordinates: Mapping[str, np.ndarray]  # t and the axes, shaped to broadcast
+    levels: np.ndarray  # counted from 0; the small steps to level 1 are fractions
+    box: tuple[slice, ...]  # its place among the grid's points, boundary points counted
+    axes: tuple[np.ndarray, ...]  # the whole grid's points
+    nt: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.levels), *(part.stop - part.start for part in self.box))
+
+
+class Field:
+    """The data given for `key`, as a function of `variables`."""
+
+    def __init__(
+        self, key: str, data: Any, variables: Sequence[str], scalars: Mapping[str, float]
+    ) -> None:
+        self.key = key
+        self.constant: float | None = None
+        self._scalars = {name: np.float64(value) for name, value in scalars.items()}
+        self._array: np.ndarray | None = None
+        self._function: Callable[[Mapping[str, Any]], Any]
+        if is_number(data):
+            self.constant, used = number_in(key, data), set()
+        elif isinstance(data, str):
+            self._function = formula = Formula(key, data, [*variables, *scalars, "nx", "nt"])
+            used = formula.names
+            if used.isdisjoint([*variables, "nx", "nt"]):
+                with np.errstate(all="ignore"):
+                    self.constant = number_in(key, float(formula(self._scalars)))
+        elif callable(data):
+            self._function, used = _bind(key, data, variables)
+        else:
+            self._array = _real_array(key, data)
+            has_levels = self._array.ndim > len(set(variables) - {"t", "u"})
+            used = {"t"} if has_levels and not isinstance(data, CoordinateTable) else set()
+        self.varies_in_time = "t" in used and "t" in variables
+        self._uses_nx = "nx" in used
+
+    def sample(self, patch: Patch, u: np.ndarray | None = None) -> np.ndarray:
+        """Finite values that broadcast to the patch; anything else is an InputError."""
+        values = self.evaluate(patch, u)
+        with np.errstate(all="ignore"):
+            suspect = not np.isfinite(values.sum())
+        if suspect:
+            self.require(np.isfinite(values), values, patch, "finite")
+        return values
+
+    def require(self, good: np.ndarray, values: np.ndarray, patch: Patch, quality: str) -> None:
+        """Raises an InputError that names the first point where `good` is false."""
+        bad = np.broadcast_to(~good, patch.shape)
+        if not bad.any():
+            return
+        first = np.unravel_index(bad.argmax(), patch.shape)
+
+        def there(array: np.ndarray) -> float:
+            return float(np.broadcast_to(array, patch.shape)[first])
+
+        place = ", ".join(f"{name} = {there(at):g}" for name, at in patch.coordinates.items())
+        raise InputError(f"{self.key} is {there(values):g} at {place}; it must be {quality}")
+
+    def evaluate(self, patch: Patch, u: np.ndarray | None = None) -> np.ndarray:
+        """Values that broadcast to the patch, finite or not."""
+        if self.constant is not None:
+            return np.array(self.constant)
+        if self._array is not None:
+            return self._slice(self._array, patch)
+        if 0 in patch.shape:
+            return np.zeros(patch.shape)
+        arguments = self._arguments(patch)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self._function({**arguments, "u": u}))
+        except Exception as error:
+            raise InputError(f"{self.key} raised {type(error).__name__}: {error}") from error
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"{self.key} must give real numbers, not {values.dtype} values")
+        sizes = zip(values.shape[::-1], patch.shape[::-1], strict=False)
+        if values.ndim > len(patch.shape) or any(given not in (1, n) for given, n in sizes):
+            raise InputError(
+                f"{self.key} gave an array of shape {values.shape} "
+                f"for arguments that broadcast to {patch.shape}"
+            )
+        return values.astype(float, copy=False)
+
+    def slope(self, patch: Patch, u: np.ndarray) -> np.ndarray:
+        """The derivative with respect to u."""
+        if self.constant is not None or self._array is not None or not u.size:
+            return np.zeros(u.shape)
+        arguments = self._arguments(patch)
+        return derivative(lambda v: self._function({**arguments, "u": v}), u)
+
+    def _arguments(self, patch: Patch) -> dict[str, Any]:
+        sizes = {len(axis) - 1 for axis in patch.axes}
+        if self._uses_nx and len(sizes) > 1:
+            raise InputError(f"the formula for {self.key} uses nx, which differs between axes")
+        grid = {"nx": np.float64(sizes.pop()), "nt": np.float64(patch.nt)}
+        return {**self._scalars, **grid, **patch.coordinates}
+
+    def _slice(self, array: np.ndarray, patch: Patch) -> np.ndarray:
+        whole = tuple(len(axis) for axis in patch.axes)
+        inner = tuple(n - 2 for n in whole)
+        levels = (patch.nt + 1,) if self.varies_in_time else ()
+        if isinstance(array, CoordinateTable):
+            array = _values_column(self.key, array, patch.axes[0])
+        if array.shape not in (levels + whole, levels + inner):
+            raise InputError(
+                f"{self.key} has shape {array.shape}, but this grid needs {levels + whole} "
+                f"with the boundary points or {levels + inner} without them"
+            )
+        shift = int(array.shape == levels + inner)
+        box = tuple(slice(part.start - shift, part.stop - shift) for part in patch.box)
+        if not levels:
+            return np.asarray(array[box], dtype=float)
+        before, after = np.floor(patch.levels).astype(int), np.ceil(patch.levels).astype(int)
+        share = (patch.levels - before).reshape(-1, *(1,) * len(box))
+        return np.asarray((1 - share) * array[(before, *box)] + share * array[(after, *box)])
+
+
+class CoordinateTable(np.ndarray):
+    """Two columns read from a CSV file in 1D: position (or row number), then value."""
+
+
+def _values_column(key: str, table: np.ndarray, points: np.ndarray) -> np.ndarray:
+    first, values = np.asarray(table).T
+    if len(first) not in (len(points), len(points) - 2):
+        return values
+    expected = points if len(first) == len(points) else points[1:-1]
+    is_position = np.abs(first - expected).max() < 0.1 * (points[1] - points[0])
+    is_row_number = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if not (is_position or is_row_number):
+        raise InputError(
+            f"{key} has two columns, but the first is not this grid's x "
+            f"({expected[0]:g} to {expected[-1]:g} in equal steps)"
+        )
+    return values
+
+
+def _real_array(key: str, data: Any) -> np.ndarray:
+    try:
+        array = np.asanyarray(data)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf" or array.ndim == 0:
+        shown = f"an array of {array.dtype}" if array.ndim else reprlib.repr(data)
+        raise InputError(f"{key} must be a number, formula, callable or real array, not {shown}")
+    return array
+
+
+def _bind(
+    key: str, function: Callable[..., Any], variables: Sequence[str]
+) -> tuple[Callable[[Mapping[str, Any]], Any], set[str]]:
+    """Calls `function` with all the variables in order, or with just those it names."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        signature = None
+    if signature is not None:
+        named = [name for name in signature.parameters if name in variables]
+        required = {
+            name
+            for name, parameter in signature.parameters.items()
+            if parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
+        }
+        if required <= set(named) and _accepts(signature, **dict.fromkeys(named)):
+            return lambda values: function(**{name: values[name] for name in named}), set(named)
+        if not _accepts(signature, *variables):
+            raise InputError(f"{key} must take the arguments ({', '.join(variables)})")
+    return lambda values: function(*[values[name] for name in variables]), set(variables)
+
+
+def _accepts(signature: inspect.Signature, /, *args: Any, **kwargs: Any) -> bool:
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True

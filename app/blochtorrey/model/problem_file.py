@@ -1,0 +1,45 @@
+"""Problem files: TOML whose keys are `Problem`'s, with `nx` and `nt`."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from blochtorrey.errors import InputError, suggestion
+from blochtorrey.model import checks
+from blochtorrey.model.array_file import read_array
+from blochtorrey.model.problem import Problem
+from blochtorrey.model.text_file import read_text
+
+PROBLEM_KEYS = tuple(field.name for field in dataclasses.fields(Problem) if field.init)
+_KEYS = (*PROBLEM_KEYS, "nx", "nt")
+_REQUIRED = ("alpha", "beta", "domain", "initial")
+_MAY_BE_FILES = ("initial", "kappa", "source", "exact")
+
+
+def read_keys(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of the file at `path` under `overrides`, with the arrays they name read in."""
+    try:
+        keys = tomllib.loads(read_text(path, "problem file"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"the problem file '{path}' is not valid TOML: {error}") from None
+    for key in keys:
+        if key not in _KEYS:
+            raise InputError(f"unknown key '{key}' in '{path}'; {suggestion(key, _KEYS)}")
+    keys |= overrides
+    missing = [key for key in _REQUIRED if key not in keys]
+    if missing:
+        raise InputError(f"the problem file '{path}' needs a value for {', '.join(missing)}")
+    dimension = len(checks.intervals(keys["domain"]))
+
+    def with_arrays(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [with_arrays(key, item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        if set(value) != {"file"} or not isinstance(value["file"], str):
+            raise InputError(f"{key} in '{path}' must name its array as {{ file = \"name.npy\" }}")
+        return read_array(path.parent / value["file"], dimension)
+
+    return keys | {key: with_arrays(key, keys[key]) for key in _MAY_BE_FILES if key in keys}

@@ -1,0 +1,1 @@
+"""Solution files, reports, tables and plots."""

@@ -1,0 +1,59 @@
+"""κ on the grid: the factors of each axis's G, and the constants that stand in for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blochtorrey.model.fields import Field
+from blochtorrey.solver.grid import Grid, Steps
+from blochtorrey.solver.runtime import MPI, shared_errors
+
+
+@dataclass(frozen=True)
+class Diffusivity:
+    """Arrays are indexed [t, x, y, z] and may have length 1 along any of those."""
+
+    factors: tuple[np.ndarray, ...]  # κ of each axis, times its share of the equation's scale
+    means: tuple[float, ...]  # the same for the preconditioner's constant κ̄
+    row_scale: np.ndarray | None  # κ̄/κ, applied before the preconditioner; None if κ is constant
+
+
+def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:
+    return values if len(values) == 1 else values[levels]
+
+
+def sample_diffusivity(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
+    if any(kappa.varies_in_time for kappa in grid.terms.kappa):
+        return _sample(grid, steps, levels)
+    if "diffusivity" not in grid.cache:
+        grid.cache["diffusivity"] = _sample(grid, steps, levels)
+    return grid.cache["diffusivity"]
+
+
+def _sample(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
+    with shared_errors(grid.comm):
+        distinct = dict.fromkeys(grid.terms.kappa)
+        values = {kappa: _values(grid, kappa, steps, levels) for kappa in distinct}
+    kappas = [values[kappa] for kappa in grid.terms.kappa]
+    lows = grid.layout.reduce([kappa.min(initial=np.inf) for kappa in kappas], MPI.MIN)
+    highs = grid.layout.reduce([kappa.max(initial=0) for kappa in kappas], MPI.MAX)
+    middles = np.where(lows == highs, lows, np.sqrt(lows) * np.sqrt(highs))
+    means = tuple(float(mean) for mean in middles * grid.axis_scales)
+    factors = tuple(kappa * scale for kappa, scale in zip(kappas, grid.axis_scales, strict=True))
+    if (lows == highs).all():
+        return Diffusivity(tuple(np.full((1,) * kappas[0].ndim, m) for m in means), means, None)
+    # Where the axes disagree, the geometric mean of their ratios splits the difference.
+    logs = sum(np.log(middle / kappa) for middle, kappa in zip(middles, kappas, strict=True))
+    return Diffusivity(factors, means, np.exp(logs / len(kappas)))
+
+
+def _values(grid: Grid, kappa: Field, steps: Steps, levels: range) -> np.ndarray:
+    if kappa.constant is not None:
+        return np.full((1,) * (1 + len(grid.axes)), kappa.constant)
+    wanted = np.array(levels if kappa.varies_in_time else levels[:1])
+    values = np.empty((len(wanted), *grid.layout.shape))
+    for chunk in grid.layout.level_chunks(len(wanted)):
+        patch = grid.patch(steps, wanted[chunk])
+        values[chunk] = kappa.sample(patch)
+        kappa.require(values[chunk] > 0, values[chunk], patch, "positive")
+    return values

@@ -1,0 +1,175 @@
+"""What the entries of a PETSc vector mean: grid values, modes, or the paper's ordering.
+
+The three differ by orthogonal maps, so a Krylov method takes the same steps in each. A frame
+gives the matrix product on its own vectors, and converts them to and from the layout's boxes.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.solver.modes import Modes
+from blochtorrey.solver.natural import NaturalOrder
+from blochtorrey.solver.runtime import PETSc
+from blochtorrey.solver.system import System
+
+
+class Frame:
+    """Grid values, each rank's box stored level after level."""
+
+    description = "grid values, one box per rank, time slowest"
+    holds_right = False  # whether P_r⁻¹ is a part of the matrix
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.size = math.prod(system.shape)
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return self.size, math.prod(self.system.layout.points) * len(self.system.levels)
+
+    def wrap(self, entries: np.ndarray) -> Any:
+        """A PETSc vector on the same memory."""
+        return PETSc.Vec().createWithArray(entries, self.sizes, comm=self.system.grid.comm)
+
+    def enter(self, box: np.ndarray) -> np.ndarray:
+        """A vector's entries from grid values, whose memory it may take over."""
+        return box.reshape(-1)
+
+    def leave(self, entries: np.ndarray) -> np.ndarray:
+        """The solution's grid values from its entries, whose memory it may take over."""
+        return entries.reshape(self.system.shape)
+
+    def read(self, entries: np.ndarray) -> np.ndarray:
+        """`entries` as a box, to be read only."""
+        return entries.reshape(self.system.shape)
+
+    def target(self, entries: np.ndarray) -> np.ndarray:
+        """A box to fill, and then to `write` to `entries`."""
+        return entries.reshape(self.system.shape)
+
+    def write(self, box: np.ndarray, entries: np.ndarray) -> None:
+        pass
+
+    def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        system, source, target = self.system, self.read(x), self.target(out)
+        system.multiply(source, target, transpose)
+        if system.extra_diagonal is not None:
+            for chunk in system.chunks():
+                target[chunk] += system.extra_diagonal[chunk] * source[chunk]
+        self.write(target, out)
+
+    def diagonal(self) -> np.ndarray:
+        values = self.system.diagonal()
+        if self.system.extra_diagonal is not None:
+            values += self.system.extra_diagonal
+        return self.enter(values)
+
+    def product_scale(self, x: np.ndarray) -> float:
+        """The size of the terms in a product with `x`, which sets its round-off."""
+        return self.system.layout.norm(self.diagonal() * x)
+
+
+class NaturalFrame(Frame):
+    description = "grid values, time fastest"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.order = NaturalOrder(system.layout, len(system.levels))
+        self.size = len(self.order.points) * len(system.levels)
+
+    def enter(self, box: np.ndarray) -> np.ndarray:
+        entries = np.empty(self.size)
+        self.write(box, entries)
+        return entries
+
+    def leave(self, entries: np.ndarray) -> np.ndarray:
+        box = np.empty(self.system.shape)
+        self.order.to_box(entries, box)
+        return box
+
+    def read(self, entries: np.ndarray) -> np.ndarray:
+        box = self.system.scratch("natural input", self.system.shape)
+        self.order.to_box(entries, box)
+        return box
+
+    def target(self, entries: np.ndarray) -> np.ndarray:
+        return self.system.scratch("natural output", self.system.shape)
+
+    def write(self, box: np.ndarray, entries: np.ndarray) -> None:
+        self.order.from_box(box, entries)
+
+
+class ModeFrame(Frame):
+    """Modes, for constant κ. P_r is diagonal there and P_l acts on each mode alone, so the
+    iteration needs no transform. With `holds_right` the matrix is M̃ P_r⁻¹, as in (3.3)."""
+
+    def __init__(self, system: System, modes: Modes, holds_right: bool) -> None:
+        super().__init__(system)
+        self.modes, self.holds_right = modes, holds_right
+        self.description = f"{'/'.join(dict.fromkeys(modes.names))} modes, time slowest"
+        if holds_right:
+            self.description += "; the matrix is M P_r^-1"
+
+    @cached_property
+    def _scale(self) -> np.ndarray | None:
+        return 1 / self.modes.root if self.holds_right else None
+
+    def enter(self, box: np.ndarray) -> np.ndarray:
+        self.modes.transform(box, to_modes=True)
+        return box.reshape(-1)
+
+    def leave(self, entries: np.ndarray) -> np.ndarray:
+        box = self.target(entries)
+        if self._scale is not None:
+            box *= self._scale
+        self.modes.transform(box, to_modes=False)
+        return box
+
+    def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        source, target = self.read(x), self.target(out)
+        self.system.multiply_time(source, target, transpose)
+        self.modes.add_space_product(source, target, None if transpose else self._scale)
+        if transpose and self._scale is not None:
+            target *= self._scale
+
+    def diagonal(self) -> np.ndarray:
+        values = self.system.per_level(self.system.time.diagonal) + self.modes.space_diagonal()
+        return (values if self._scale is None else values * self._scale).reshape(-1)
+
+
+class RightHoldingFrame(Frame):
+    """Grid values with M̃ P_r⁻¹ as the matrix: the split system where modes can't be used."""
+
+    description = f"{Frame.description}; the matrix is M P_r^-1"
+    holds_right = True
+
+    def __init__(self, system: System, modes: Modes) -> None:
+        super().__init__(system)
+        self.modes = modes
+
+    def leave(self, entries: np.ndarray) -> np.ndarray:
+        return self._apply_right(self.target(entries))
+
+    def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        if transpose:
+            super().multiply(x, out, transpose)
+            self._apply_right(self.target(out))
+            return
+        work = self.system.scratch("right", self.system.shape)
+        work[...] = self.read(x)
+        super().multiply(self._apply_right(work), out, transpose)
+
+    def diagonal(self) -> np.ndarray:
+        raise NotImplementedError("the diagonal of M P_r^-1 on the grid is not available")
+
+    def product_scale(self, x: np.ndarray) -> float:
+        return self.system.layout.norm(self.system.diagonal() * self.leave(x.copy()))
+
+    def _apply_right(self, box: np.ndarray) -> np.ndarray:
+        self.modes.transform(box, to_modes=True)
+        box /= self.modes.root
+        self.modes.transform(box, to_modes=False)
+        return box

@@ -1,0 +1,103 @@
+"""Setting up a KSP for one system: defaults, then the user's options, then a matrix to suit."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from blochtorrey.solver.assembly import assemble
+from blochtorrey.solver.clock import Clock
+from blochtorrey.solver.factorization import Factorization
+from blochtorrey.solver.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
+from blochtorrey.solver.modes import Modes
+from blochtorrey.solver.runtime import PETSc, petsc_errors_as_input
+from blochtorrey.solver.settings import Settings
+from blochtorrey.solver.shell import shell_matrix
+from blochtorrey.solver.system import System
+
+_MAX_ITERATIONS = 1000
+# Methods that can stop on the true residual with the preconditioner on the right, or as they are.
+_TRUE_NORM_METHODS = ("bcgs", "gmres", "lgmres", "bcgsl", "cgs", "richardson", "bicg", "cg")
+
+
+def configure(
+    ksp: Any,
+    system: System,
+    settings: Settings,
+    cleanup: ExitStack,
+    from_options: Callable[[], Any],
+) -> tuple[Frame, Any]:
+    """Returns the frame of the KSP's vectors, and its matrix. Options that we add stay in the
+    database until `cleanup` closes, since PETSc reads some of them as late as the first solve."""
+    grid, options = system.grid, settings.options
+    is_linear = grid.terms.reaction is None
+    is_constant = is_linear and system.diffusivity.row_scale is None
+    ksp_type = settings.default_ksp_type(grid.sizes, grid.comm.size, is_constant)
+    added = {"ksp_type": options.text("ksp_type", ksp_type), "pc_type": settings.pc_type}
+    if settings.pc_type == "python":
+        added["pc_python_type"] = settings.python_type
+    # Newton's method judges each step by the true residual, and so does the paper's CG.
+    wants_true_norm = not is_linear or added["ksp_type"] == "cg"
+    is_chosen = options.has("ksp_pc_side") or options.has("ksp_norm_type")
+    if wants_true_norm and not is_chosen and added["ksp_type"] in _TRUE_NORM_METHODS:
+        added["ksp_norm_type"] = "unpreconditioned"
+    if settings.is_assembled:
+        factorization = Factorization.choose(settings, grid.problem, grid.comm.size)
+        added |= factorization.options(settings, min(system.diffusivity.means))
+    cleanup.enter_context(options.overridden(added))
+
+    ksp.setTolerances(rtol=settings.rtol, atol=0.0, max_it=_MAX_ITERATIONS)
+    with petsc_errors_as_input(_choice(settings, added["ksp_type"])):
+        from_options()
+        side = ksp.getPCSide()
+
+    frame: Frame
+    if settings.is_assembled:
+        frame = natural = NaturalFrame(system)
+        matrix = assemble(natural, factorization.matrix_type)
+    else:
+        splits = side == PETSc.PC.Side.LEFT and ksp.getType() not in ("preonly", "cg")
+        frame = _matrix_free_frame(system, settings, is_constant, splits and is_linear)
+        matrix = shell_matrix(frame)
+    cleanup.callback(matrix.destroy)
+    return frame, matrix
+
+
+def _choice(settings: Settings, ksp_type: str) -> str:
+    label = settings.options.label
+    pc = f" {label('pc_type')} {settings.pc_type}" if settings.bilateral is None else ""
+    return f"the options for {label('ksp_type')} {ksp_type}{pc}"
+
+
+def _matrix_free_frame(
+    system: System, settings: Settings, is_constant: bool, can_split: bool
+) -> Frame:
+    bilateral, grid = settings.bilateral, system.grid
+    if bilateral is None:
+        # A user's own preconditioner expects the documented ordering.
+        return NaturalFrame(system) if settings.pc_type == "python" else Frame(system)
+    is_split = can_split and (bilateral.form or ("split" if is_constant else "product")) == "split"
+    if not is_split and (system.use_fft or not is_constant):
+        return Frame(system)
+    modes = Modes(system, bilateral.bases(grid.sizes, grid.comm.size))
+    if system.use_fft or not is_constant:
+        return RightHoldingFrame(system, modes)
+    return ModeFrame(system, modes, is_split)
+
+
+def watch(ksp: Any, clock: Clock) -> list[float]:
+    """A list that the KSP's residual norms go to. The KSP stops at the clock's time limit."""
+    history: list[float] = []
+
+    def monitor(running: Any, iteration: int, norm: float) -> None:
+        history.append(norm)
+        if clock.is_expired():
+            running.setTolerances(max_it=max(iteration, 1))
+
+    ksp.setMonitor(monitor)
+    return history
+
+
+def reason_name(reasons: type, code: int) -> str:
+    """PETSc's name for a KSP's or SNES's converged reason."""
+    names = [name for name, value in vars(reasons).items() if name.isupper() and value == code]
+    return max(names, key=len, default=f"REASON_{code}").replace("PCSETUP_FAILED", "PC_FAILED")

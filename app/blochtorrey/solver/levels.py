@@ -1,0 +1,66 @@
+"""Solving for the unknown levels of one formula, by whichever route the settings name."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+
+import numpy as np
+
+from blochtorrey.solver.clock import Clock
+from blochtorrey.solver.grid import Grid, Steps
+from blochtorrey.solver.linear import LinearSolver
+from blochtorrey.solver.newton import solve_with_reaction
+from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.right_hand_side import right_hand_side
+from blochtorrey.solver.settings import Settings
+from blochtorrey.solver.stepping import fast_l1_start, step_through
+from blochtorrey.solver.system import System
+
+
+def solve_levels(
+    grid: Grid,
+    steps: Steps,
+    known: np.ndarray,
+    settings: Settings,
+    clock: Clock,
+    stage: Callable[[str], AbstractContextManager[None]],
+) -> tuple[np.ndarray, Outcome]:
+    """The levels of `steps` that follow those `known`; `stage` times the two halves of the work."""
+    # On graded levels the first rows are many orders larger than the last. With u − u⁰ as the
+    # unknown their right-hand sides are not, so one tolerance serves all levels.
+    offset = known[:1] if grid.is_graded else None
+    previous = known[-1:] if offset is None else known[-1:] - offset
+    with ExitStack() as cleanup:
+        with stage("setup"):
+            use_fft = settings.use_fft and settings.solver == "all_at_once"
+            system = System(grid, steps, steps.unknown, use_fft)
+            solver = None
+            if settings.solver == "all_at_once" and grid.terms.reaction is None:
+                solver = LinearSolver(system, settings, clock, cleanup)
+            rhs = right_hand_side(system, known, offset)
+            if solver is not None:
+                solver.factorize()
+        with stage("solve"):
+            if solver is not None:
+                solution, outcome = solver.solve(rhs)
+            else:
+                route = step_through if settings.solver == "stepping" else solve_with_reaction
+                solution, outcome = route(system, settings, clock, rhs, previous, offset)
+    if outcome.failure:
+        clock.check()
+    if offset is not None:
+        solution += offset
+    return solution, outcome
+
+
+def first_level(
+    grid: Grid, initial: np.ndarray, settings: Settings, clock: Clock
+) -> tuple[np.ndarray, Outcome]:
+    if settings.solver == "fast_l1":
+        levels, outcome = fast_l1_start(grid, settings, clock, initial)
+    else:
+        levels, outcome = solve_levels(
+            grid, grid.start, initial, settings, clock, lambda name: nullcontext()
+        )
+    if outcome.failure:
+        outcome.failure = f"in the first level's solve, {outcome.failure}"
+    return levels[-1:].copy(), outcome

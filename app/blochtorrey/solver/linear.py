@@ -1,0 +1,93 @@
+"""A linear solve by PETSc's KSP, whose verdict is checked against the true residual."""
+
+import math
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.solver import krylov
+from blochtorrey.solver.clock import Clock
+from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
+from blochtorrey.solver.runtime import PETSc, logged, petsc_errors_as_input
+from blochtorrey.solver.settings import Settings
+from blochtorrey.solver.system import System
+
+
+class LinearSolver:
+    """One set-up for any number of right-hand sides; it lasts until `cleanup` closes."""
+
+    def __init__(
+        self, system: System, settings: Settings, clock: Clock, cleanup: ExitStack
+    ) -> None:
+        self._system, self._settings, self._clock = system, settings, clock
+        self._ksp = ksp = PETSc.KSP().create(system.grid.comm)
+        cleanup.callback(ksp.destroy)
+        ksp.setOptionsPrefix(settings.options.prefix or None)
+        self._frame, self._matrix = krylov.configure(
+            ksp, system, settings, cleanup, ksp.setFromOptions
+        )
+        ksp.setOperators(self._matrix)
+        self._history = krylov.watch(ksp, clock)
+
+    def factorize(self) -> None:
+        with petsc_errors_as_input(f"to set up -pc_type {self._settings.pc_type}"):
+            self._ksp.getPC().setUp()
+
+    def solve(self, rhs: np.ndarray) -> tuple[np.ndarray, Outcome]:
+        """The solution on the grid. `rhs` is overwritten."""
+        frame, ksp = self._frame, self._ksp
+        entries = np.zeros(frame.size)
+        self._history.clear()
+        with ExitStack() as vectors:
+            b, x = frame.wrap(frame.enter(rhs)), frame.wrap(entries)
+            vectors.callback(b.destroy)
+            vectors.callback(x.destroy)
+            with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
+                ksp.solve(b, x)
+            with logged("BTTrueResidual"):
+                outcome = self._judge(b, x, vectors)
+        return frame.leave(entries), outcome
+
+    def _judge(self, b: Any, x: Any, vectors: ExitStack) -> Outcome:
+        ksp = self._ksp
+        code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
+        reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
+        outcome = Outcome(reason, "", ksp.getType(), count)
+        outcome.history, outcome.rhs_norm = list(self._history), b.norm()
+        residual = self._frame.wrap(np.empty(self._frame.size))
+        vectors.callback(residual.destroy)
+        with np.errstate(all="ignore"):
+            self._matrix.mult(x, residual)
+        residual.axpy(-1.0, b)
+        outcome.residual_norm = residual.norm()
+        ending = f"{ksp.getType()} ended with {reason} after {count} iterations"
+        if code <= 0:
+            outcome.failure = f"{ending}; the true relative residual is {outcome.residual:.2g}"
+        elif not self._is_solved(outcome, residual, b, x):
+            outcome.reason = FALSE_CONVERGENCE
+            outcome.failure = (
+                f"{ending}, but the true relative residual is {outcome.residual:.2g}, "
+                f"above the tolerance {ksp.rtol:g}"
+            )
+            if ksp.getType() == "preonly":
+                outcome.failure += "; preonly needs an exact preconditioner"
+        return outcome
+
+    def _is_solved(self, outcome: Outcome, residual: Any, b: Any, x: Any) -> bool:
+        """May overwrite `b`."""
+        ksp, size = self._ksp, outcome.residual_norm
+        if not math.isfinite(size):
+            return False
+        if size <= min(SLACK * ksp.rtol, math.sqrt(ksp.rtol)) * outcome.rhs_norm + ksp.atol:
+            return True
+        tracked = ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED and outcome.history
+        # A small preconditioned residual means little if the preconditioner is nearly singular.
+        is_trusted = self._settings.bilateral is not None or outcome.residual <= math.sqrt(ksp.rtol)
+        if tracked and is_trusted:
+            pc = ksp.getPC()
+            is_symmetric = ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
+            (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, b)
+            if b.norm() <= SLACK * max(ksp.rtol * outcome.history[0], ksp.atol):
+                return True
+        return size <= ROUND_OFF * self._frame.product_scale(x.array_r)

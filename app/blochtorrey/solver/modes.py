@@ -1,0 +1,131 @@
+"""The space operator in a basis of modes, where it is diagonal or nearly so."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from blochtorrey.numerics import bases, riesz
+from blochtorrey.numerics.chunks import as_lines, multiply_lines
+from blochtorrey.solver.grid import Grid
+from blochtorrey.solver.runtime import logged
+from blochtorrey.solver.system import System
+
+
+class _SineAxis:
+    """G = diag(`diagonal`) − UUᵀ within each parity; the preconditioner has `eigenvalues`."""
+
+    def __init__(self, grid: Grid, beta: float, intervals: int) -> None:
+        self._beta, self._intervals = beta, intervals
+        self.basis = bases.sine_basis(intervals, grid.sizes.unknowns // (intervals - 1))
+        self.eigenvalues = riesz.tau_eigenvalues(beta, intervals)
+        self.diagonal = riesz.symbol(beta, intervals)
+        self._couplings: dict[tuple[int, ...], np.ndarray] = {}
+
+    def coupling(self, parity: int, modes: slice) -> np.ndarray:
+        key = (parity, modes.start, modes.stop)
+        if key not in self._couplings:
+            self._couplings[key] = riesz.sine_coupling(self._beta, self._intervals, parity, modes)
+        return self._couplings[key]
+
+
+class _EigenAxis:
+    def __init__(self, grid: Grid, beta: float, intervals: int) -> None:
+        # One rank solves each half: eigenvectors computed apart may differ in sign.
+        comm = grid.comm
+        roots = (0, min(1, comm.size - 1))
+        sizes = (intervals // 2, (intervals - 1) // 2)
+        halves = [
+            bases.eigen_half(beta, intervals, parity)
+            if comm.rank == roots[parity]
+            else (np.empty(size), np.empty((size, size), order="F"))
+            for parity, size in enumerate(sizes)
+        ]
+        for root, (values, vectors) in zip(roots, halves, strict=True):
+            comm.Bcast(values, root)
+            comm.Bcast(vectors.T, root)
+        self.basis = bases.FoldedBasis((halves[0][1], halves[1][1]))
+        self.eigenvalues = self.diagonal = np.concatenate([values for values, _ in halves])
+
+
+def _axis_modes(grid: Grid, axis: int, name: str) -> _SineAxis | _EigenAxis:
+    key = (name, grid.terms.beta[axis], grid.sizes.nx[axis])
+    if key not in grid.cache:
+        with logged("BTBasisSetUp"):
+            grid.cache[key] = (_SineAxis if name == "sine" else _EigenAxis)(grid, *key[1:])
+    return grid.cache[key]
+
+
+class Modes:
+    """Modes for `system`, by the basis ("sine" or "eigen") that `names` gives for each axis."""
+
+    def __init__(self, system: System, names: Sequence[str]) -> None:
+        self._system, self.names = system, tuple(names)
+        self._axes = [_axis_modes(system.grid, axis, name) for axis, name in enumerate(names)]
+        self.eigenvalues = self._summed([axis.eigenvalues for axis in self._axes])
+        self.root = np.sqrt(self.eigenvalues)  # P_r
+
+    @cached_property
+    def _diagonal(self) -> np.ndarray:
+        return self._summed([axis.diagonal for axis in self._axes])
+
+    @cached_property
+    def _couplings(self) -> list[tuple[int, int, slice, np.ndarray]]:
+        system = self._system
+        return [
+            (axis, parity, here, modes.coupling(parity, among) * math.sqrt(mean))
+            for axis, (modes, mean) in enumerate(
+                zip(self._axes, system.diffusivity.means, strict=True)
+            )
+            if isinstance(modes, _SineAxis) and system.grid.terms.beta[axis] < 2
+            for parity, here, among in system.layout.parities(axis)
+        ]
+
+    def _summed(self, per_axis: list[np.ndarray]) -> np.ndarray:
+        total = np.zeros(self._system.layout.shape)
+        for axis, mean in enumerate(self._system.diffusivity.means):
+            total += mean * self._system.grid.on_axis(axis, per_axis[axis])
+        return total
+
+    def transform(self, x: np.ndarray, to_modes: bool) -> None:
+        """In place, for any number of levels. Collective."""
+        layout = self._system.layout
+        with logged("BTTransform"):
+            for chunk in layout.level_chunks(len(x)):
+                for axis, modes in enumerate(self._axes):
+                    operation = modes.basis.to_modes if to_modes else modes.basis.to_points
+                    layout.along(axis, operation, x[chunk], x[chunk])
+
+    def space_diagonal(self) -> np.ndarray:
+        values = self._diagonal[None].copy()
+        for axis, _, here, thin in self._couplings:
+            as_lines(values, axis + 1)[:, here] -= (thin**2).sum(axis=1)[:, None]
+        return values
+
+    def add_space_product(self, x: np.ndarray, out: np.ndarray, scale: np.ndarray | None) -> None:
+        """out += G x for constant κ; with `scale`, out = scale · out + G (scale · x)."""
+        system = self._system
+        per_element = sum(
+            4 * thin.size / max(x.shape[a + 1], 1) for a, _, _, thin in self._couplings
+        )
+        with logged("BTSpaceProduct", (2 + per_element) * x.size):
+            for chunk in system.chunks():
+                source, target = x[chunk], out[chunk]
+                term = system.scratch("term", source.shape)
+                if scale is not None:
+                    source = np.multiply(source, scale, out=system.scratch("scaled", source.shape))
+                    target *= scale
+                target += np.multiply(source, self._diagonal, out=term)
+                self._subtract_couplings(source, target, term)
+
+    def _subtract_couplings(self, x: np.ndarray, out: np.ndarray, term: np.ndarray) -> None:
+        system, couplings = self._system, self._couplings
+        for number, (axis, parity, here, factor) in enumerate(couplings):
+            lines = as_lines(x, axis + 1)[:, here]
+            thin = system.scratch("thin", (len(lines), factor.shape[1], lines.shape[2]))
+            multiply_lines(factor.T, lines, thin)
+            system.layout.sum_over_parity(axis, parity, thin)
+            multiply_lines(factor, thin, as_lines(term, axis + 1)[:, here])
+            if number + 1 == len(couplings) or couplings[number + 1][0] != axis:
+                out -= term

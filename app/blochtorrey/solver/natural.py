@@ -1,0 +1,64 @@
+"""The paper's ordering of the unknowns, time fastest and then z, y, x, in contiguous shares."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
+from blochtorrey.solver.layout import Layout
+from blochtorrey.solver.runtime import MPI
+
+
+class NaturalOrder:
+    """Moves `levels` time levels between that ordering and the layout's boxes."""
+
+    def __init__(self, layout: Layout, levels: int) -> None:
+        self._layout, self._levels = layout, levels
+        comm, total = layout.comm, math.prod(layout.points)
+        self._is_slab = math.prod(layout.parts[1:]) == 1  # then a box is a contiguous share
+        if self._is_slab:
+            plane = math.prod(layout.points[1:])
+            self.points = range(layout.box[0].start * plane, layout.box[0].stop * plane)
+            return
+        self.points = range(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
+        owners = layout.owners(np.arange(self.points.start, self.points.stop))
+        self._by_owner = np.argsort(owners, kind="stable")
+        self._share_counts = np.bincount(owners, minlength=comm.size).tolist()
+        self._box_counts = comm.alltoall(self._share_counts)
+
+    def from_box(self, box: np.ndarray, out: np.ndarray) -> None:
+        by_level, by_point = self._views(box, out)
+        if self._is_slab:
+            _transpose(by_level, by_point)
+            return
+        outgoing = np.ascontiguousarray(by_level.T)
+        by_point[self._by_owner] = self._exchange(outgoing, self._box_counts, self._share_counts)
+
+    def to_box(self, share: np.ndarray, out: np.ndarray) -> None:
+        by_level, by_point = self._views(out, share)
+        if not self._is_slab:
+            by_point = self._exchange(
+                by_point[self._by_owner], self._share_counts, self._box_counts
+            )
+        _transpose(by_point, by_level)
+
+    def _views(self, box: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (
+            box.reshape(self._levels, self._layout.size),
+            share.reshape(len(self.points), self._levels),
+        )
+
+    def _exchange(self, outgoing: np.ndarray, sent: Any, received: Any) -> np.ndarray:
+        incoming = np.empty((sum(received), self._levels))
+        history = MPI.DOUBLE.Create_contiguous(self._levels).Commit()
+        self._layout.comm.Alltoallv([outgoing, sent, history], [incoming, received, history])
+        history.Free()
+        return incoming
+
+
+def _transpose(source: np.ndarray, out: np.ndarray) -> None:
+    if source.shape[0] < source.shape[1]:
+        source, out = source.T, out.T
+    for part in spans(len(source), max(CHUNK_ELEMENTS // 2 // max(source.shape[1], 1), 64)):
+        out[:, part] = source[part].T

@@ -1,0 +1,1 @@
+"""Studies made of many solves: comparisons, convergence, spectra and benchmarks."""
