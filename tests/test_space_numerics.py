@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-import reference
 from scipy import fft
 
+import reference
 from blochtorrey.numerics import riesz
 from blochtorrey.numerics.bases import FftSineBasis, FoldedBasis, eigen_half, sine_basis
 from blochtorrey.numerics.toeplitz import GohbergSemencul, ToeplitzProduct

@@ -1,13 +1,15 @@
 import mpmath
 import numpy as np
 import pytest
-import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
+import reference
+from blochtorrey.numerics import time_matrix
 from blochtorrey.numerics.caputo import CaputoWeights, UniformWeights
-from blochtorrey.numerics.fast_l1 import FastL1History, exponential_sum
+from blochtorrey.numerics.exponentials import exponential_sum
+from blochtorrey.numerics.fast_l1 import FastL1History
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.numerics.time_mesh import default_grading, graded_levels, start_steps
@@ -69,7 +71,7 @@ def test_compressed_products_and_solves_equal_dense_ones(make, alpha, nt, transp
 
     shifts, extra = np.array([0.1, 10.0, 1e4]), np.linspace(0, 1, nt - 1)
     out = x.copy()
-    matrix.solve(out, shifts, extra, transpose)
+    matrix.solve(out, out, transpose, shifts, extra=extra)
     for k, shift in enumerate(shifts):
         shifted = dense + np.diag(shift + extra)
         expected = linalg.solve_triangular(shifted, x[:, k], lower=not transpose)
@@ -85,6 +87,35 @@ def test_a_long_run_still_differentiates_a_parabola(alpha):
     out += matrix.weights.block(np.arange(2, nt + 1), np.array([1])) * t[1] ** 2
     exact = 2 / float(mpmath.gamma(3 - alpha)) * t[2:] ** (2 - alpha)
     assert np.abs(out[:, 0] - exact).max() < 1e-13 * nt**alpha
+
+
+def test_a_column_keeps_ten_digits_at_a_million_steps():
+    nt = 10**6
+    x, out = np.eye(nt - 1, 1, -1), np.empty((nt - 1, 1))
+    uniform(0.7, nt).multiply(x, out)
+    levels = np.array([3, 4, 20, 30, 1000, 10**4, 10**5, nt])
+    expected = [reference.l2_weight(0.7, int(n), 3) * nt**0.7 for n in levels]
+    assert out[levels - 2, 0] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+def test_the_compiled_sweep_is_installed():
+    assert time_matrix.kernel_name() == "compiled"
+
+
+@pytest.mark.parametrize("width", [0, 2, 4, 8])
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize(("nt", "columns"), [(2, 1), (9, 0), (17, 8), (33, 13), (46, 1031)])
+def test_every_form_of_the_sweep(monkeypatch, width, transpose, nt, columns):
+    monkeypatch.setattr(time_matrix, "VECTOR_WIDTH", width)
+    matrix, dense = uniform(0.6, nt), reference.l2_matrix(0.6, nt, 1 / nt)[:, 2:]
+    random = np.random.default_rng(4)
+    x, (shifts, scale) = random.normal(size=(nt - 1, columns)), random.uniform(1, 2, (2, columns))
+    out = np.empty_like(x)
+    matrix.multiply(x, out, transpose, shifts, scale)
+    expected = scale * ((dense.T if transpose else dense) @ x + shifts * x)
+    np.testing.assert_allclose(out, expected, rtol=0, atol=1e-12)
+    matrix.solve(out, out, transpose, shifts, 1 / scale)
+    np.testing.assert_allclose(out, x, rtol=0, atol=1e-13)
 
 
 def test_marching_is_forward_substitution():
@@ -113,7 +144,7 @@ def test_fft_product_and_bini_inverse(nt, transpose):
 
 @pytest.mark.parametrize("alpha", [0.05, 0.5, 1.0])
 def test_fast_l1_is_l1(alpha):
-    rates, weights = exponential_sum(alpha, 5000)
+    rates, weights = exponential_sum(alpha, 1, 5000)
     t = np.geomspace(1, 5000, 60)
     assert np.exp(-np.outer(t, rates)) @ weights == pytest.approx(t**-alpha, rel=1e-12, abs=0)
 

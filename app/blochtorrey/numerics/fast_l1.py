@@ -1,23 +1,9 @@
 """The history of the fast L1 formula, whose kernel is a sum of exponentials."""
 
-import math
-
 import numpy as np
-from scipy.special import exprel, rgamma, roots_jacobi, roots_legendre
+from scipy.special import exprel, rgamma
 
-
-def exponential_sum(alpha: float, span: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rates s and weights w with t^−α ≈ Σ w exp(−s t) on 1 ≤ t ≤ `span`, to 12 digits.
-
-    Gauss rules for t^−α = ∫ exp(−s t) s^(α−1) ds / Γ(α), on intervals that double in length.
-    """
-    edges = 2.0 ** np.arange(-math.ceil(math.log2(span)), 6)
-    points, weights = roots_jacobi(8, 0, alpha - 1)
-    first_rates, first_weights = edges[0] * (points + 1) / 2, weights * (edges[0] / 2) ** alpha
-    points, weights = roots_legendre(10)
-    rates = np.outer(edges[:-1], (points + 3) / 2)
-    shares = np.outer(edges[:-1], weights / 2) * rates ** (alpha - 1)
-    return np.append(first_rates, rates), np.append(first_weights, shares) * rgamma(alpha)
+from blochtorrey.numerics.exponentials import exponential_sum
 
 
 class FastL1History:
@@ -26,7 +12,7 @@ class FastL1History:
     def __init__(
         self, alpha: float, step: float, count: int, factor: float, initial: np.ndarray
     ) -> None:
-        rates, weights = exponential_sum(alpha, count)
+        rates, weights = exponential_sum(alpha, 1, count)
         scale = factor * step**-alpha
         self._diagonal = scale * rgamma(2 - alpha)
         self._decay = np.exp(-rates)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft
 
 from blochtorrey.numerics.chunks import spans
-from blochtorrey.numerics.low_rank import sample_indices
 
 _COUPLING_TOLERANCE = 1e-14
 
@@ -72,7 +71,8 @@ def sine_coupling(beta: float, intervals: int, parity: int, modes: slice) -> np.
         return np.sin(theta)[:, None] * scale / (4 * np.sin(theta / 2)[:, None] ** 2 + sigma)
 
     # Relative to the symbol, so that the lowest modes of a long axis keep all their digits.
-    sample = sample_indices(len(angles))
+    spread = np.append(np.geomspace(1, len(angles), 150), np.linspace(1, len(angles), 50))
+    sample = np.unique(spread.round().astype(int)) - 1
     gaps = np.gradient(sample) if len(sample) > 1 else 1.0
     relative = np.sqrt(gaps / (2 * np.sin(angles[sample] / 2)) ** beta)
     _, singular, right = np.linalg.svd(relative[:, None] * factor(angles[sample]), False)

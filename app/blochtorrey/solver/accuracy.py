@@ -38,6 +38,18 @@ def level_errors(levels: Levels) -> tuple[np.ndarray, np.ndarray] | None:
     return layout.reduce(largest, MPI.MAX), np.sqrt(cell * layout.reduce(squares))
 
 
+def final_error(levels: Levels) -> np.ndarray | None:
+    """Collective: on rank 0, computed minus exact at the last level's interior points."""
+    grid, last = levels.grid, np.array([levels.grid.sizes.nt])
+    if grid.terms.exact is None:
+        return None
+    with shared_errors(grid.comm):
+        error = levels.local(last) - grid.terms.exact.sample(grid.patch(grid.main, last))
+    whole = np.empty((1, *grid.layout.points)) if grid.comm.rank == 0 else None
+    grid.layout.collect(error, whole, everywhere=False)
+    return None if whole is None else whole[0]
+
+
 def is_rough_at_start(levels: Levels) -> bool:
     """For α < 1 a solution is smooth at t = 0 only if the equation's right side vanishes there."""
     grid, layout = levels.grid, levels.grid.layout

@@ -79,12 +79,8 @@ class AllAtOnceSystem:
 
     def assemble(self, kind: str = "aij") -> Any:
         """M̃ with entries, as a new "aij" or "dense" matrix."""
-        grid, sizes = self._grid, self._grid.sizes
         checks.one_of("the matrix type", kind, assembly.MATRIX_TYPES)
-        entries = assembly.entry_count(grid.problem, sizes.points, sizes.nt - 1, kind)
-        needed = assembly.matrix_bytes(entries / grid.comm.size, kind) + 8 * sizes.nt**2
-        memory.require(grid.comm, needed, f"the {kind} matrix")
-        return assembly.assemble(self._frame, kind)
+        return assembly.assemble_if_it_fits(self._frame, kind)
 
     def gather(self, x: Any) -> np.ndarray:
         """u[t, x, y, z] from a solution vector, with levels 0 and 1 and the boundary points."""

@@ -10,9 +10,9 @@ from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics import riesz
 from blochtorrey.numerics.chunks import spans
-from blochtorrey.solver.frames import NaturalFrame
+from blochtorrey.solver import memory
+from blochtorrey.solver.frames import FRAME_ATTRIBUTE, NaturalFrame
 from blochtorrey.solver.runtime import PETSc, logged
-from blochtorrey.solver.shell import FRAME_ATTRIBUTE
 
 MATRIX_TYPES = ("aij", "dense")
 INDEX_BYTES = np.dtype(PETSc.IntType).itemsize
@@ -42,6 +42,13 @@ def matrix_bytes(entries_per_rank: float, kind: str) -> float:
             "per rank, more than this PETSc can index; use a smaller grid or the default solver"
         )
     return entries_per_rank * (8 if kind == "dense" else 8 + INDEX_BYTES)
+
+
+def assemble_if_it_fits(frame: NaturalFrame, kind: str) -> Any:
+    grid, levels = frame.system.grid, len(frame.system.levels)
+    entries = entry_count(grid.problem, grid.sizes.points, levels, kind) / grid.comm.size
+    memory.require(grid.comm, matrix_bytes(entries, kind) + 8 * levels**2, f"the {kind} matrix")
+    return assemble(frame, kind)
 
 
 def assemble(frame: NaturalFrame, kind: str) -> Any:

@@ -10,7 +10,8 @@ import numpy as np
 
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.problem import Problem
-from blochtorrey.solver import accuracy, memory
+from blochtorrey.process import MEGABYTE, peak_bytes
+from blochtorrey.solver import accuracy
 from blochtorrey.solver.clock import TIME_LIMIT, Clock
 from blochtorrey.solver.grid import Grid, Sizes
 from blochtorrey.solver.levels import first_level, solve_levels
@@ -20,7 +21,7 @@ from blochtorrey.solver.plan import Plan, planned
 from blochtorrey.solver.right_hand_side import initial_level
 from blochtorrey.solver.runtime import MPI, mpi_comm, one_blas_thread, shared_errors
 from blochtorrey.solver.settings import SOLVER_OPTIONS
-from blochtorrey.solver.solution import Levels, Solution
+from blochtorrey.solver.solution import Levels, Record, Solution
 
 
 def solve(
@@ -42,18 +43,19 @@ def solve(
         raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
     database = Options(options_prefix)
     with database.overridden(options or {}):
-        solution = run(problem, nx, nt, mpi_comm(comm), options_prefix)
+        record = run(problem, nx, nt, mpi_comm(comm), options_prefix)
         ignored = {str(name).lstrip("-") for name in options or {}} & set(database.unused())
     if ignored:
         warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=2)
-    return solution
+    return Solution(record)
 
 
-def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Solution:
+def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Record:
     """`solve` with the options that are in the database now."""
     options = Options(prefix)
     sizes, limit = Sizes.checked(problem, nx, nt), time_limit(options)
-    recorded = _solver_options(options)
+    given = solver_options(options).items()
+    recorded = shlex.join(word for name, value in given for word in (f"-{name}", value) if word)
     clock = Clock(comm, limit)
     with one_blas_thread(), planned(problem, sizes, comm.size, prefix) as plan:
         plan.check_fits(comm)
@@ -91,7 +93,7 @@ def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Solu
     diagnostics = {"residual_history": np.array(main.history)}
     if errors is not None:
         diagnostics |= {"error_max": errors[0], "error_l2": errors[1]}
-    return Solution(levels, report, diagnostics, recorded)
+    return Record(levels, report, diagnostics, main.iteration_cost, recorded)
 
 
 def time_limit(options: Options) -> float | None:
@@ -119,8 +121,8 @@ def _probe(grid: Grid) -> None:
                 field.sample(grid.patch(grid.main, [number]))
 
 
-def _solver_options(options: Options) -> str:
-    """The options that decide how the system is solved, as a command line."""
+def solver_options(options: Options) -> dict[str, str]:
+    """The options that decide how the system is solved."""
     starts = (
         "ksp_",
         "pc_",
@@ -132,9 +134,7 @@ def _solver_options(options: Options) -> str:
         "redundant_",
         *SOLVER_OPTIONS,
     )
-    given = options.given()
-    words = [(f"-{name}", value) for name, value in given.items() if name.startswith(starts)]
-    return shlex.join(word for pair in words for word in pair if word)
+    return {name: value for name, value in options.given().items() if name.startswith(starts)}
 
 
 def _report(
@@ -148,7 +148,7 @@ def _report(
     def finite(value: float) -> float | None:
         return float(value) if math.isfinite(value) else None
 
-    peak = memory.peak_bytes() / memory.MEGABYTE
+    peak = peak_bytes() / MEGABYTE
     return {
         "converged": True,
         "reason": main.reason,
@@ -162,6 +162,7 @@ def _report(
         "ranks": comm.size,
         "ksp_type": main.ksp_type,
         "pc_type": plan.main.python_type or plan.main.pc_type,
+        "factor_package": plan.factor_package,
         "seconds": clock.seconds(),
         "peak_memory_mb": comm.allreduce(peak, MPI.MAX),
         "error_max": None if errors is None else finite(errors[0].max()),

@@ -61,9 +61,10 @@ class Factorization:
             is_full = is_full and max(assembly.reaches(problem, (3,) * len(problem.domain))) > 1
             kind = "dense" if is_full and ranks == 1 and package is None else "aij"
         if package is None:
-            parallel = [name for name in present if _PACKAGES[name][1]]
-            wants_parallel = ranks > 1 and kind == "aij" and settings.pc_type == "lu"
-            package = parallel[0] if wants_parallel and parallel else "petsc"
+            # KLU finds that M̃ is block triangular, and is then 10 to 100 times quicker than the rest.
+            best = ("klu",) if ranks == 1 else ("mumps", "superlu_dist")
+            usable = best if kind == "aij" and settings.pc_type == "lu" else ()
+            package = next((name for name in usable if name in present), "petsc")
         return cls(kind, package, ranks > 1 and not _PACKAGES[package][1])
 
     def options(self, settings: Settings, smallest_pivot: float) -> dict[str, Any]:
@@ -105,7 +106,9 @@ class Factorization:
         """Of a complete factorization, roughly."""
         unknowns = math.prod(points) * levels
         dense = self.matrix_type == "dense"
-        per_row = unknowns if dense else self._fill(problem, points, levels) / unknowns
+        factored = 1 if self.package == "klu" else levels  # KLU factors only the diagonal blocks
+        fill = self._fill(problem, points, factored)
+        per_row = unknowns if dense else fill / (math.prod(points) * factored)
         return 2 / 3 * unknowns * per_row**2 / (1 if self.is_redundant else ranks)
 
     def _fill(self, problem: Problem, points: tuple[int, ...], levels: int) -> float:

@@ -15,6 +15,8 @@ from blochtorrey.solver.natural import NaturalOrder
 from blochtorrey.solver.runtime import PETSc
 from blochtorrey.solver.system import System
 
+FRAME_ATTRIBUTE = "blochtorrey_frame"  # on a PETSc matrix: how preconditioners find their system
+
 
 class Frame:
     """Grid values, each rank's box stored level after level."""
@@ -129,11 +131,7 @@ class ModeFrame(Frame):
         return box
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        source, target = self.read(x), self.target(out)
-        self.system.multiply_time(source, target, transpose)
-        self.modes.add_space_product(source, target, None if transpose else self._scale)
-        if transpose and self._scale is not None:
-            target *= self._scale
+        self.modes.multiply(self.read(x), self.target(out), transpose, self._scale)
 
     def diagonal(self) -> np.ndarray:
         values = self.system.per_level(self.system.time.diagonal) + self.modes.space_diagonal()

@@ -65,6 +65,8 @@ class Grid:
         self.scale = powers[0]
         self.axis_scales = tuple(self.scale / power for power in powers)
         self.is_graded = problem.time_mesh == "graded"
+        default = time_mesh.default_grading(problem.alpha)
+        self.grading = float(problem.grading or default) if self.is_graded else 1.0
         self.start, self.main = self._graded_steps() if self.is_graded else self._uniform_steps()
         self.cache: dict[Any, Any] = {}  # set-up that the start and the main system share
 
@@ -81,7 +83,7 @@ class Grid:
 
     def _graded_steps(self) -> tuple[Steps, Steps]:
         alpha, end, nt = self.problem.alpha, self.problem.t_final, self.sizes.nt
-        unit = time_mesh.graded_levels(nt, self.problem.grading or time_mesh.default_grading(alpha))
+        unit = time_mesh.graded_levels(nt, self.grading)
         factor, positions = self.scale * end**-alpha, np.arange(nt + 1.0)
         return (
             Steps(CaputoWeights(alpha, unit[:2], 1, factor), end * unit[:2], positions[:2]),

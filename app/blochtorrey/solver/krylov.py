@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from typing import Any
 
 from blochtorrey.solver.assembly import assemble
-from blochtorrey.solver.clock import Clock
 from blochtorrey.solver.factorization import Factorization
 from blochtorrey.solver.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
 from blochtorrey.solver.modes import Modes
@@ -17,6 +16,7 @@ from blochtorrey.solver.system import System
 _MAX_ITERATIONS = 1000
 # Methods that can stop on the true residual with the preconditioner on the right, or as they are.
 _TRUE_NORM_METHODS = ("bcgs", "gmres", "lgmres", "bcgsl", "cgs", "richardson", "bicg", "cg")
+_VIEWERS = ("ksp_view_mat", "ksp_view_pmat", "ksp_view_rhs", "ksp_view_sol", "ksp_monitor_sol")
 
 
 def configure(
@@ -72,9 +72,12 @@ def _matrix_free_frame(
     system: System, settings: Settings, is_constant: bool, can_split: bool
 ) -> Frame:
     bilateral, grid = settings.bilateral, system.grid
+    # What a user's own preconditioner or viewer gets must be in the documented ordering.
+    is_viewed = any(name.startswith(_VIEWERS) for name in settings.options.given())
+    if is_viewed or (bilateral is None and settings.pc_type == "python"):
+        return NaturalFrame(system)
     if bilateral is None:
-        # A user's own preconditioner expects the documented ordering.
-        return NaturalFrame(system) if settings.pc_type == "python" else Frame(system)
+        return Frame(system)
     is_split = can_split and (bilateral.form or ("split" if is_constant else "product")) == "split"
     if not is_split and (system.use_fft or not is_constant):
         return Frame(system)
@@ -82,19 +85,6 @@ def _matrix_free_frame(
     if system.use_fft or not is_constant:
         return RightHoldingFrame(system, modes)
     return ModeFrame(system, modes, is_split)
-
-
-def watch(ksp: Any, clock: Clock) -> list[float]:
-    """A list that the KSP's residual norms go to. The KSP stops at the clock's time limit."""
-    history: list[float] = []
-
-    def monitor(running: Any, iteration: int, norm: float) -> None:
-        history.append(norm)
-        if clock.is_expired():
-            running.setTolerances(max_it=max(iteration, 1))
-
-    ksp.setMonitor(monitor)
-    return history
 
 
 def reason_name(reasons: type, code: int) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, as_lines, spans
+from blochtorrey.numerics.chunks import Scratch, as_lines, spans
 from blochtorrey.solver import partition
 from blochtorrey.solver.runtime import MPI, logged
 
@@ -34,7 +34,7 @@ class Layout:
         self.shape = tuple(part.stop - part.start for part in self.box)
         self.size = math.prod(self.shape)
         self.traffic: Counter[str] = Counter()
-        self._largest = math.prod(partition.largest_box(points, self.parts))
+        self._levels_per_chunk = partition.levels_per_chunk(points, self.parts)
         self._axes = _axis_comms(comm, self.parts)
         self._scratch = Scratch()
 
@@ -50,10 +50,8 @@ class Layout:
         return np.asarray(np.ravel_multi_index(place, self.parts))
 
     def level_chunks(self, count: int) -> Iterator[slice]:
-        """Groups of levels, the same on every rank: cache-sized, but with enough lines of a long
-        axis to keep matrix products efficient."""
-        elements = min(max(256 * max(self.points), CHUNK_ELEMENTS), 8 * CHUNK_ELEMENTS)
-        return spans(count, elements // self._largest)
+        """Groups of levels, the same on every rank."""
+        return spans(count, self._levels_per_chunk)
 
     def along(self, axis: int, operation: LineOperation, x: np.ndarray, out: np.ndarray) -> None:
         """Applies an operation that needs whole lines along `axis`. Collective."""

@@ -12,6 +12,7 @@ from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outc
 from blochtorrey.solver.runtime import PETSc, logged, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
 from blochtorrey.solver.system import System
+from blochtorrey.solver.watch import Watch
 
 
 class LinearSolver:
@@ -20,7 +21,7 @@ class LinearSolver:
     def __init__(
         self, system: System, settings: Settings, clock: Clock, cleanup: ExitStack
     ) -> None:
-        self._system, self._settings, self._clock = system, settings, clock
+        self._settings = settings
         self._ksp = ksp = PETSc.KSP().create(system.grid.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(settings.options.prefix or None)
@@ -28,7 +29,7 @@ class LinearSolver:
             ksp, system, settings, cleanup, ksp.setFromOptions
         )
         ksp.setOperators(self._matrix)
-        self._history = krylov.watch(ksp, clock)
+        self._watch = Watch(ksp, system.layout, clock)
 
     def factorize(self) -> None:
         with petsc_errors_as_input(f"to set up -pc_type {self._settings.pc_type}"):
@@ -38,7 +39,7 @@ class LinearSolver:
         """The solution on the grid. `rhs` is overwritten."""
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
-        self._history.clear()
+        self._watch.norms.clear()
         with ExitStack() as vectors:
             b, x = frame.wrap(frame.enter(rhs)), frame.wrap(entries)
             vectors.callback(b.destroy)
@@ -54,7 +55,8 @@ class LinearSolver:
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
         reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
         outcome = Outcome(reason, "", ksp.getType(), count)
-        outcome.history, outcome.rhs_norm = list(self._history), b.norm()
+        outcome.history, outcome.rhs_norm = list(self._watch.norms), b.norm()
+        outcome.iteration_cost = self._watch.iteration_cost()
         residual = self._frame.wrap(np.empty(self._frame.size))
         vectors.callback(residual.destroy)
         with np.errstate(all="ignore"):

@@ -1,20 +1,18 @@
 """How much memory this process has used, how much it may use, and refusal of what won't fit."""
 
 import contextlib
-import ctypes
 import math
 import os
 import resource
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from blochtorrey.errors import TooLargeError
+from blochtorrey.process import MEGABYTE, kernel_figure
 from blochtorrey.solver.grid import Sizes
 from blochtorrey.solver.runtime import MPI
 
-MEGABYTE = 2**20
 _ALWAYS_FITS = 32 * MEGABYTE
 
 
@@ -25,29 +23,6 @@ def size_text(count: float) -> str:
                 f"{count / size:.3g} {unit}" if count < 999 * size else f"{count / size:.1e} {unit}"
             )
     return f"{count / MEGABYTE:.0f} MB"
-
-
-def _kernel_figure(path: str, key: str) -> int | None:
-    with contextlib.suppress(OSError):
-        for line in Path(path).read_text().splitlines():
-            if line.startswith(key):
-                return int(line.split()[1]) * 1024
-    return None
-
-
-def peak_bytes() -> int:
-    # Unlike ru_maxrss, VmHWM doesn't include the peak of the process that started this one.
-    fallback = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    unit = 1 if sys.platform == "darwin" else 1024
-    return _kernel_figure("/proc/self/status", "VmHWM:") or fallback * unit
-
-
-def reset_peak() -> None:
-    """Starts the peak afresh, where the system allows it (Linux does)."""
-    with contextlib.suppress(OSError, AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
-    with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
 
 
 def _control_group_limit() -> float:
@@ -68,15 +43,13 @@ def _control_group_limit() -> float:
 def available_per_rank(comm: Any) -> float:
     """Collective: the least that any rank can still have, its node's memory shared equally."""
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    node = min(
-        _kernel_figure("/proc/meminfo", "MemAvailable:") or installed, _control_group_limit()
-    )
+    node = min(kernel_figure("/proc/meminfo", "MemAvailable:") or installed, _control_group_limit())
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
     share = node / neighbours.size
     neighbours.Free()
     address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_limit != resource.RLIM_INFINITY:
-        share = min(share, address_limit - (_kernel_figure("/proc/self/status", "VmSize:") or 0))
+        share = min(share, address_limit - (kernel_figure("/proc/self/status", "VmSize:") or 0))
     return comm.allreduce(share, MPI.MIN)
 
 

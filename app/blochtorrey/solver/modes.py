@@ -103,29 +103,32 @@ class Modes:
             as_lines(values, axis + 1)[:, here] -= (thin**2).sum(axis=1)[:, None]
         return values
 
-    def add_space_product(self, x: np.ndarray, out: np.ndarray, scale: np.ndarray | None) -> None:
-        """out += G x for constant κ; with `scale`, out = scale · out + G (scale · x)."""
+    def multiply(
+        self, x: np.ndarray, out: np.ndarray, transpose: bool, scale: np.ndarray | None
+    ) -> None:
+        """For constant κ: out = M̃ diag(scale) x, or the transpose's product."""
         system = self._system
-        per_element = sum(
-            4 * thin.size / max(x.shape[a + 1], 1) for a, _, _, thin in self._couplings
-        )
-        with logged("BTSpaceProduct", (2 + per_element) * x.size):
-            for chunk in system.chunks():
-                source, target = x[chunk], out[chunk]
-                term = system.scratch("term", source.shape)
-                if scale is not None:
-                    source = np.multiply(source, scale, out=system.scratch("scaled", source.shape))
-                    target *= scale
-                target += np.multiply(source, self._diagonal, out=term)
-                self._subtract_couplings(source, target, term)
+        inner = None if transpose else scale
+        flat_scale = None if inner is None else inner.ravel()
+        system.multiply_time(x, out, transpose, self._diagonal.ravel(), flat_scale)
+        if self._couplings:
+            flops = sum(4 * u.size / max(x.shape[a + 1], 1) for a, _, _, u in self._couplings)
+            with logged("BTSpaceProduct", flops * x.size):
+                for chunk in system.chunks():
+                    source = x[chunk]
+                    if inner is not None:
+                        source = np.multiply(source, inner, system.scratch("scaled", source.shape))
+                    self._subtract_couplings(source, out[chunk])
+        if transpose and scale is not None:
+            out *= scale
 
-    def _subtract_couplings(self, x: np.ndarray, out: np.ndarray, term: np.ndarray) -> None:
-        system, couplings = self._system, self._couplings
-        for number, (axis, parity, here, factor) in enumerate(couplings):
+    def _subtract_couplings(self, x: np.ndarray, out: np.ndarray) -> None:
+        system = self._system
+        for axis, parity, here, factor in self._couplings:
             lines = as_lines(x, axis + 1)[:, here]
             thin = system.scratch("thin", (len(lines), factor.shape[1], lines.shape[2]))
             multiply_lines(factor.T, lines, thin)
             system.layout.sum_over_parity(axis, parity, thin)
-            multiply_lines(factor, thin, as_lines(term, axis + 1)[:, here])
-            if number + 1 == len(couplings) or couplings[number + 1][0] != axis:
-                out -= term
+            term = system.scratch("term", lines.shape)
+            multiply_lines(factor, thin, term)
+            as_lines(out, axis + 1)[:, here] -= term

@@ -14,6 +14,7 @@ from blochtorrey.solver.reaction import Reaction
 from blochtorrey.solver.runtime import PETSc, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
 from blochtorrey.solver.system import System
+from blochtorrey.solver.watch import Watch
 
 
 def solve_with_reaction(
@@ -62,7 +63,7 @@ class _Newton:
         self._frame, self._matrix = krylov.configure(
             self._ksp, system, settings, cleanup, snes.setFromOptions
         )
-        self._history = krylov.watch(self._ksp, clock)
+        self._watch = Watch(self._ksp, system.layout, clock)
 
     def solve(self, guess: np.ndarray) -> tuple[np.ndarray, Outcome]:
         snes, frame = self._snes, self._frame
@@ -90,7 +91,7 @@ class _Newton:
         reason = krylov.reason_name(reasons, code) if code else "DIVERGED_FNORM_NAN"
         outcome = Outcome(reason, "", self._ksp.getType())
         outcome.iterations, outcome.newton_iterations = snes.getLinearSolveIterations(), steps
-        outcome.residual_norm, outcome.history = norm, self._history
+        outcome.residual_norm, outcome.history = norm, self._watch.norms
         ending = f"Newton's method ended with {reason} after {steps} steps"
         floor = ROUND_OFF * self._frame.product_scale(entries)
         is_small = norm <= SLACK * max(snes.rtol * first_norm, snes.atol, floor)

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -116,6 +116,10 @@ class Options:
         given = self.given()
         with self.overridden({k: v for k, v in values.items() if k not in given}):
             yield
+
+    def mark_used(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.has(name)
 
     def unused(self) -> list[str]:
         """The options that nothing has read yet."""

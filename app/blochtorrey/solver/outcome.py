@@ -17,6 +17,7 @@ class Outcome:
     residual_norm: float = float("nan")
     rhs_norm: float = 1.0
     history: list[float] = field(default_factory=list)
+    iteration_cost: dict[str, float] = field(default_factory=dict)
 
     @property
     def residual(self) -> float:

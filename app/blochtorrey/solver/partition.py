@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS
+
 _TYPICAL_RANK = 20  # of G's coupling in the sine basis, for one parity
 
 
@@ -19,6 +21,12 @@ def edges(points: int, parts: int) -> list[int]:
 def largest_box(points: Sequence[int], parts: Sequence[int]) -> tuple[int, ...]:
     cuts = [edges(n, p) for n, p in zip(points, parts, strict=True)]
     return tuple(max(high - low for low, high in zip(c, c[1:], strict=False)) for c in cuts)
+
+
+def levels_per_chunk(points: Sequence[int], parts: Sequence[int]) -> int:
+    """Cache-sized, but with enough lines of a long axis to keep matrix products efficient."""
+    elements = min(max(256 * max(points), CHUNK_ELEMENTS), 8 * CHUNK_ELEMENTS)
+    return max(elements // math.prod(largest_box(points, parts)), 1)
 
 
 def process_grid(points: Sequence[int], ranks: int) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 from blochtorrey.errors import InputError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics.time_mesh import start_steps
+from blochtorrey.process import MEGABYTE
 from blochtorrey.solver import memory, partition
 from blochtorrey.solver.assembly import LARGEST_INDEX
 from blochtorrey.solver.factorization import Factorization
@@ -16,7 +17,7 @@ from blochtorrey.solver.grid import Sizes
 from blochtorrey.solver.options import Options
 from blochtorrey.solver.settings import Settings
 
-PROCESS_BYTES = 110 * memory.MEGABYTE  # Python, PETSc and the libraries
+PROCESS_BYTES = 110 * MEGABYTE  # Python, PETSc and the libraries
 # Work vectors of PETSc's methods. Those that keep a basis are counted at their first ten steps.
 _WORK_VECTORS = {"preonly": 0, "richardson": 2, "cg": 3, "bcgs": 6, "bicg": 6, "cgs": 7, "fbcgs": 8}
 _WORK_VECTORS |= {"bcgsl": 10, "tfqmr": 9, "ibcgs": 9, "pipebcgs": 15, "gmres": 15, "gcr": 61}
@@ -39,6 +40,13 @@ class Plan:
     @property
     def points_per_rank(self) -> int:
         return math.prod(partition.largest_box(self.sizes.points, self.parts))
+
+    @property
+    def factor_package(self) -> str | None:
+        if not self.main.is_assembled:
+            return None
+        chosen = Factorization.choose(self.main, self.problem, self.ranks)
+        return chosen.package and chosen.package + " on every rank" * chosen.is_redundant
 
     def bytes_per_rank(self) -> float:
         """An estimate for the busiest rank, without `PROCESS_BYTES`."""

@@ -20,7 +20,7 @@ from blochtorrey.solver.settings import BilateralSettings
 from blochtorrey.solver.shell import frame_of, print_lines
 
 
-class _Factors:
+class Factors:
     """Applies either factor's inverse, or both, to the vectors of one frame."""
 
     def __init__(self, frame: Frame, settings: BilateralSettings) -> None:
@@ -38,38 +38,38 @@ class _Factors:
                 raise InputError("-pc_bilateral_time_solve bini needs uniform time levels")
             self._bini = BiniInverse(frame.system.fft_time, self.modes.eigenvalues.ravel())
 
-    def apply(self, x: Any, y: Any, left: bool, right: bool, transpose: bool) -> None:
+    def apply(self, x: np.ndarray, y: np.ndarray, left: bool, right: bool, transpose: bool) -> None:
         frame, root = self.frame, self.modes.root
-        entries = y.array_w
-        source, target = frame.read(x.array_r), frame.target(entries)
+        source, target = frame.read(x), frame.target(y)
         on_grid = not isinstance(frame, ModeFrame)
         row_scale = self._system.diffusivity.row_scale if left else None
         if on_grid:
             np.multiply(source, 1 if row_scale is None or transpose else row_scale, out=target)
             self.modes.transform(target, to_modes=True)
             source = target
-        if left != right:
-            (np.multiply if left else np.divide)(source, root, out=target)
-        elif source is not target:
-            target[...] = source
         if left:
-            self._solve_in_time(self._system.by_level(target), transpose)
+            self._solve_in_time(source, target, transpose, None if right else root.ravel())
+        else:
+            np.divide(source, root, out=target)
         if on_grid:
             self.modes.transform(target, to_modes=False)
             if row_scale is not None and transpose:
                 target *= row_scale
-        frame.write(target, entries)
+        frame.write(target, y)
 
-    def _solve_in_time(self, x: np.ndarray, transpose: bool) -> None:
+    def _solve_in_time(
+        self, x: np.ndarray, out: np.ndarray, transpose: bool, scale: np.ndarray | None
+    ) -> None:
         system = self._system
+        x, out = system.by_level(x), system.by_level(out)
         if self._bini is not None:
             with logged("BTTimeSolve"):
-                self._bini.solve(x, transpose)
+                self._bini.solve(np.multiply(x, 1 if scale is None else scale, out), transpose)
             return
         # A strong growth term must not cancel the diagonal.
         extra = np.maximum(system.extra_means, -0.9 * system.time.diagonal)
         with logged("BTTimeSolve", system.time.flops_per_column * x.shape[1]):
-            system.time.solve(x, self.modes.eigenvalues.ravel(), extra, transpose)
+            system.time.solve(x, out, transpose, self.modes.eigenvalues.ravel(), scale, extra)
 
 
 class _Preconditioner:
@@ -77,7 +77,7 @@ class _Preconditioner:
 
     def __init__(self) -> None:
         self._settings: BilateralSettings | None = None
-        self._factors: _Factors | None = None
+        self._factors: Factors | None = None
 
     def setFromOptions(self, pc: Any) -> None:
         self._settings = BilateralSettings.read(Options(pc.getOptionsPrefix()))
@@ -88,7 +88,7 @@ class _Preconditioner:
         self._settings = self._settings or BilateralSettings.read(Options(pc.getOptionsPrefix()))
         if self._factors is None or self._factors.frame is not frame:
             with one_blas_thread():
-                self._factors = _Factors(frame, self._settings)
+                self._factors = Factors(frame, self._settings)
 
     def reset(self, pc: Any) -> None:
         self._factors = None
@@ -107,7 +107,7 @@ class _Preconditioner:
         assert self._factors is not None
         right = right and not self._factors.frame.holds_right
         with one_blas_thread():
-            self._factors.apply(x, y, left, right, transpose)
+            self._factors.apply(x.array_r, y.array_w, left, right, transpose)
 
     def view(self, pc: Any, viewer: Any) -> None:
         print_lines(viewer, self._describe())

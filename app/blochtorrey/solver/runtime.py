@@ -1,9 +1,8 @@
 """PETSc and MPI, started once, with the few services of the process that every solve needs."""
 
 import functools
-import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,13 +10,12 @@ import petsc4py
 from threadpoolctl import ThreadpoolController
 
 from blochtorrey.errors import InputError
+from blochtorrey.process import threads_are_chosen
 
 petsc4py.init(sys.argv)  # does nothing if the user has started PETSc already
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
-
-from blochtorrey.threads import THREAD_VARIABLES  # noqa: E402
 
 __all__ = ["MPI", "PETSc"]
 
@@ -45,12 +43,21 @@ def shared_errors(comm: Any) -> Iterator[None]:
         raise error if error is not None and comm.rank == first else shared
 
 
+def on_root(comm: Any, action: Callable[[], Any]) -> Any:
+    """Runs `action` on rank 0, and gives all ranks its result or its InputError."""
+    with shared_errors(comm):
+        result = action() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
 @contextmanager
 def petsc_errors_as_input(doing: str) -> Iterator[None]:
     """For PETSc calls that fail only when the options are wrong, and then on every rank."""
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__ is not None:  # from 3.22, what a callback raises arrives wrapped
+            raise error.__cause__ from None
         lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
         causes = [line.strip() for line in lines if line.strip() and "() at " not in line]
         cause = " ".join(causes[1:] or causes) or f"error code {error.ierr}"
@@ -67,7 +74,7 @@ def _thread_pools() -> ThreadpoolController:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Ranks are the parallelism, unless the user has chosen a number of threads."""
-    if any(name in os.environ for name in THREAD_VARIABLES):
+    if threads_are_chosen():
         yield
         return
     with _thread_pools().limit(limits=1):

@@ -3,10 +3,10 @@
 from typing import Any
 
 from blochtorrey.errors import InputError
-from blochtorrey.solver.frames import Frame
+from blochtorrey.numerics.time_matrix import kernel_name
+from blochtorrey.solver.assembly import assemble_if_it_fits
+from blochtorrey.solver.frames import FRAME_ATTRIBUTE, Frame, NaturalFrame
 from blochtorrey.solver.runtime import PETSc, one_blas_thread
-
-FRAME_ATTRIBUTE = "blochtorrey_frame"
 
 
 class AllAtOnceMatrix:
@@ -31,6 +31,10 @@ class AllAtOnceMatrix:
     def view(self, mat: Any, viewer: Any) -> None:
         system = self.frame.system
         grid = system.grid
+        if viewer.getType() == PETSc.Viewer.Type.BINARY and isinstance(self.frame, NaturalFrame):
+            assembled = assemble_if_it_fits(self.frame, "aij")
+            assembled.view(viewer)
+            assembled.destroy()
         print_lines(
             viewer,
             f"all-at-once matrix, matrix-free: {len(system.levels)} "
@@ -38,7 +42,7 @@ class AllAtOnceMatrix:
             f"alpha = {grid.problem.alpha:g}, beta = {_joined(grid.terms.beta)}",
             f"vectors hold {self.frame.description}",
             f"ranks per axis: {_joined(system.layout.parts)}; "
-            f"Toeplitz products: {'fft' if system.use_fft else 'auto'}",
+            f"time products: {'FFT' if system.use_fft else kernel_name() + ' sweep'}",
         )
 
 

@@ -1,5 +1,6 @@
 """A solved problem, still spread over its ranks."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,31 +38,43 @@ class Levels:
             grid.layout.collect(self.local(levels[chunk]), inside, everywhere)
         return u
 
-    def gather(self) -> np.ndarray:
-        u = self.collect(np.arange(self.grid.sizes.nt + 1), everywhere=True)
+    def gather(self, levels: Any = slice(None)) -> np.ndarray:
+        u = self.collect(np.arange(self.grid.sizes.nt + 1)[levels], everywhere=True)
         assert u is not None
         return u
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a run leaves behind."""
+
+    levels: Levels
+    report: dict[str, Any]
+    diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
+    iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
+    options: str
 
 
 class Solution:
     """The result of `solve`. `report` holds what `-report` writes."""
 
-    def __init__(
-        self, levels: Levels, report: dict[str, Any], diagnostics: dict[str, Any], options: str
-    ) -> None:
-        self._levels, self._diagnostics, self._options = levels, diagnostics, options
-        self.report = report
-        self.problem: Problem = levels.grid.problem
-        self.t: np.ndarray = levels.grid.main.times
-        self.axes: tuple[np.ndarray, ...] = levels.grid.axes
-        self.iterations: int = report["iterations"]
+    def __init__(self, record: Record) -> None:
+        grid = record.levels.grid
+        self._record = record
+        self.problem: Problem = grid.problem
+        self.t: np.ndarray = grid.main.times
+        self.axes: tuple[np.ndarray, ...] = grid.axes
+        self.report: dict[str, Any] = record.report
+        self.iterations: int = record.report["iterations"]
 
     def gather(self) -> np.ndarray:
         """Collective: u[t, x, y, z] with level 0 and the boundary points, on every rank."""
-        return self._levels.gather()
+        return self._record.levels.gather()
 
     def level(self, index: int) -> np.ndarray:
         """Collective: `gather()[index]`, without the memory for the other levels."""
-        u = self._levels.collect(np.array([range(len(self.t))[index]]), everywhere=True)
-        assert u is not None
-        return u[0]
+        return self._record.levels.gather([range(len(self.t))[index]])[0]
+
+
+def record_of(solution: Solution) -> Record:
+    return solution._record

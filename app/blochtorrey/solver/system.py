@@ -48,15 +48,25 @@ class System:
     def chunks(self) -> Iterator[slice]:
         return self.layout.level_chunks(len(self.levels))
 
-    def multiply_time(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        flops = 0 if self.use_fft else self.time.flops_per_column * self.layout.size
-        with logged("BTTimeProduct", flops):
-            matrix = self.fft_time if self.use_fft else self.time
-            matrix.multiply(self.by_level(x), self.by_level(out), transpose)
+    def multiply_time(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        transpose: bool,
+        shifts: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
+    ) -> None:
+        """out = scale · (A_t + shifts) x, with one shift and one scale for each point or mode."""
+        with logged("BTTimeProduct", self.time.flops_per_column * self.layout.size):
+            self.time.multiply(self.by_level(x), self.by_level(out), transpose, shifts, scale)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool = False) -> None:
         """Without the extra diagonal."""
-        self.multiply_time(x, out, transpose)
+        if self.use_fft:
+            with logged("BTTimeProduct"):
+                self.fft_time.multiply(self.by_level(x), self.by_level(out), transpose)
+        else:
+            self.multiply_time(x, out, transpose)
         for chunk in self.chunks():
             self.add_space_product(chunk, x[chunk], out[chunk], transpose)
 

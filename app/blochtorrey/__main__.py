@@ -1,0 +1,5 @@
+import sys
+
+from blochtorrey.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,43 @@
+"""The `bench` command."""
+
+from typing import Any
+
+from blochtorrey.cli.request import Results, save_report, say
+from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model import checks, examples
+from blochtorrey.solver.grid import Sizes
+from blochtorrey.solver.options import Options
+from blochtorrey.studies import bench, jobs, traffic
+
+
+def run(comm: Any) -> None:
+    if comm.size > 1 or not jobs.can_start_processes():
+        raise InputError("bench starts its own ranks; run it without mpiexec")
+    options, results = Options(), Results(comm)
+    repeats, report, plot = options.integer("repeats", 1, 3), results.report(), results.plot()
+    cases, names = _own_case(options), []
+    if not cases:
+        names = options.text("cases", ",".join(bench.DEFAULT_CASES)).split(",")
+        for name in names:
+            cases += bench.CASES.get(checks.one_of("-cases", name, [*bench.CASES, "traffic"]), [])
+    tables = {}
+    if cases:
+        tables["runs"] = bench.bench(cases, repeats)
+    if "traffic" in names:
+        tables |= {"traffic": traffic.counted(), "projection": traffic.projected()}
+    say(comm, "\n\n".join(table.text() for table in tables.values()))
+    rows = [row for table in tables.values() for row in table.rows]
+    save_report(comm, report, {name: table.rows for name, table in tables.items()}, rows)
+    if plot is not None and cases:
+        bench.draw(tables["runs"], plot)
+    if any("message" in row for row in rows):
+        raise NotConvergedError("some runs of the benchmark failed; the notes say why")
+
+
+def _own_case(options: Options) -> list[bench.Case]:
+    if not any(options.has(name) for name in ("example", "nx", "nt")):
+        return []
+    name = options.choice("example", examples.EXAMPLE_NAMES, "3")
+    nx = options.integers("nx", 2, [options.integer("nt", 2, 64)])
+    sizes = Sizes.checked(examples.example(name), nx, options.integer("nt", 2, nx[0]))
+    return [bench.Case("own", name, sizes)]

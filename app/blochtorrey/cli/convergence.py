@@ -1,0 +1,29 @@
+"""The `convergence` command."""
+
+from typing import Any
+
+from blochtorrey.cli.request import Results, read_request, save_report, say
+from blochtorrey.solver.options import Options
+from blochtorrey.solver.runtime import on_root
+from blochtorrey.studies import convergence
+
+_FIXED_SIZE = (2048, 128, 24)  # by dimension: fine, so that its error hides little of the other
+_COARSEST = (16, 16, 8)
+
+
+def run(comm: Any) -> None:
+    request, options, results = read_request(comm), Options(), Results(comm)
+    direction = options.choice("refine", convergence.DIRECTIONS, "time")
+    grids, report, plot = options.integer("grids", 2, 4), results.report(), results.plot()
+    axes = len(request.problem.domain) - 1
+    coarsest = request.sizes(
+        nx=(_FIXED_SIZE if direction == "time" else _COARSEST)[axes],
+        nt=(_FIXED_SIZE if direction == "space" else _COARSEST)[axes],
+    )
+    table = convergence.convergence(
+        request.describe(), request.problem, coarsest, direction, grids, comm
+    )
+    say(comm, table.text())
+    save_report(comm, report, {"refine": direction, "rows": table.rows}, table.rows)
+    if plot is not None:
+        on_root(comm, lambda: convergence.draw(table, direction, request.problem.alpha, plot))

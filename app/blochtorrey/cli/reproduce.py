@@ -1,0 +1,41 @@
+"""The `reproduce` command."""
+
+from functools import partial
+from typing import Any
+
+from blochtorrey.cli.request import Results, save_report, say
+from blochtorrey.errors import InputError
+from blochtorrey.solver.driver import time_limit
+from blochtorrey.solver.options import Options
+from blochtorrey.solver.runtime import on_root
+from blochtorrey.studies.paper_figures import draw_figure
+from blochtorrey.studies.paper_tables import reproduce_table
+
+
+def run(comm: Any) -> None:
+    options, results = Options(), Results(comm)
+    tables, figures = _numbers(options, "table", 6), _numbers(options, "figure", 4)
+    if not tables and not figures:
+        tables = list(range(1, 7))
+    if options.has("plot") and len(figures) != 1:
+        raise InputError("-plot names the file of one -figure; several go to figureN.png")
+    pictures = [results.plot(default=f"figure{number}.png") for number in figures]
+    report, every_size = results.report() if tables else None, options.flag("all")
+    rows = []
+    for number in tables:
+        table = reproduce_table(number, every_size, time_limit(options), comm)
+        say(comm, table.text() + "\n")
+        rows += [{"table": number, **row} for row in table.rows]
+    save_report(comm, report, {"rows": rows}, rows)
+    for number, picture in zip(figures, pictures, strict=True):
+        assert picture is not None
+        on_root(comm, partial(draw_figure, number, picture))
+        say(comm, f"wrote {picture}")
+
+
+def _numbers(options: Options, name: str, last: int) -> list[int]:
+    given = options.text(name, "")
+    allowed = [str(number) for number in range(1, last + 1)]
+    if given and not set(given.split(",")) <= set(allowed):
+        raise InputError(f"-{name} must be among {', '.join(allowed)}, not '{given}'")
+    return options.integers(name, 1, [])

@@ -1,0 +1,112 @@
+"""The problem, grid and result files that the options ask for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from blochtorrey.errors import InputError
+from blochtorrey.model import examples, problem_file
+from blochtorrey.model.problem import TIME_MESHES, Problem
+from blochtorrey.output import figures, files, table
+from blochtorrey.solver.grid import Sizes
+from blochtorrey.solver.options import Options
+from blochtorrey.solver.runtime import on_root, shared_errors
+
+_DEFAULT_SIZE = 64
+
+
+@dataclass(frozen=True)
+class Request:
+    problem: Problem
+    example: str | None
+    name: str
+    nx: Any  # None where neither the options nor the file say
+    nt: Any
+
+    def sizes(self, nx: int = _DEFAULT_SIZE, nt: int = _DEFAULT_SIZE) -> Sizes:
+        given = (nx if self.nx is None else self.nx, nt if self.nt is None else self.nt)
+        return Sizes.checked(self.problem, *given)
+
+    def describe(self, sizes: Sizes | None = None) -> str:
+        problem = self.problem
+        beta = problem.beta if isinstance(problem.beta, list | tuple) else [problem.beta]
+        text = f"{self.name}: alpha {problem.alpha:g}, beta {','.join(f'{b:g}' for b in beta)}"
+        if sizes is not None:
+            text += f", nx {','.join(map(str, sizes.nx))}, nt {sizes.nt}"
+        return text + (", graded" if problem.time_mesh == "graded" else "")
+
+
+def read_request(comm: Any) -> Request:
+    with shared_errors(comm):
+        options = Options()
+        name, path = options.choice("example", examples.EXAMPLE_NAMES), options.text("problem")
+        if (name is None) == (path is None):
+            allowed = ", ".join(examples.EXAMPLE_NAMES)
+            raise InputError(f"give either -example ({allowed}) or -problem FILE.toml")
+        keys = _overrides(options)
+        if path is not None:
+            keys = problem_file.read_keys(Path(path), keys)
+        nx, nt = keys.pop("nx", None), keys.pop("nt", None)
+        if name is None:
+            return Request(Problem(**keys), None, Path(path).name, nx, nt)
+        return Request(examples.example(name, **keys), name, f"Example {name}", nx, nt)
+
+
+def _overrides(options: Options) -> dict[str, Any]:
+    keys = {key: options.number(key) for key in ("alpha", "t_final", "grading")}
+    keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
+    keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
+    keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
+    keys["beta"] = options.numbers("beta")
+    if keys["kappa"] is not None and "(" not in keys["kappa"]:
+        keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
+    for key in ("beta", "kappa"):
+        if isinstance(keys[key], list) and len(keys[key]) == 1:
+            keys[key] = keys[key][0]
+    if (ends := options.numbers("domain")) is not None:
+        keys["domain"] = [ends[i : i + 2] for i in range(0, len(ends), 2)]
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _number_or_formula(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+class Results:
+    """The files that a command will write, each refused now if it couldn't be written later."""
+
+    def __init__(self, comm: Any, inputs: tuple[str, ...] = ("problem", "input")) -> None:
+        self._comm, self._options = comm, Options()
+        given = (name for name in inputs if name in self._options.given())
+        self._taken = {Path(self._options.raw(name)).resolve(): f"-{name}" for name in given}
+
+    def path(self, option: str, check: Callable[[Path], None], default: Any = None) -> Path | None:
+        name = self._options.text(option, default)
+        if name is None:
+            return None
+        path = Path(name)
+        on_root(self._comm, lambda: check(path))
+        other = self._taken.setdefault(path.resolve(), f"-{option}")
+        if other != f"-{option}":
+            raise InputError(f"-{option} and {other} name the same file, '{path}'")
+        return path
+
+    def report(self) -> Path | None:
+        return self.path("report", lambda path: files.check_writable(path, may_be_stream=True))
+
+    def plot(self, default: Any = None) -> Path | None:
+        return self.path("plot", figures.check_target, default)
+
+
+def say(comm: Any, text: str) -> None:
+    if comm.rank == 0:
+        print(text, flush=True)
+
+
+def save_report(comm: Any, path: Path | None, content: dict[str, Any], rows: Any) -> None:
+    if path is not None:
+        on_root(comm, lambda: table.write_report(path, content, rows))

@@ -1,0 +1,119 @@
+"""The commands and their options, as -help shows them."""
+
+COMMANDS = {
+    "solve": "solve one problem and print a short summary",
+    "compare": "solve it by several methods and print one table",
+    "convergence": "errors and observed orders under refinement",
+    "spectrum": "condition numbers, and eigenvalue plots with -plot",
+    "reproduce": "the paper's tables and figures, ours beside theirs",
+    "plot": "draw a saved solution",
+    "bench": "time the solver beside the baselines",
+}
+
+_PROBLEM = {
+    "-example NAME": "1, 2, 3 (the paper's) or cube",
+    "-problem FILE.toml": "your own problem; the options below override its keys",
+    "-alpha A": "order in time, 0 < A <= 1",
+    "-beta B[,B,B]": "order in space, 1 < B <= 2, for all axes or for each",
+    "-nx N[,N,N]": "intervals per axis, >= 2 (64)",
+    "-nt M": "time steps, >= 2 (64)",
+    "-time_mesh uniform|graded": "time levels; graded suits solutions that start like t^alpha",
+    "-grading R": "exponent of graded levels, >= 1 ((3 - alpha) / alpha)",
+    "-t_final T": "final time",
+    "-domain LOW,HIGH[,...]": "the box, one pair per axis",
+    "-kappa K[,K,K]": "diffusivity: numbers, or one formula",
+    "-initial FORMULA": "u at t = 0",
+    "-source FORMULA": "f(x, y, z, t)",
+    "-reaction FORMULA": "r(u, x, y, z, t)",
+    "-exact FORMULA": "errors are reported against it",
+}
+_SOLVER = {
+    "-options_file FILE": "more options; shipped files such as fastest.opts are found by name",
+    "-ksp_type, -pc_type, ...": "PETSc's own options (bcgs, bilateral, rtol 1e-9, 1000 iterations)",
+    "-start_ksp_type, ...": "the same for the first level's solve",
+    "-pc_bilateral_form split|product": "P_l^-1 M P_r^-1, or P_l P_r on one side",
+    "-pc_bilateral_basis sine|eigen|auto": "the tau matrix, G's own eigenvectors, or the quicker",
+    "-pc_bilateral_time_solve substitution|bini": "how P_l's time blocks are inverted",
+    "-toeplitz_products auto|fft": "fft: iterate on the grid with FFT products, as in the paper",
+    "-solver all_at_once|stepping": "stepping solves level after level, by LU",
+    "-start_solver all_at_once|stepping|fast_l1": "how the first level is found",
+    "-mat_type aij|dense": "the assembled matrix of lu, ilu, bjacobi, asm, gamg, ...",
+    "-time_limit SECONDS": "give up after this long (compare: 120 for each method)",
+}
+_REPORT = {"-report FILE.json|FILE.csv": "save the result"}
+_PLOT = {"-plot FILE.png": "draw the result (also .pdf, .svg)"}
+_OWN = {
+    "solve": {
+        "-output FILE.h5": "save the solution, with an XDMF file beside it",
+        "-keep_every K": "save only every K-th level, and the last",
+        **_REPORT,
+        **_PLOT,
+        "-export FILE": "save the matrix and right-hand side in PETSc's binary format",
+        "-dry_run": "print unknowns and memory per rank, and stop",
+        "-ranks N": "the number of ranks that -dry_run assumes",
+    },
+    "compare": {
+        "-methods A,B,...": "bilateral, unpreconditioned, direct, stepping, or options files",
+        **_REPORT,
+    },
+    "convergence": {
+        "-refine time|space|both": "what is doubled, from -nx and -nt on (time)",
+        "-grids N": "how many grids (4)",
+        **_REPORT,
+        **_PLOT,
+    },
+    "spectrum": {**_REPORT, **_PLOT},
+    "reproduce": {
+        "-table N[,N,...]": "1 to 6 (all six)",
+        "-figure N[,N,...]": "1 to 4; drawn to figureN.png, or to -plot",
+        "-all": "every size, not just those that take a few minutes",
+        **_REPORT,
+        **_PLOT,
+    },
+    "plot": {
+        "-input FILE.h5": "the solution; or give it first, as in: plot u.h5",
+        "-plot FILE.png": "the picture (the solution's name, with .png)",
+    },
+    "bench": {
+        "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide (these seven), large, traffic",
+        "-example NAME": "in place of -cases, one case of your own, with -nx and -nt",
+        "-repeats N": "runs of each method, of which the median counts (3)",
+        **_REPORT,
+        **_PLOT,
+    },
+}
+
+
+def option_names() -> list[str]:
+    """Our own options, without their dashes."""
+    lines = [line for group in (_PROBLEM, _SOLVER, *_OWN.values()) for line in group]
+    return list(dict.fromkeys(line.split()[0][1:] for line in lines if "..." not in line.split()))
+
+
+def _section(title: str, entries: dict[str, str], width: int = 28) -> str:
+    lines = [
+        f"  {name:<{width}}{text}" if len(name) < width else f"  {name}\n  {'':<{width}}{text}"
+        for name, text in entries.items()
+    ]
+    return "\n".join([f"{title}:", *lines])
+
+
+def usage(command: str | None) -> str:
+    if command is None:
+        parts = [
+            "usage: blochtorrey COMMAND [options]\n\n"
+            "Solves time-space fractional Bloch-Torrey equations for all time levels at once.\n"
+            "  blochtorrey solve -example 3 -nx 128 -nt 128 -ksp_monitor",
+            _section("Commands (COMMAND -help lists its options)", COMMANDS, 14),
+            _section("Problem", _PROBLEM),
+            _section("Solver", _SOLVER),
+            _section("Results of solve", _OWN["solve"]),
+        ]
+    else:
+        parts = [f"usage: blochtorrey {command} [options]\n\n{COMMANDS[command].capitalize()}."]
+        parts.append(_section("Options (defaults in parentheses)", _OWN[command]))
+        if command in ("solve", "compare", "convergence", "spectrum"):
+            parts.append(_section("Problem", _PROBLEM))
+        if command in ("solve", "compare", "convergence"):
+            parts.append(_section("Solver", _SOLVER))
+    return "\n\n".join([*parts, "Exit status: 0 solved, 1 not solved, 2 bad input."])

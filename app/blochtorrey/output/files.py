@@ -1,0 +1,87 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from blochtorrey.errors import InputError
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".{path.stem[:40]}.{secrets.token_hex(4)}.part{path.suffix}")
+
+
+def check_writable(path: Path, may_be_stream: bool = False) -> None:
+    try:
+        if may_be_stream and _is_stream(path):
+            return
+        if path.exists() and not path.is_file():
+            raise InputError(f"can't write '{path}': it is a folder or a device, not a file")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"can't write '{path}': it is read-only")
+        trial = _temporary_beside(path.resolve())
+        trial.touch()
+        trial.unlink()
+    except FileNotFoundError:
+        raise InputError(f"can't write '{path}': there is no folder to hold it") from None
+    except OSError as error:
+        raise InputError(f"can't write '{path}': {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def write_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
+        cause = os.strerror(error.errno) if getattr(error, "errno", None) else error  # type: ignore
+        raise InputError(f"can't write '{path}': {cause}") from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to; the file takes the place of `path` if the block ends well."""
+    target = path.resolve()
+    temporary = _temporary_beside(target)
+    try:
+        with _signals_as_exits(), write_errors(path):
+            yield temporary
+            with temporary.open("rb") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with contextlib.nullcontext(path) if _is_stream(path) else replacing(path) as name:
+        name.write_text(text, encoding="utf-8")
+
+
+@contextlib.contextmanager
+def _signals_as_exits() -> Iterator[None]:
+    """Lets a run that is stopped while writing remove its unfinished file."""
+
+    def leave(number: int, frame: Any) -> None:
+        raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    fatal = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) == signal.SIG_DFL]
+    for number in fatal if is_main else ():
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in fatal if is_main else ():
+            signal.signal(number, signal.SIG_DFL)

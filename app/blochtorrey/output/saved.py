@@ -1,0 +1,64 @@
+"""Reading solution files. This needs neither PETSc nor MPI."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.checks import AXIS_NAMES
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSolution:
+    t: np.ndarray
+    axes: tuple[np.ndarray, ...]
+    u: np.ndarray  # [t, x, y, z]
+    report: dict[str, Any]
+    attributes: dict[str, Any]
+
+    def gather(self) -> np.ndarray:
+        """`u`, as a solution that was never saved gives it."""
+        return self.u
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
+    try:
+        with h5py.File(path, "r") as file:
+            version = file.attrs.get("format_version")
+            if not isinstance(version, np.integer) or not {"t", "x", "u"} <= file.keys():
+                raise InputError(f"'{path}' is not a blochtorrey solution file")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"'{path}' has format version {version} and this release reads up to "
+                    f"{FORMAT_VERSION}; upgrade blochtorrey"
+                )
+            yield file
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else "it is damaged, or not an HDF5 file"
+        raise InputError(f"can't read the solution file '{path}': {cause}") from None
+
+
+def axes_of(file: Any) -> tuple[np.ndarray, ...]:
+    return tuple(file[name][:] for name in AXIS_NAMES if name in file)
+
+
+def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolution:
+    """The solution in `path`; `levels` picks some of its saved levels, such as `slice(-1, None)`."""
+    with opened(path) as file:
+        attributes = {
+            key: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            for key, value in file.attrs.items()
+        }
+        report = json.loads(attributes.pop("report", "{}"))
+        return SavedSolution(
+            file["t"][levels], axes_of(file), file["u"][levels], report, attributes
+        )

@@ -1,0 +1,126 @@
+"""Writing a solution to HDF5. Rank 0 takes a few levels at a time, never the whole."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+import blochtorrey
+from blochtorrey.errors import InputError
+from blochtorrey.model import checks
+from blochtorrey.numerics.chunks import spans
+from blochtorrey.output import files, xdmf
+from blochtorrey.output.saved import FORMAT_VERSION
+from blochtorrey.solver import accuracy
+from blochtorrey.solver.runtime import PETSc, logged, on_root, shared_errors
+from blochtorrey.solver.solution import Record, Solution, record_of
+
+_DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary")
+_VALUES_AT_ONCE = 2**19
+
+
+def save(solution: Solution, path: str | os.PathLike[str], keep_every: int = 1) -> None:
+    """Collective: writes `path` and an XDMF file beside it, with every `keep_every`-th level and
+    the last. An earlier file of that name stays untouched until the new one is complete."""
+    record, target = record_of(solution), Path(path)
+    checks.whole_number("keep_every", keep_every, 1)
+    on_root(record.levels.grid.comm, lambda: check_target(target))
+    write_solution(record, target, keep_every)
+
+
+def check_target(path: Path) -> None:
+    files.check_writable(path)
+    if path.suffix.lower() == xdmf.SUFFIX:
+        raise InputError(f"'{path}' is the XDMF file's name; name the HDF5 file, as in u.h5")
+    files.check_writable(path.with_suffix(xdmf.SUFFIX))
+
+
+def write_solution(
+    record: Record, path: Path, keep_every: int = 1, example: str | None = None, viewer: bool = True
+) -> None:
+    """With `viewer`, also the XDMF file and the mesh that it needs."""
+    grid = record.levels.grid
+    comm, kept = grid.comm, np.array([*range(0, grid.sizes.nt, keep_every), grid.sizes.nt])
+    shape = tuple(len(axis) for axis in grid.axes)
+    final_error = accuracy.final_error(record.levels)
+    with logged("BTWrite"), ExitStack() as open_files:
+        with shared_errors(comm), files.write_errors(path):
+            if comm.rank == 0:
+                temporary = open_files.enter_context(files.replacing(path))
+                file = open_files.enter_context(h5py.File(temporary, "w"))
+                _write_description(file, record, kept, example)
+                file.attrs["keep_every"] = keep_every
+                if final_error is not None:
+                    file["diagnostics/final_error"] = final_error
+                u = file.create_dataset("u", (len(kept), *shape), float)
+        for part in spans(len(kept), _VALUES_AT_ONCE // int(np.prod(shape))):
+            values = record.levels.collect(kept[part], everywhere=False)
+            with shared_errors(comm), files.write_errors(path):
+                if comm.rank == 0:
+                    u[part] = values
+        with shared_errors(comm), files.write_errors(path):
+            if comm.rank == 0 and viewer:
+                xdmf.write_mesh(file, grid.axes)
+            open_files.close()
+            if comm.rank == 0 and viewer:
+                text = xdmf.description(path.name, grid.main.times[kept], shape)
+                files.write_text(path.with_suffix(xdmf.SUFFIX), text)
+
+
+def _write_description(file: Any, record: Record, kept: np.ndarray, example: str | None) -> None:
+    grid = record.levels.grid
+    problem = grid.problem
+    file["t"] = grid.main.times[kept]
+    for name, axis in zip(checks.AXIS_NAMES, grid.axes, strict=False):
+        file[name] = axis
+    for name, values in record.diagnostics.items():
+        file[f"diagnostics/{name}"] = values
+    if "error_max" in record.diagnostics:
+        file["diagnostics/error_t"] = grid.main.times[1:]
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "blochtorrey_version": blochtorrey.__version__,
+        "petsc_version": ".".join(map(str, PETSc.Sys.getVersion())),
+        **{key: _stored(file, key, getattr(problem, key)) for key in _DATA_KEYS},
+        "alpha": problem.alpha,
+        "beta": np.asarray(problem.beta, dtype=float).tolist(),
+        "domain": problem.domain,
+        "t_final": problem.t_final,
+        "time_mesh": problem.time_mesh or "uniform",
+        "grading": grid.grading,
+        "example": example,
+        "nx": grid.sizes.nx,
+        "nt": grid.sizes.nt,
+        "options": record.options,
+        "report": record.report,
+    }
+    for key, value in attributes.items():
+        if value is not None:
+            is_plain = isinstance(value, str) or _is_numeric(value)
+            file.attrs[key] = value if is_plain else json.dumps(value)
+
+
+def _is_numeric(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple)
+    return all(map(_is_numeric, value)) if is_list else checks.is_number(value)
+
+
+def _stored(file: Any, key: str, value: Any) -> Any:
+    """`value` in plain types. Arrays go into the file; of a callable only the name can be kept."""
+    if value is None or isinstance(value, str):
+        return value
+    if checks.is_number(value):
+        return float(value)
+    if callable(value):
+        return {"callable": getattr(value, "__qualname__", type(value).__name__)}
+    if isinstance(value, Mapping):
+        return {name: _stored(file, f"{key}_{name}", item) for name, item in value.items()}
+    if key == "kappa" and isinstance(value, list | tuple):
+        return [_stored(file, f"{key}_{i}", item) for i, item in enumerate(value)]
+    file[f"inputs/{key}"] = np.asarray(value)
+    return {"dataset": f"inputs/{key}"}

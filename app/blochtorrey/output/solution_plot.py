@@ -1,0 +1,123 @@
+"""A picture of a saved solution, with its error where known and its residual history."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.output import saved
+from blochtorrey.output.figures import figure
+
+Drawing = Callable[[Any], None]
+_MOST_POINTS = 600  # along one side of a map
+
+
+def levels_needed(dimension: int) -> int:
+    return (_MOST_POINTS, 24, 1)[dimension - 1]
+
+
+def draw_solution(solution: Path, picture: Path) -> None:
+    with saved.opened(solution) as file:
+        axes, t = saved.axes_of(file), file["t"][:]
+        drawings = (_line_panels, _plane_panels, _volume_panels)[len(axes) - 1](file["u"], t, axes)
+        drawings += _diagnostic_panels(file, axes)
+        columns = 2 if len(drawings) in (2, 4) else 3
+        with figure(picture, _title(file.attrs), -(-len(drawings) // columns), columns) as panels:
+            for draw, panel in zip(drawings, panels, strict=False):
+                draw(panel)
+
+
+def _title(attributes: Any) -> str:
+    names = {"alpha": "α", "beta": "β", "nx": "nx", "nt": "nt"}
+    return ",  ".join(
+        f"{name} = {', '.join(f'{value:g}' for value in np.ravel(attributes[key]))}"
+        for key, name in names.items()
+        if key in attributes
+    )
+
+
+def _nearest(t: np.ndarray, fractions: Sequence[float]) -> list[int]:
+    return sorted({int(np.abs(t - fraction * t[-1]).argmin()) for fraction in fractions})
+
+
+def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel: Any) -> None:
+    first, second = (slice(None, None, -(-n // _MOST_POINTS)) for n in values.shape)
+    across, up, values = axes[0][first], axes[1][second], values[first, second]
+    size = np.abs(values).max()
+    is_signed = min(-values.min(), values.max()) > 0.02 * size
+    colours = {"cmap": "RdBu_r", "vmin": -size, "vmax": size} if is_signed else {}
+    shading = "gouraud" if min(values.shape) > 1 else "nearest"
+    mesh = panel.pcolormesh(across, up, values.T, shading=shading, rasterized=True, **colours)
+    panel.figure.colorbar(mesh, ax=panel).formatter.set_powerlimits((-3, 4))
+    panel.ticklabel_format(scilimits=(-3, 4))
+    panel.set(xlabel=names[0], ylabel=names[1], title=title)
+
+
+def _line_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
+    def profiles(panel: Any) -> None:
+        for level in _nearest(t, (0, 0.05, 0.25, 0.5, 0.75, 1)):
+            panel.plot(axes[0], u[level], label=f"t = {t[level]:.3g}")
+        panel.ticklabel_format(scilimits=(-3, 4))
+        panel.set(xlabel="x", ylabel="u", title="Profiles")
+        panel.legend(fontsize="small")
+
+    shown = np.unique(np.linspace(0, len(t) - 1, _MOST_POINTS).round().astype(int))
+    step = -(-len(axes[0]) // _MOST_POINTS)
+    values = np.array([u[level][::step] for level in shown])
+    return [profiles, partial(_map, "xt", (axes[0][::step], t[shown]), values.T, "u(x, t)")]
+
+
+def _plane_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
+    levels = _nearest(t, (0, 0.5, 1))
+    return [partial(_map, "xy", axes, u[level], f"u at t = {t[level]:.3g}") for level in levels]
+
+
+def _volume_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
+    last = u[-1]
+    return [_middle_slice(last, axes, across, f"u at t = {t[-1]:.3g}") for across in (2, 1, 0)]
+
+
+def _middle_slice(values: np.ndarray, axes: Any, across: int, title: str) -> Drawing:
+    middle, others = len(axes[across]) // 2, [axis for axis in range(3) if axis != across]
+    title += f", {AXIS_NAMES[across]} = {axes[across][middle]:.3g}"
+    names, kept = [AXIS_NAMES[axis] for axis in others], [axes[axis] for axis in others]
+    return partial(_map, names, kept, values.take(middle, across), title)
+
+
+def _diagnostic_panels(file: Any, axes: Any) -> list[Drawing]:
+    data = {name: values[:] for name, values in file.get("diagnostics", {}).items()}
+    inner, title = [axis[1:-1] for axis in axes], "Final error"
+
+    def error_profile(panel: Any) -> None:
+        panel.plot(inner[0], data["final_error"])
+        panel.ticklabel_format(scilimits=(-3, 4))
+        panel.set(xlabel="x", ylabel="computed − exact", title=title)
+
+    def error_history(panel: Any) -> None:
+        for key, label in (("error_max", "maximum norm"), ("error_l2", "L2 norm")):
+            panel.plot(data["error_t"], data[key], label=label)
+        is_graded = file.attrs.get("time_mesh") == "graded"
+        panel.set(xlabel="t", title="Error by level", xscale="log" if is_graded else "linear")
+        panel.set(yscale="log" if data["error_max"].any() else "linear")
+        panel.legend(fontsize="small")
+
+    def residuals(panel: Any) -> None:
+        panel.semilogy(data["residual_history"], "o-", markersize=3)
+        panel.locator_params(axis="x", integer=True)
+        panel.set(xlabel="iteration", ylabel="residual norm", title="Residual history")
+
+    drawings: list[Drawing] = []
+    if "final_error" in data:
+        if len(axes) == 1:
+            drawings.append(error_profile)
+        elif len(axes) == 2:
+            drawings.append(partial(_map, "xy", inner, data["final_error"], title))
+        else:
+            drawings.append(_middle_slice(data["final_error"], inner, 2, title))
+        drawings.append(error_history)
+    if np.count_nonzero(data.get("residual_history", ())) > 1:
+        drawings.append(residuals)
+    return drawings

@@ -1,0 +1,83 @@
+"""The result of a study: a table for the terminal, which can be saved as CSV or JSON."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from blochtorrey.output import files
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A row's `paper_<key>` is shown beside the value, and a mark if its `mismatch` lists `key`."""
+
+    key: str
+    heading: str
+    style: str = ""
+
+    def cell(self, row: Row) -> str:
+        text = self._text(row.get(self.key))
+        if f"paper_{self.key}" in row:
+            text += f" ({self._text(row[f'paper_{self.key}'])})"
+        return text + ("*" if self.key in row.get("mismatch", ()) else "")
+
+    def _text(self, value: Any) -> str:
+        if value is None:
+            return "-"
+        return value if isinstance(value, str) else format(value, self.style)
+
+
+@dataclass
+class Table:
+    title: str
+    columns: Sequence[Column]
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def text(self) -> str:
+        lines = [[column.heading for column in self.columns]]
+        lines += [[column.cell(row) for column in self.columns] for row in self.rows]
+        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+        layout = list(zip(self.columns, widths, strict=True))
+        aligned = (
+            "  ".join(
+                cell.rjust(width) if column.style else cell.ljust(width)
+                for cell, (column, width) in zip(line, layout, strict=True)
+            ).rstrip()
+            for line in lines
+        )
+        return "\n".join([self.title, *aligned, *self.notes])
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    files.write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def write_report(path: Path, content: Mapping[str, Any], rows: Sequence[Row]) -> None:
+    """`rows` if `path` ends in .csv, and otherwise `content` as JSON."""
+    if path.suffix.lower() != ".csv":
+        write_json(path, content)
+        return
+    flat = [_flattened(row) for row in rows]
+    text = io.StringIO()
+    names = list(dict.fromkeys(key for row in flat for key in row))
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(flat)
+    files.write_text(path, text.getvalue())
+
+
+def _flattened(row: Row) -> Row:
+    flat: Row = {}
+    for key, value in row.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}_{name}": item for name, item in value.items()}
+        else:
+            flat[key] = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return flat

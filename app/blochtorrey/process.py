@@ -1,0 +1,51 @@
+"""Facts about this process that are needed before, or without, PETSc."""
+
+import contextlib
+import ctypes
+import os
+import resource
+import sys
+from pathlib import Path
+
+MEGABYTE = 2**20
+# A user chooses the number of BLAS threads by one of these.
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def threads_are_chosen() -> bool:
+    return any(name in os.environ for name in THREAD_VARIABLES)
+
+
+def launcher_rank() -> str | None:
+    """The rank that mpiexec or srun gave this process; None if it was started directly."""
+    return next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), None)
+
+
+def kernel_figure(path: str, key: str) -> int | None:
+    with contextlib.suppress(OSError):
+        for line in Path(path).read_text().splitlines():
+            if line.startswith(key):
+                return int(line.split()[1]) * 1024
+    return None
+
+
+def peak_bytes() -> int:
+    # Unlike ru_maxrss, VmHWM doesn't include the peak of the process that started this one.
+    fallback = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = 1 if sys.platform == "darwin" else 1024
+    return kernel_figure("/proc/self/status", "VmHWM:") or fallback * unit
+
+
+def reset_peak() -> None:
+    """Starts the peak afresh, where the system allows it (Linux does)."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")

@@ -1,0 +1,125 @@
+"""One measured run, in a process of its own where possible: its peak memory is then its own, a
+crash ends it alone, and a time limit can stop it even inside a factorization."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blochtorrey import process
+from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
+from blochtorrey.model.problem import Problem
+
+Report = dict[str, Any]
+BAD_INPUT = "BAD_INPUT"
+_START_UP_SECONDS = 5
+
+
+def failed(reason: str, message: str) -> Report:
+    return {"converged": False, "reason": reason, "message": message}
+
+
+@dataclass(frozen=True)
+class SolveJob:
+    problem: Problem
+    nx: tuple[int, ...]
+    nt: int
+    options: Mapping[str, Any] = field(default_factory=dict)
+    output: Path | None = None
+
+    def run(self, comm: Any = None) -> Report:
+        """The solve's report, whether or not it converged, with what a study needs besides."""
+        # Imported here, so that a baseline's process holds no PETSc.
+        from blochtorrey.output.solution_file import write_solution
+        from blochtorrey.solver import driver
+        from blochtorrey.solver.options import Options
+        from blochtorrey.solver.runtime import mpi_comm
+
+        comm = mpi_comm(comm)
+        with Options().overridden(self.options):
+            try:
+                record = driver.run(self.problem, self.nx, self.nt, comm)
+                if self.output is not None:
+                    write_solution(record, self.output, viewer=False)
+                report = record.report | {"iteration_costs": comm.allgather(record.iteration_cost)}
+            except NotConvergedError as error:
+                report = error.report
+            except InputError as error:
+                reason = "TOO_LARGE" if isinstance(error, TooLargeError) else BAD_INPUT
+                report = failed(reason, str(error))
+            return report | {"unused": Options().unused()}
+
+
+@dataclass(frozen=True)
+class BaselineJob:
+    method: str
+    example: int
+    size: int
+
+    def run(self) -> Report:
+        from blochtorrey.studies import baselines
+
+        began = time.perf_counter()
+        error = baselines.run(getattr(baselines, self.method), self.example, self.size)
+        return {
+            "converged": True,
+            "seconds": {"total": time.perf_counter() - began},
+            "peak_memory_mb": process.peak_bytes() / process.MEGABYTE,
+            "error_max": float(error),
+        }
+
+
+@dataclass(frozen=True)
+class CopyJob:
+    """A plain copy of one vector: the yardstick for an iteration."""
+
+    length: int
+
+    def run(self) -> Report:
+        source, target = np.ones((2, self.length))
+        times = []
+        for _ in range(5):
+            began = time.perf_counter()
+            np.copyto(target, source)
+            times.append(time.perf_counter() - began)
+        return {"converged": True, "seconds": {"total": float(np.median(times))}}
+
+
+Job = SolveJob | BaselineJob | CopyJob
+
+
+def can_start_processes() -> bool:
+    """Inside an MPI job a new process can't start an MPI of its own."""
+    return process.launcher_rank() is None
+
+
+def run_apart(job: Job, ranks: int = 1, time_limit: float | None = None) -> Report:
+    with tempfile.TemporaryDirectory(prefix="blochtorrey-") as folder:
+        path = Path(folder) / "job"
+        path.write_bytes(pickle.dumps(job))
+        command = [sys.executable, "-m", "blochtorrey.studies.worker", str(path)]
+        launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        patience = None if time_limit is None else time_limit + _START_UP_SECONDS
+        try:
+            # os.environ lacks what MPI has added to this process's own environment.
+            ended = subprocess.run(
+                launcher + command, env=os.environ, stdin=subprocess.DEVNULL, timeout=patience
+            )
+        except subprocess.TimeoutExpired:
+            return failed("TIME_LIMIT", f"passed the time limit of {time_limit:g} s")
+        except FileNotFoundError:
+            return failed("NO_MPIEXEC", "mpiexec is not on PATH")
+        if ended.returncode == -signal.SIGKILL:
+            return failed("KILLED", "killed by the system, most likely for want of memory")
+        if ended.returncode:
+            return failed("CRASHED", f"its process ended with status {ended.returncode}")
+        return pickle.loads(path.with_suffix(".result").read_bytes())

@@ -1,0 +1,161 @@
+"""Condition numbers and eigenvalues of M̃ and its preconditioned forms, on one rank."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
+
+from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.output.figures import figure
+from blochtorrey.solver import memory
+from blochtorrey.solver.frames import Frame, ModeFrame
+from blochtorrey.solver.grid import Grid, Sizes
+from blochtorrey.solver.modes import Modes
+from blochtorrey.solver.preconditioners import Factors
+from blochtorrey.solver.runtime import MPI
+from blochtorrey.solver.settings import BilateralSettings
+from blochtorrey.solver.system import System
+
+Operator = Callable[[np.ndarray, bool], np.ndarray]  # of a vector, and whether to transpose
+PAPERS_PRECONDITIONER = BilateralSettings(None, "sine", "substitution")
+_LARGEST_DENSE = 2500
+_LARGEST_PLOT_WORK = 1e11
+_NAMES = (
+    r"$\tilde M$",
+    r"$P_l^{-1}\tilde M$",
+    r"$\tilde M P_r^{-1}$",
+    r"$P_l^{-1}\tilde M P_r^{-1}$",
+)
+
+
+class Spectrum:
+    def __init__(
+        self, problem: Problem, sizes: Sizes, settings: BilateralSettings = PAPERS_PRECONDITIONER
+    ) -> None:
+        if terms_of(problem).reaction is not None:
+            raise InputError("spectrum needs a problem without a reaction: it has no single matrix")
+        bases = settings.bases(sizes, 1)
+        needed = 8 * 40 * min(sizes.unknowns, 1e30) + memory.basis_bytes(sizes, bases)
+        memory.require(MPI.COMM_SELF, needed, f"the spectrum of {sizes.unknowns:,} unknowns")
+        grid = Grid(problem, sizes, MPI.COMM_SELF)
+        self._system = system = System(grid, grid.main, grid.main.unknown)
+        self._is_constant = system.diffusivity.row_scale is None
+        modes = Modes(system, bases)
+        self._frame = ModeFrame(system, modes, False) if self._is_constant else Frame(system)
+        self._factors = Factors(self._frame, settings)
+
+    def condition_numbers(self) -> tuple[float, float]:
+        """κ₂ of M̃, and of P_l⁻¹ M̃ P_r⁻¹."""
+        plain = self._plain_by_structure()
+        if plain is None:
+            plain = self._norm(self._matrix) * self._norm(self._inverse)
+        smallest, largest = self._extremes(self._split, 2, "BE", 3e-4)
+        return plain, largest / smallest
+
+    def _plain_by_structure(self) -> float | None:
+        """With constant κ, M̃ is orthogonally similar to the blocks A_t + λI, λ an eigenvalue of G.
+        Their singular values all grow with λ once A_t + A_tᵀ + 2λI is positive."""
+        system = self._system
+        if not self._is_constant or max(system.shape) > _LARGEST_DENSE:
+            return None
+        values = Modes(system, ("eigen",) * len(system.layout.shape)).eigenvalues
+        low, high = (
+            system.time.dense() + v * np.eye(system.shape[0]) for v in (values.min(), values.max())
+        )
+        if linalg.eigvalsh(low + low.T)[0] < 0:
+            return None
+        return float(linalg.svdvals(high)[0] / linalg.svdvals(low)[-1])
+
+    def _matrix(self, x: np.ndarray, transpose: bool) -> np.ndarray:
+        out = np.empty(self._frame.size)
+        self._frame.multiply(np.ascontiguousarray(x), out, transpose)
+        return out
+
+    def _inverse_factor(self, x: np.ndarray, left: bool, transpose: bool) -> np.ndarray:
+        out = np.empty(self._frame.size)
+        self._factors.apply(np.ascontiguousarray(x), out, left, not left, transpose)
+        return out
+
+    def _split(self, x: np.ndarray, transpose: bool) -> np.ndarray:
+        inner = self._matrix(self._inverse_factor(x, transpose, transpose), transpose)
+        return self._inverse_factor(inner, not transpose, transpose)
+
+    def _inverse(self, b: np.ndarray, transpose: bool) -> np.ndarray:
+        split = LinearOperator((b.size, b.size), lambda x: self._split(x, transpose), dtype=float)
+        rhs = self._inverse_factor(b, not transpose, transpose)
+        size = np.linalg.norm(rhs)
+        x, status = bicgstab(split, rhs / size, rtol=1e-9, maxiter=1000)
+        if status:
+            raise NotConvergedError("a solve inside the estimate of ‖M̃⁻¹‖ did not converge")
+        return size * self._inverse_factor(x, transpose, transpose)
+
+    def _norm(self, operator: Operator) -> float:
+        return self._extremes(operator, 1, "LA", 1e-4)[-1]
+
+    def _extremes(
+        self, operator: Operator, count: int, which: str, tolerance: float
+    ) -> list[float]:
+        """Extreme singular values, by Lanczos on the normal equations."""
+        size = self._frame.size
+        if size <= 40:
+            values = linalg.svdvals([operator(column, False) for column in np.eye(size)])
+            return [float(values[-1]), float(values[0])]
+        start = np.random.default_rng(0).normal(size=size)
+        unit = np.linalg.norm(operator(start, False)) / np.linalg.norm(start)
+
+        def normal(x: np.ndarray) -> np.ndarray:  # of order one: ARPACK has an absolute floor
+            return operator(operator(x, False), True) / unit**2
+
+        matrix = LinearOperator((size, size), normal, dtype=float)
+        values = eigsh(
+            matrix, count, which=which, v0=start, tol=tolerance, return_eigenvectors=False
+        )
+        return sorted(float(unit * math.sqrt(value)) for value in values)
+
+    def eigenvalues(self) -> list[np.ndarray]:
+        """The distinct ones of M̃, P_l⁻¹M̃, M̃P_r⁻¹ and P_l⁻¹M̃P_r⁻¹.
+
+        All four are block triangular in time, so these are the eigenvalues of the diagonal blocks.
+        """
+        system, size = self._system, self._system.layout.size
+        is_static = not any(kappa.varies_in_time for kappa in system.grid.terms.kappa)
+        distinct = np.unique(system.time.diagonal, return_index=True)[1]
+        levels = distinct if is_static else np.arange(system.shape[0])
+        if len(levels) * size**3 > _LARGEST_PLOT_WORK:
+            raise TooLargeError(
+                f"an eigenvalue plot needs {len(levels)} dense eigenproblems of size {size:,}, "
+                "which is too many or too large; lower nx, or leave out -plot"
+            )
+        by_level = [[linalg.eigvals(block) for block in self._blocks(level)] for level in levels]
+        return [np.concatenate(values) for values in zip(*by_level, strict=True)]
+
+    def _blocks(self, level: int) -> list[np.ndarray]:
+        system, modes = self._system, self._factors.modes
+        size, diagonal = system.layout.size, system.time.diagonal[level]
+        identity = np.eye(size).reshape(size, *system.layout.shape)
+        product, basis = diagonal * identity, identity.copy()
+        system.add_space_product(slice(level, level + 1), identity, product)
+        modes.transform(basis, to_modes=True)
+        matrix, q, root = (
+            product.reshape(size, size).T,
+            basis.reshape(size, size),
+            modes.root.ravel(),
+        )
+        right, left = q / root @ q.T, q * (root / (diagonal + root**2)) @ q.T
+        if system.diffusivity.row_scale is not None:
+            left *= np.broadcast_to(system.diffusivity.row_scale, system.shape)[level].ravel()
+        return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]
+
+    def draw(self, title: str, path: Path) -> None:
+        eigenvalues = self.eigenvalues()
+        with figure(path, title, 2, 2) as panels:
+            for panel, name, values in zip(panels, _NAMES, eigenvalues, strict=True):
+                low, high = values.real.min(), values.real.max()
+                height = max(1.2 * np.abs(values.imag).max(), 0.25 * (high - low), 1e-3 * high)
+                panel.plot(values.real, values.imag, "x", markersize=5)
+                panel.set(xlabel="real part", ylabel="imaginary part", ylim=(-height, height))
+                panel.set_title(f"{name}: {low:.3g} to {high:.3g}")

@@ -1,0 +1,13 @@
+"""The process that `jobs.run_apart` starts."""
+
+import pickle
+import sys
+from pathlib import Path
+
+from blochtorrey.process import launcher_rank
+
+if __name__ == "__main__":
+    path = Path(sys.argv.pop())
+    report = pickle.loads(path.read_bytes()).run()
+    if launcher_rank() in (None, "0"):
+        path.with_suffix(".result").write_bytes(pickle.dumps(report))
