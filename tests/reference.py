@@ -150,9 +150,13 @@ def step_through(alpha, beta, domain, t_final, nx, nt, initial, kappa, **data):
 
 
 def mittag_leffler(alpha, rate, t):
-    """E_alpha(-rate t^alpha), by inverting its Laplace transform."""
-    with mpmath.workdps(20):
-        return float(mpmath.invertlaplace(lambda s: s ** (alpha - 1) / (s**alpha + rate), t))
+    """E_alpha(-rate t^alpha) for t > 0, by inverting its Laplace transform along a parabola."""
+    count = 24
+    theta = (np.arange(count) + 0.5) * 2 * np.pi / count - np.pi
+    z = count * (0.1309 - 0.1194 * theta**2 + 0.25j * theta)
+    slope = count * (-0.2388 * theta + 0.25j)
+    terms = np.exp(z) * z ** (alpha - 1) * slope / (z**alpha + rate * t[:, None] ** alpha)
+    return (terms.sum(axis=1) / (1j * count)).real
 
 
 def interior(u):

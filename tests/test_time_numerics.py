@@ -114,6 +114,9 @@ def test_every_form_of_the_sweep(monkeypatch, width, transpose, nt, columns):
     matrix.multiply(x, out, transpose, shifts, scale)
     expected = scale * ((dense.T if transpose else dense) @ x + shifts * x)
     np.testing.assert_allclose(out, expected, rtol=0, atol=1e-12)
+    residual = expected + 1
+    matrix.multiply(x, residual, transpose, shifts, scale, minus_out=True)
+    np.testing.assert_allclose(residual, -1, rtol=0, atol=1e-12)
     matrix.solve(out, out, transpose, shifts, 1 / scale)
     np.testing.assert_allclose(out, x, rtol=0, atol=1e-13)
 

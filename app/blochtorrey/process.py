@@ -43,9 +43,14 @@ def peak_bytes() -> int:
     return kernel_figure("/proc/self/status", "VmHWM:") or fallback * unit
 
 
-def reset_peak() -> None:
-    """Starts the peak afresh, where the system allows it (Linux does)."""
+def release_freed_memory() -> None:
+    """glibc keeps freed arrays of middling size, where they add to the peak of larger ones."""
     with contextlib.suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reset_peak() -> None:
+    """Starts the peak afresh, where the system allows it (Linux does)."""
+    release_freed_memory()
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")

@@ -11,12 +11,14 @@
 
 enum { BLOCK = 8, PANEL = 512 /* columns whose memory stays in cache together */ };
 
+enum { PRODUCT, RESIDUAL /* the product minus what `out` holds */, SOLVE };
+
 typedef struct {
     const double *x, *diagonal, *shifts, *scale, *table;
     double *out, *work;
     const int64_t *index; /* for each block, its offset in the table and its number of terms */
     int64_t levels, columns, blocks, terms;
-    int backward, solve;
+    int backward, task;
 } Job;
 
 #define WIDTH 2
@@ -70,8 +72,8 @@ static PyObject *sweep(PyObject *module, PyObject *args) {
     Py_buffer a[ARRAYS];
     Job job = {0};
     int width;
-    if (!PyArg_ParseTuple(args, "y*w*y*y*y*y*y*ppi", a + X, a + OUT, a + DIAGONAL, a + SHIFTS,
-                          a + SCALE, a + TABLE, a + INDEX, &job.backward, &job.solve, &width))
+    if (!PyArg_ParseTuple(args, "y*w*y*y*y*y*y*pii", a + X, a + OUT, a + DIAGONAL, a + SHIFTS,
+                          a + SCALE, a + TABLE, a + INDEX, &job.backward, &job.task, &width))
         return NULL;
     job.x = a[X].buf, job.out = a[OUT].buf, job.diagonal = a[DIAGONAL].buf;
     job.shifts = a[SHIFTS].buf, job.scale = a[SCALE].buf;
@@ -95,7 +97,7 @@ static PyObject *sweep(PyObject *module, PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"sweep", sweep, METH_VARARGS,
-     "sweep(x, out, diagonal, shifts, scale, table, index, backward, solve, width)"},
+     "sweep(x, out, diagonal, shifts, scale, table, index, backward, task, width)"},
     {NULL, NULL, 0, NULL},
 };
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_sweep", NULL, 0, methods};

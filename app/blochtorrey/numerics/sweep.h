@@ -44,7 +44,7 @@ INLINE void NAME(history)(const double *record, int64_t terms, const VECTOR *old
 
 /* `rows` holds the offset of each of the block's levels in the arrays, or -1 past their end. */
 INLINE void NAME(tile)(const Job *job, int64_t block, const int64_t *rows, const double *diagonal,
-                       int64_t column, VECTOR *work, const int solve) {
+                       int64_t column, VECTOR *work, const int task) {
     const double *record = job->table + job->index[2 * block], *own = record + BLOCK * BLOCK;
     const int64_t count = job->columns - column;
     const int64_t ahead = (job->backward ? -BLOCK : BLOCK) * job->columns + column;
@@ -62,8 +62,9 @@ INLINE void NAME(tile)(const Job *job, int64_t block, const int64_t *rows, const
         if (rows[k] >= 0) {
             VECTOR pivot = diagonal[k] + shift;
             level = NAME(load)(job->x + rows[k] + column, count);
-            if (solve) level = (scale * level - sum[k]) * (1 / pivot);
-            VECTOR result = solve ? level : scale * (sum[k] + pivot * level);
+            if (task == SOLVE) level = (scale * level - sum[k]) * (1 / pivot);
+            VECTOR result = task == SOLVE ? level : scale * (sum[k] + pivot * level);
+            if (task == RESIDUAL) result -= NAME(load)(job->out + rows[k] + column, count);
             NAME(put)(job->out + rows[k] + column, result, count);
         }
         EACH(i) if (i > k) sum[i] += own[BLOCK * k + i] * level;
@@ -92,10 +93,10 @@ static TARGET void NAME(run)(const Job *job) {
             }
             work = (VECTOR *)job->work;
             for (int64_t column = first; column < last; column += WIDTH, work += stride)
-                if (job->solve)
-                    NAME(tile)(job, block, rows, diagonal, column, work, 1);
+                if (job->task == SOLVE) /* a constant here gives the solve code of its own */
+                    NAME(tile)(job, block, rows, diagonal, column, work, SOLVE);
                 else
-                    NAME(tile)(job, block, rows, diagonal, column, work, 0);
+                    NAME(tile)(job, block, rows, diagonal, column, work, job->task == RESIDUAL);
         }
     }
 }

@@ -21,6 +21,7 @@ except ImportError:
     VECTOR_WIDTH = 0
 
 _COLUMNS = 2048
+_PRODUCT, _RESIDUAL, _SOLVE = range(3)  # as in sweep.c
 
 
 def kernel_name() -> str:
@@ -59,10 +60,13 @@ class TimeMatrix:
         transpose: bool = False,
         shifts: np.ndarray | None = None,
         scale: np.ndarray | None = None,
+        minus_out: bool = False,
     ) -> None:
-        """Column k of `out` becomes scale[k] (A + shifts[k] I) times that of `x`."""
+        """Column k of `out` becomes scale[k] (A + shifts[k] I) times that of `x`, less what it
+        held if `minus_out`."""
         shifts = np.zeros(x.shape[1]) if shifts is None else shifts
-        self._sweep(x, out, self.diagonal, shifts, scale, transpose, solve=False)
+        task = _RESIDUAL if minus_out else _PRODUCT
+        self._sweep(x, out, self.diagonal, shifts, scale, transpose, task)
 
     def solve(
         self,
@@ -74,7 +78,7 @@ class TimeMatrix:
         extra: np.ndarray | float = 0.0,
     ) -> None:
         """The same with (A + diag(extra) + shifts[k] I)⁻¹. Here `out` may be `x`."""
-        self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, solve=True)
+        self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, _SOLVE)
 
     def march(self, x: np.ndarray) -> Iterator[int]:
         """Time stepping in place. Yields j once x[j] has lost the terms of earlier levels;
@@ -91,21 +95,22 @@ class TimeMatrix:
         shifts: np.ndarray,
         scale: np.ndarray | None,
         transpose: bool,
-        solve: bool,
+        task: int,
     ) -> None:
         steps = self._backward if transpose else self._forward
         scale = np.ones(x.shape[1]) if scale is None else scale
         if VECTOR_WIDTH:
-            sweep(x, out, diagonal, shifts, scale, *steps.packed, transpose, solve, VECTOR_WIDTH)
+            sweep(x, out, diagonal, shifts, scale, *steps.packed, transpose, task, VECTOR_WIDTH)
             return
         for part in spans(x.shape[1], _COLUMNS):
             source, target = x[:, part], out[:, part]
-            for j, history in _histories(steps, target if solve else source):
+            for j, history in _histories(steps, target if task == _SOLVE else source):
                 pivot = diagonal[j] + shifts[part]
-                if solve:
+                if task == _SOLVE:
                     target[j] = (scale[part] * source[j] - history) / pivot
                 else:
-                    target[j] = scale[part] * (pivot * source[j] + history)
+                    product = scale[part] * (pivot * source[j] + history)
+                    target[j] = product - target[j] if task == _RESIDUAL else product
 
 
 def _histories(steps: Recurrence, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

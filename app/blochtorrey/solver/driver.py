@@ -10,7 +10,7 @@ import numpy as np
 
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.problem import Problem
-from blochtorrey.process import MEGABYTE, peak_bytes
+from blochtorrey.process import MEGABYTE, peak_bytes, release_freed_memory
 from blochtorrey.solver import accuracy
 from blochtorrey.solver.clock import TIME_LIMIT, Clock
 from blochtorrey.solver.grid import Grid, Sizes
@@ -72,6 +72,8 @@ def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Reco
             if start.failure:
                 raise NotConvergedError(start.failure, start.reason)
             known = np.concatenate([initial, first])
+            if first.nbytes * sizes.nt > 32 * MEGABYTE:
+                release_freed_memory()
             solved, main = solve_levels(grid, grid.main, known, plan.main, clock, clock.stage)
             levels = Levels(grid, known, solved)
             with clock.stage("errors"):

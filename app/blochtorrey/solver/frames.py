@@ -63,6 +63,12 @@ class Frame:
                 target[chunk] += system.extra_diagonal[chunk] * source[chunk]
         self.write(target, out)
 
+    def residual(self, x: np.ndarray, b: np.ndarray) -> None:
+        """Overwrites `b` with the product minus `b`."""
+        product = np.empty(self.size)
+        self.multiply(x, product, transpose=False)
+        np.subtract(product, b, out=b)
+
     def diagonal(self) -> np.ndarray:
         values = self.system.diagonal()
         if self.system.extra_diagonal is not None:
@@ -132,6 +138,9 @@ class ModeFrame(Frame):
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         self.modes.multiply(self.read(x), self.target(out), transpose, self._scale)
+
+    def residual(self, x: np.ndarray, b: np.ndarray) -> None:
+        self.modes.multiply(self.read(x), self.target(b), False, self._scale, minus_out=True)
 
     def diagonal(self) -> np.ndarray:
         values = self.system.per_level(self.system.time.diagonal) + self.modes.space_diagonal()

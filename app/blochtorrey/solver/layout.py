@@ -34,7 +34,6 @@ class Layout:
         self.shape = tuple(part.stop - part.start for part in self.box)
         self.size = math.prod(self.shape)
         self.traffic: Counter[str] = Counter()
-        self._levels_per_chunk = partition.levels_per_chunk(points, self.parts)
         self._axes = _axis_comms(comm, self.parts)
         self._scratch = Scratch()
 
@@ -49,9 +48,9 @@ class Layout:
         ]
         return np.asarray(np.ravel_multi_index(place, self.parts))
 
-    def level_chunks(self, count: int) -> Iterator[slice]:
+    def level_chunks(self, count: int, lines: int = partition.LINES) -> Iterator[slice]:
         """Groups of levels, the same on every rank."""
-        return spans(count, self._levels_per_chunk)
+        return spans(count, partition.levels_per_chunk(self.points, self.parts, lines))
 
     def along(self, axis: int, operation: LineOperation, x: np.ndarray, out: np.ndarray) -> None:
         """Applies an operation that needs whole lines along `axis`. Collective."""

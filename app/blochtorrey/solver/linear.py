@@ -25,10 +25,10 @@ class LinearSolver:
         self._ksp = ksp = PETSc.KSP().create(system.grid.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(settings.options.prefix or None)
-        self._frame, self._matrix = krylov.configure(
+        self._frame, matrix = krylov.configure(
             ksp, system, settings, cleanup, ksp.setFromOptions
         )
-        ksp.setOperators(self._matrix)
+        ksp.setOperators(matrix)
         self._watch = Watch(ksp, system.layout, clock)
 
     def factorize(self) -> None:
@@ -47,26 +47,24 @@ class LinearSolver:
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)
             with logged("BTTrueResidual"):
-                outcome = self._judge(b, x, vectors)
+                outcome = self._judge(b, x)
         return frame.leave(entries), outcome
 
-    def _judge(self, b: Any, x: Any, vectors: ExitStack) -> Outcome:
+    def _judge(self, b: Any, x: Any) -> Outcome:
+        """Leaves the residual in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
         reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
         outcome = Outcome(reason, "", ksp.getType(), count)
         outcome.history, outcome.rhs_norm = list(self._watch.norms), b.norm()
         outcome.iteration_cost = self._watch.iteration_cost()
-        residual = self._frame.wrap(np.empty(self._frame.size))
-        vectors.callback(residual.destroy)
         with np.errstate(all="ignore"):
-            self._matrix.mult(x, residual)
-        residual.axpy(-1.0, b)
-        outcome.residual_norm = residual.norm()
+            self._frame.residual(x.array_r, b.array_w)
+        outcome.residual_norm = self._frame.system.layout.norm(b.array_r)
         ending = f"{ksp.getType()} ended with {reason} after {count} iterations"
         if code <= 0:
             outcome.failure = f"{ending}; the true relative residual is {outcome.residual:.2g}"
-        elif not self._is_solved(outcome, residual, b, x):
+        elif not self._is_solved(outcome, b, x):
             outcome.reason = FALSE_CONVERGENCE
             outcome.failure = (
                 f"{ending}, but the true relative residual is {outcome.residual:.2g}, "
@@ -76,8 +74,7 @@ class LinearSolver:
                 outcome.failure += "; preonly needs an exact preconditioner"
         return outcome
 
-    def _is_solved(self, outcome: Outcome, residual: Any, b: Any, x: Any) -> bool:
-        """May overwrite `b`."""
+    def _is_solved(self, outcome: Outcome, residual: Any, x: Any) -> bool:
         ksp, size = self._ksp, outcome.residual_norm
         if not math.isfinite(size):
             return False
@@ -87,9 +84,11 @@ class LinearSolver:
         # A small preconditioned residual means little if the preconditioner is nearly singular.
         is_trusted = self._settings.bilateral is not None or outcome.residual <= math.sqrt(ksp.rtol)
         if tracked and is_trusted:
-            pc = ksp.getPC()
+            pc, image = ksp.getPC(), residual.duplicate()
             is_symmetric = ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
-            (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, b)
-            if b.norm() <= SLACK * max(ksp.rtol * outcome.history[0], ksp.atol):
+            (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, image)
+            norm = image.norm()
+            image.destroy()
+            if norm <= SLACK * max(ksp.rtol * outcome.history[0], ksp.atol):
                 return True
         return size <= ROUND_OFF * self._frame.product_scale(x.array_r)

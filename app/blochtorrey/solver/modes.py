@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from blochtorrey.numerics import bases, riesz
-from blochtorrey.numerics.chunks import as_lines, multiply_lines
+from blochtorrey.solver.coupling import Coupling
 from blochtorrey.solver.grid import Grid
 from blochtorrey.solver.runtime import logged
 from blochtorrey.solver.system import System
@@ -23,11 +23,11 @@ class _SineAxis:
         self.diagonal = riesz.symbol(beta, intervals)
         self._couplings: dict[tuple[int, ...], np.ndarray] = {}
 
-    def coupling(self, parity: int, modes: slice) -> np.ndarray:
+    def coupling(self, kappa: float, parity: int, modes: slice) -> np.ndarray:
         key = (parity, modes.start, modes.stop)
         if key not in self._couplings:
             self._couplings[key] = riesz.sine_coupling(self._beta, self._intervals, parity, modes)
-        return self._couplings[key]
+        return math.sqrt(kappa) * self._couplings[key]
 
 
 class _EigenAxis:
@@ -64,6 +64,9 @@ class Modes:
         self._system, self.names = system, tuple(names)
         self._axes = [_axis_modes(system.grid, axis, name) for axis, name in enumerate(names)]
         self.eigenvalues = self._summed([axis.eigenvalues for axis in self._axes])
+        # A large dense transform needs many lines at a time to run at full speed.
+        is_dense = all(isinstance(axis.basis, bases.FoldedBasis) for axis in self._axes)
+        self._lines_at_once = 256 if is_dense else 8
         self.root = np.sqrt(self.eigenvalues)  # P_r
 
     @cached_property
@@ -71,15 +74,12 @@ class Modes:
         return self._summed([axis.diagonal for axis in self._axes])
 
     @cached_property
-    def _couplings(self) -> list[tuple[int, int, slice, np.ndarray]]:
+    def _couplings(self) -> list[Coupling]:
         system = self._system
         return [
-            (axis, parity, here, modes.coupling(parity, among) * math.sqrt(mean))
-            for axis, (modes, mean) in enumerate(
-                zip(self._axes, system.diffusivity.means, strict=True)
-            )
+            Coupling(system.layout, axis, partial(modes.coupling, system.diffusivity.means[axis]))
+            for axis, modes in enumerate(self._axes)
             if isinstance(modes, _SineAxis) and system.grid.terms.beta[axis] < 2
-            for parity, here, among in system.layout.parities(axis)
         ]
 
     def _summed(self, per_axis: list[np.ndarray]) -> np.ndarray:
@@ -92,43 +92,38 @@ class Modes:
         """In place, for any number of levels. Collective."""
         layout = self._system.layout
         with logged("BTTransform"):
-            for chunk in layout.level_chunks(len(x)):
+            for chunk in layout.level_chunks(len(x), self._lines_at_once):
                 for axis, modes in enumerate(self._axes):
                     operation = modes.basis.to_modes if to_modes else modes.basis.to_points
                     layout.along(axis, operation, x[chunk], x[chunk])
 
     def space_diagonal(self) -> np.ndarray:
         values = self._diagonal[None].copy()
-        for axis, _, here, thin in self._couplings:
-            as_lines(values, axis + 1)[:, here] -= (thin**2).sum(axis=1)[:, None]
+        for coupling in self._couplings:
+            coupling.subtract_diagonal(values)
         return values
 
     def multiply(
-        self, x: np.ndarray, out: np.ndarray, transpose: bool, scale: np.ndarray | None
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        transpose: bool,
+        scale: np.ndarray | None,
+        minus_out: bool = False,
     ) -> None:
-        """For constant κ: out = M̃ diag(scale) x, or the transpose's product."""
-        system = self._system
-        inner = None if transpose else scale
-        flat_scale = None if inner is None else inner.ravel()
-        system.multiply_time(x, out, transpose, self._diagonal.ravel(), flat_scale)
+        """For constant κ: the product with M̃ diag(scale), or with its transpose."""
+        system, inner = self._system, None if transpose else scale
+        flat = None if inner is None else inner.ravel()
+        shifts = self._diagonal.ravel()
+        system.multiply_time(x, out, transpose, shifts=shifts, scale=flat, minus_out=minus_out)
         if self._couplings:
-            flops = sum(4 * u.size / max(x.shape[a + 1], 1) for a, _, _, u in self._couplings)
-            with logged("BTSpaceProduct", flops * x.size):
+            flops = x.size * sum(coupling.flops_per_element for coupling in self._couplings)
+            with logged("BTSpaceProduct", flops):
                 for chunk in system.chunks():
                     source = x[chunk]
                     if inner is not None:
                         source = np.multiply(source, inner, system.scratch("scaled", source.shape))
-                    self._subtract_couplings(source, out[chunk])
+                    for coupling in self._couplings:
+                        coupling.subtract_product(source, out[chunk], system.scratch)
         if transpose and scale is not None:
             out *= scale
-
-    def _subtract_couplings(self, x: np.ndarray, out: np.ndarray) -> None:
-        system = self._system
-        for axis, parity, here, factor in self._couplings:
-            lines = as_lines(x, axis + 1)[:, here]
-            thin = system.scratch("thin", (len(lines), factor.shape[1], lines.shape[2]))
-            multiply_lines(factor.T, lines, thin)
-            system.layout.sum_over_parity(axis, parity, thin)
-            term = system.scratch("term", lines.shape)
-            multiply_lines(factor, thin, term)
-            as_lines(out, axis + 1)[:, here] -= term

@@ -1,10 +1,12 @@
 """How the grid is cut into one box per rank. Arithmetic only, so it serves dry runs too."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS
 
+LINES = 32
 _TYPICAL_RANK = 20  # of G's coupling in the sine basis, for one parity
 
 
@@ -23,10 +25,11 @@ def largest_box(points: Sequence[int], parts: Sequence[int]) -> tuple[int, ...]:
     return tuple(max(high - low for low, high in zip(c, c[1:], strict=False)) for c in cuts)
 
 
-def levels_per_chunk(points: Sequence[int], parts: Sequence[int]) -> int:
-    """Cache-sized, but with enough lines of a long axis to keep matrix products efficient."""
-    elements = min(max(256 * max(points), CHUNK_ELEMENTS), 8 * CHUNK_ELEMENTS)
-    return max(elements // math.prod(largest_box(points, parts)), 1)
+@functools.lru_cache
+def levels_per_chunk(points: tuple[int, ...], parts: tuple[int, ...], lines: int = LINES) -> int:
+    """Cache-sized, but with enough `lines` of a long axis to keep matrix products efficient."""
+    box = largest_box(points, parts)
+    return max(min(max(lines * max(box), CHUNK_ELEMENTS), 16 * CHUNK_ELEMENTS) // math.prod(box), 1)
 
 
 def process_grid(points: Sequence[int], ranks: int) -> tuple[int, ...]:

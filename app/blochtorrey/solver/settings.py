@@ -46,8 +46,8 @@ class BilateralSettings:
 
 def _eigen_is_quicker(intervals: int, unknowns_per_rank: float) -> bool:
     """Measured nanoseconds: the eigenproblem and two dense transforms, or the iterations saved."""
-    eigen = 0.03 * intervals**3 + 0.045 * intervals * unknowns_per_rank
-    return intervals <= _LARGEST_AUTO_EIGEN and eigen < 250 * unknowns_per_rank + 1e7
+    eigen = 0.045 * intervals**3 + 0.045 * intervals * unknowns_per_rank
+    return intervals <= _LARGEST_AUTO_EIGEN and eigen < 130 * unknowns_per_rank + 1e7
 
 
 @dataclass(frozen=True)

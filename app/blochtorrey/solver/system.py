@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,17 +49,10 @@ class System:
     def chunks(self) -> Iterator[slice]:
         return self.layout.level_chunks(len(self.levels))
 
-    def multiply_time(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        transpose: bool,
-        shifts: np.ndarray | None = None,
-        scale: np.ndarray | None = None,
-    ) -> None:
-        """out = scale · (A_t + shifts) x, with one shift and one scale for each point or mode."""
+    def multiply_time(self, x: np.ndarray, out: np.ndarray, transpose: bool, **more: Any) -> None:
+        """`TimeMatrix.multiply` on boxes."""
         with logged("BTTimeProduct", self.time.flops_per_column * self.layout.size):
-            self.time.multiply(self.by_level(x), self.by_level(out), transpose, shifts, scale)
+            self.time.multiply(self.by_level(x), self.by_level(out), transpose, **more)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool = False) -> None:
         """Without the extra diagonal."""
