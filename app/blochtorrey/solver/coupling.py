@@ -26,11 +26,10 @@ class Coupling:
         for _, here, factor, _ in self._parts:
             as_lines(values, self._axis + 1)[:, here] -= (factor**2).sum(axis=1)[:, None]
 
-    def subtract_product(self, x: np.ndarray, out: np.ndarray, scratch: Scratch) -> None:
-        """out −= UUᵀ x for some levels. Only the thin array Uᵀx passes between ranks."""
-        term = scratch("term", x.shape)
+    def multiply(self, x: np.ndarray, out: np.ndarray, scratch: Scratch) -> None:
+        """out = UUᵀ x for some levels. Only the thin array Uᵀx passes between ranks."""
         for parity, here, factor, transposed in self._parts:
-            lines, terms = (as_lines(array, self._axis + 1)[:, here] for array in (x, term))
+            lines, terms = (as_lines(array, self._axis + 1)[:, here] for array in (x, out))
             thin = scratch("thin", (len(lines), factor.shape[1], lines.shape[2]))
             if self._axis + 2 < x.ndim:
                 np.matmul(transposed, lines, out=thin)
@@ -45,4 +44,3 @@ class Coupling:
             self._layout.sum_over_parity(self._axis, parity, thin)
             for piece in pieces:
                 np.matmul(sums, transposed[:, piece], out=terms[:, piece, 0])
-        out -= term

@@ -112,18 +112,31 @@ class Modes:
         minus_out: bool = False,
     ) -> None:
         """For constant κ: the product with M̃ diag(scale), or with its transpose."""
-        system, inner = self._system, None if transpose else scale
-        flat = None if inner is None else inner.ravel()
-        shifts = self._diagonal.ravel()
-        system.multiply_time(x, out, transpose, shifts=shifts, scale=flat, minus_out=minus_out)
+        inner = None if transpose else scale
         if self._couplings:
-            flops = x.size * sum(coupling.flops_per_element for coupling in self._couplings)
-            with logged("BTSpaceProduct", flops):
-                for chunk in system.chunks():
-                    source = x[chunk]
-                    if inner is not None:
-                        source = np.multiply(source, inner, system.scratch("scaled", source.shape))
-                    for coupling in self._couplings:
-                        coupling.subtract_product(source, out[chunk], system.scratch)
+            self._multiply_couplings(x, out, inner, add=minus_out)
+        self._system.multiply_time(
+            x,
+            out,
+            transpose,
+            shifts=self._diagonal.ravel(),
+            scale=None if inner is None else inner.ravel(),
+            minus_out=minus_out or bool(self._couplings),
+        )
         if transpose and scale is not None:
             out *= scale
+
+    def _multiply_couplings(
+        self, x: np.ndarray, out: np.ndarray, scale: np.ndarray | None, add: bool
+    ) -> None:
+        scratch = self._system.scratch
+        with logged("BTSpaceProduct", x.size * sum(c.flops_per_element for c in self._couplings)):
+            for chunk in self._system.chunks():
+                source, target = x[chunk], out[chunk]
+                if scale is not None:
+                    source = np.multiply(source, scale, scratch("scaled", source.shape))
+                for number, coupling in enumerate(self._couplings):
+                    term = scratch("term", source.shape) if add or number else target
+                    coupling.multiply(source, term, scratch)
+                    if term is not target:
+                        target += term
