@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
-import reference
 from scipy.special import erfcx
 
+import reference
 from blochtorrey import NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
 
@@ -81,10 +81,15 @@ def test_advice_is_for_rough_solutions_with_no_time_mesh_chosen():
         assert advice(example(name), time_mesh=None) is None
 
 
-@pytest.mark.parametrize("kappa", ["1 + 9*x", "5.5 + 4.5*sin(2*pi*x + t)", "where(x < 0.5, 1, 10)"])
+@pytest.mark.parametrize("scale", [0.1, 1])
+@pytest.mark.parametrize(
+    "kappa",
+    ["1 + 9*x", "5.5 + 4.5*sin(2*pi*x + t)", "where(x < 0.5, 1, 10)", "1 + 9*(0.3 < x < 0.7)"],
+)
 @pytest.mark.parametrize(("alpha", "beta", "most"), [(0.35, 1.5, 10), (0.9, 1.9, 25)])
 @pytest.mark.parametrize("size", [64, 512])
-def test_tenfold_kappa_needs_few_iterations(kappa, alpha, beta, most, size):
+def test_tenfold_kappa_needs_few_iterations(scale, kappa, alpha, beta, most, size):
+    kappa = f"{scale} * ({kappa})"
     problem = Problem(alpha=alpha, beta=beta, kappa=kappa, domain=UNIT, initial="x*(1-x)", source=1)
     assert solve(problem, size, size).iterations <= most
 
@@ -127,7 +132,9 @@ def test_kappa_as_an_array_equals_its_formula():
         ("1 + x + 2*y", values[0]),
         (["1 + x + 2*y", 3], [values[0, 1:-1, 1:-1], 3]),
     ]:
-        ours, expected = (solve(Problem(**keys, kappa=k), (7, 4), 5).gather() for k in (array, formula))
+        ours, expected = (
+            solve(Problem(**keys, kappa=k), (7, 4), 5).gather() for k in (array, formula)
+        )
         assert reference.relative(ours, expected) < 1e-9
 
 
@@ -159,7 +166,9 @@ def test_newton_needs_few_steps_and_agrees_with_stepping(reaction, initial, t_fi
     assert reference.relative(solution.gather(), stepped.gather()) < 1e-7
 
 
-@pytest.mark.parametrize("reaction", ["-u/0.1", "-(1 + 9*x)*u + t", lambda u: np.interp(u, [-9, 9], [9, -9])])
+@pytest.mark.parametrize(
+    "reaction", ["-u/0.1", "-(1 + 9*x)*u + t", lambda u: np.interp(u, [-9, 9], [9, -9])]
+)
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 def test_a_linear_reaction_takes_one_newton_step(reaction, time_mesh):
     keys = {"alpha": 0.6, "beta": 1.6, "domain": UNIT, "time_mesh": time_mesh}
@@ -176,13 +185,39 @@ def test_blow_up_is_reported(reaction, options, alpha):
         solve(Problem(**keys, initial="5*sin(pi*x)", reaction=reaction), 24, 40, options)
 
 
+@pytest.mark.parametrize(
+    "extra", [{}, {"reaction": "u*(1 - u)"}, {"reaction": "-u"}, {"kappa": "1 + x"}]
+)
+def test_zero_data_give_zero(extra):
+    solution = solve(Problem(alpha=0.5, beta=1.5, domain=UNIT, initial=0, **extra), 8, 8)
+    assert not solution.gather().any()
+    assert solution.report["residual"] == 0
+
+
+def test_an_intractable_jacobian_is_solved_level_by_level():
+    keys = {"alpha": 0.3, "beta": 1.5, "kappa": 0.001, "domain": [(-1, 1)], "t_final": 100}
+    problem = Problem(**keys, initial="0.05*sin(5*pi*x)", reaction="u - u^3")
+    rescued = solve(problem, 16, 16)
+    assert "one by one" in rescued.report["note"]
+    stepped = solve(problem, 16, 16, {"solver": "stepping"})
+    assert reference.relative(rescued.gather(), stepped.gather()) < 1e-7
+
+
 def test_snes_options_work():
     keys = {"alpha": 0.5, "beta": 1.5, "domain": UNIT}
     problem = Problem(**keys, initial="3*sin(pi*x)", reaction="u - u^3")
     expected = solve(problem, 16, 8).gather()
-    for options in ({"snes_linesearch_type": "basic"}, {"snes_mf_operator": None}, {"snes_ksp_ew": None}):
+    for options in (
+        {"snes_linesearch_type": "basic"},
+        {"snes_mf_operator": None},
+        {"snes_ksp_ew": None},
+    ):
         assert reference.relative(solve(problem, 16, 8, options).gather(), expected) < 1e-8
-    for options in ({"snes_max_it": 1, "snes_rtol": 1e-13}, {"snes_type": "ksponly"}, {"ksp_max_it": 1}):
+    for options in (
+        {"snes_max_it": 1, "snes_rtol": 1e-13},
+        {"snes_type": "ksponly"},
+        {"ksp_max_it": 1},
+    ):
         with pytest.raises(NotConvergedError, match="Newton"):
             solve(problem, 16, 8, options)
 
@@ -197,7 +232,9 @@ def test_boundary_values_at_beta_2_are_dirichlet_conditions():
     assert reference.relative(solution.gather(), (1 + t) * (x**2 + x * y + 1)) < 1e-10
 
 
-@pytest.mark.parametrize("options", [{}, {"pc_type": "lu"}, {"pc_type": "ilu"}, {"ksp_type": "fgmres"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"pc_type": "lu"}, {"pc_type": "ilu"}, {"ksp_type": "fgmres"}]
+)
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 @pytest.mark.parametrize(("length", "size"), [(1e-5, 1.0), (1e-10, 1e-30)])
 def test_results_do_not_depend_on_units(options, time_mesh, length, size):

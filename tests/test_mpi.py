@@ -1,6 +1,7 @@
 """The tests in collective/ run on one rank with the rest, and here on several."""
 
 import pytest
+
 from running import ROOT, python, succeeded
 
 PYTEST = ("-m", "pytest", "-x", "-n0", "-p", "no:cacheprovider")

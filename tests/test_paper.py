@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-import reference
 
+import reference
 from blochtorrey import solve
 from blochtorrey.model.examples import example
 from blochtorrey.model.options_file import as_dictionary
@@ -38,7 +38,11 @@ def test_errors(problem, row):
 
 @pytest.mark.parametrize(("problem", "row"), rows(3) + rows(5))
 def test_iterations_at_every_size(problem, row):
-    assert row["pc_iter2"] - 2 <= solve(problem, row["nx"], row["nx"]).iterations <= row["pc_iter2"] + 1
+    assert (
+        row["pc_iter2"] - 2
+        <= solve(problem, row["nx"], row["nx"]).iterations
+        <= row["pc_iter2"] + 1
+    )
 
 
 @pytest.mark.parametrize(("problem", "row"), rows(3, 512) + rows(5, 64))
@@ -69,8 +73,15 @@ def test_eigenvalues_are_those_of_the_dense_operators():
     problem = example("3", alpha=0.9, beta=1.9)
     dense = reference.Dense(0.9, [1.9] * 2, [0.5] * 2, problem.domain, 1.0, [5, 4], 3)
     left, right = np.linalg.inv(dense.left), np.linalg.inv(dense.right)
-    operators = [dense.matrix, left @ dense.matrix, dense.matrix @ right, left @ dense.matrix @ right]
-    for ours, operator in zip(Spectrum(problem, Sizes((5, 4), 3)).eigenvalues(), operators, strict=True):
+    operators = [
+        dense.matrix,
+        left @ dense.matrix,
+        dense.matrix @ right,
+        left @ dense.matrix @ right,
+    ]
+    for ours, operator in zip(
+        Spectrum(problem, Sizes((5, 4), 3)).eigenvalues(), operators, strict=True
+    ):
         assert np.sort(ours.real) == pytest.approx(np.sort(np.linalg.eigvals(operator).real))
 
 
@@ -81,5 +92,7 @@ def test_figure_1_shows_the_weights_of_lemma_3_2():
 
 
 def test_the_cube_converges_with_order_two():
-    errors = [solve(example("cube", beta=[1.3, 1.6, 2]), n, 32).report["error_max"] for n in (12, 24)]
+    errors = [
+        solve(example("cube", beta=[1.3, 1.6, 2]), n, 32).report["error_max"] for n in (12, 24)
+    ]
     assert 1.85 < math.log2(errors[0] / errors[1]) < 2.25

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import reference
 from petsc_tools import PETSc, applied, ksp_for, whole
 
+import reference
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
 
 CASES = {
@@ -20,7 +20,9 @@ CASES = {
 @pytest.fixture(params=CASES)
 def pair(request):
     alpha, beta, kappa, domain, t_final, nx, nt = CASES[request.param]
-    problem = Problem(alpha=alpha, beta=beta, kappa=kappa, domain=domain, t_final=t_final, initial=1)
+    problem = Problem(
+        alpha=alpha, beta=beta, kappa=kappa, domain=domain, t_final=t_final, initial=1
+    )
     with AllAtOnceSystem(problem, nx, nt) as system:
         yield system, reference.Dense(*CASES[request.param])
 
@@ -62,7 +64,9 @@ def test_eigen_basis_is_the_exact_inverse(pair):
 
 def test_the_default_iterates_on_the_papers_split_system():
     alpha, beta, kappa, domain, t_final, nx, nt = CASES["2d"]
-    problem = Problem(alpha=alpha, beta=beta, kappa=kappa, domain=domain, t_final=t_final, initial=1)
+    problem = Problem(
+        alpha=alpha, beta=beta, kappa=kappa, domain=domain, t_final=t_final, initial=1
+    )
     dense = reference.Dense(*CASES["2d"])
     with AllAtOnceSystem(problem, nx, nt) as system:
         residual = np.linalg.solve(dense.left, whole(system.rhs))

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 import pytest
-import reference
 from petsc_tools import MPI, WORLD
 
+import reference
 from blochtorrey import InputError, NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
 from blochtorrey.model.options_file import as_dictionary, paired
@@ -48,7 +48,9 @@ def case(shape, variable=False, reacts=False, bounded=False):
     if bounded:
         last = len(nx) - 1
         faces = {(0, 0): lambda *at: 1 + at[-2] * at[-1], (last, 1): lambda *at: at[0] - at[-1]}
-    expected = reference.step_through(alpha, beta, domain, 0.7, nx, nt, initial, callables, boundary=faces, **data)
+    expected = reference.step_through(
+        alpha, beta, domain, 0.7, nx, nt, initial, callables, boundary=faces, **data
+    )
     boundary = {f"{'xyz'[axis]}_{('min', 'max')[side]}": f for (axis, side), f in faces.items()}
     keys = {"alpha": alpha, "beta": beta, "domain": domain, "t_final": 0.7, "initial": initial}
     problem = Problem(**keys, kappa=callables if variable else kappa, boundary=boundary, **data)
@@ -57,7 +59,9 @@ def case(shape, variable=False, reacts=False, bounded=False):
 
 def error_of(settings, *which, **features):
     problem, nx, nt, expected = case(*which, **features)
-    return reference.relative(reference.interior(solve(problem, nx, nt, settings).gather()), expected)
+    return reference.relative(
+        reference.interior(solve(problem, nx, nt, settings).gather()), expected
+    )
 
 
 @pytest.mark.parametrize("shape", SHAPES)

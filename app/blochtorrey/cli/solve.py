@@ -56,10 +56,11 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
     if report["newton_iterations"]:
         steps = f"{report['newton_iterations']} Newton steps, {steps}"
     package = f" ({report['factor_package']})" if report["factor_package"] else ""
+    steps += f" (first level: {report['start_iterations']})"
     lines = {
         "unknowns": f"{report['unknowns']:,} on {ranks} rank{'s' * (ranks > 1)}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}{package}",
-        "converged": f"{report['reason']} after {steps} (first level: {report['start_iterations']})",
+        "converged": f"{report['reason']} after {steps}",
         "residual": f"{report['residual']:.2e} (true, relative)",
         "error": None
         if report["error_max"] is None or report["error_l2"] is None
@@ -68,6 +69,7 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         f"first level {seconds['start']:.3f}, solve {seconds['solve']:.3f})",
         "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
         "wrote": ", ".join(written),
+        "note": report["note"],
         "advice": report["advice"],
     }
     return _listing(title, lines)

@@ -99,7 +99,7 @@ def _is_heading(cells: list[str]) -> bool:
     """Words make a heading. A damaged or missing number doesn't, or it would be lost silently."""
     filled = [cell for cell in cells if cell]
     words = [cell for cell in filled if not (_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))]
-    return bool(words) and (words[0] == filled[0] or 2 * len(words) > len(filled))
+    return bool(words) and (words[0] == filled[0] or 2 * len(words) >= len(filled))
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:

@@ -52,7 +52,7 @@ def axes_of(file: Any) -> tuple[np.ndarray, ...]:
 
 
 def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolution:
-    """The solution in `path`; `levels` picks some of its saved levels, such as `slice(-1, None)`."""
+    """The solution in `path`; `levels` picks among its levels, as `slice(-1, None)` does."""
     with opened(path) as file:
         attributes = {
             key: value.tolist() if isinstance(value, np.ndarray | np.generic) else value

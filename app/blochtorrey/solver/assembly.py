@@ -38,8 +38,9 @@ def entry_count(problem: Problem, points: tuple[int, ...], levels: int, kind: st
 def matrix_bytes(entries_per_rank: float, kind: str) -> float:
     if entries_per_rank > LARGEST_INDEX:
         raise TooLargeError(
-            f"the assembled matrix is too large: it needs memory for {entries_per_rank:.2g} entries "
-            "per rank, more than this PETSc can index; use a smaller grid or the default solver"
+            f"the assembled matrix is too large: it needs memory for {entries_per_rank:.2g} "
+            "entries per rank, more than this PETSc can index; "
+            "use a smaller grid or the default solver"
         )
     return entries_per_rank * (8 if kind == "dense" else 8 + INDEX_BYTES)
 

@@ -13,14 +13,18 @@ _SMALL_PRODUCT = 10**6  # multiplications; below this OpenBLAS doesn't copy its 
 class Coupling:
     """UUᵀ for each parity. `factor(parity, modes)` gives those rows of U."""
 
-    def __init__(self, layout: Layout, axis: int, factor: Callable[[int, slice], np.ndarray]) -> None:
+    def __init__(
+        self, layout: Layout, axis: int, factor: Callable[[int, slice], np.ndarray]
+    ) -> None:
         self._layout, self._axis = layout, axis
         self._parts = []
         for parity, here, among in layout.parities(axis):
             thin = factor(parity, among)
             # Each product is quickest with its own contiguous copy.
             self._parts.append((parity, here, thin, np.ascontiguousarray(thin.T)))
-        self.flops_per_element = 4 * sum(p[2].size for p in self._parts) / max(layout.shape[axis], 1)
+        self.flops_per_element = (
+            4 * sum(p[2].size for p in self._parts) / max(layout.shape[axis], 1)
+        )
 
     def subtract_diagonal(self, values: np.ndarray) -> None:
         for _, here, factor, _ in self._parts:

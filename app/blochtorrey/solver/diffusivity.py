@@ -1,5 +1,6 @@
 """κ on the grid: the factors of each axis's G, and the constants that stand in for them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from blochtorrey.model.fields import Field
 from blochtorrey.solver.grid import Grid, Steps
 from blochtorrey.solver.runtime import MPI, shared_errors
 
+_RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 6
+
 
 @dataclass(frozen=True)
 class Diffusivity:
@@ -15,7 +18,23 @@ class Diffusivity:
 
     factors: tuple[np.ndarray, ...]  # κ of each axis, times its share of the equation's scale
     means: tuple[float, ...]  # the same for the preconditioner's constant κ̄
-    row_scale: np.ndarray | None  # κ̄/κ, applied before the preconditioner; None if κ is constant
+    row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant
+    row_scale_range: tuple[float, float] = (1.0, 1.0)
+
+    def blend(self) -> list[tuple[np.ndarray | None, float]]:
+        """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.
+
+        Σ w/c is the row scaling κ̄/κ, which is exact where diffusion dominates. Constants that
+        spanned κ's range would be exact where the time term dominates too, but do badly at jumps;
+        halfway between those and κ̄ they take the fewest iterations.
+        """
+        low, high = self.row_scale_range
+        if self.row_scale is None or high < 1.5 * low:
+            return [(self.row_scale, 1.0)]
+        count = min(math.ceil(math.log(high / low, _RATIO_OF_CONSTANTS)) + 1, _MOST_CONSTANTS)
+        nodes = np.geomspace(low, high, count)
+        hats = (np.interp(self.row_scale, nodes, hat) for hat in np.eye(count))
+        return [(hat * root, 1 / root) for hat, root in zip(hats, np.sqrt(nodes), strict=True)]
 
 
 def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:
@@ -44,7 +63,11 @@ def _sample(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
         return Diffusivity(tuple(np.full((1,) * kappas[0].ndim, m) for m in means), means, None)
     # Where the axes disagree, the geometric mean of their ratios splits the difference.
     logs = sum(np.log(middle / kappa) for middle, kappa in zip(middles, kappas, strict=True))
-    return Diffusivity(factors, means, np.exp(logs / len(kappas)))
+    row_scale = np.exp(logs / len(kappas))
+    low, high = grid.layout.reduce(
+        [-row_scale.min(initial=np.inf), row_scale.max(initial=0)], MPI.MAX
+    )
+    return Diffusivity(factors, means, row_scale, (-low, high))
 
 
 def _values(grid: Grid, kappa: Field, steps: Steps, levels: range) -> np.ndarray:

@@ -92,6 +92,7 @@ def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Reco
         grid.cache.clear()
     report = _report(plan, comm, clock, start, main, errors)
     report["advice"] = accuracy.GRADED_ADVICE if is_rough else None
+    report["note"] = main.note or None
     diagnostics = {"residual_history": np.array(main.history)}
     if errors is not None:
         diagnostics |= {"error_max": errors[0], "error_l2": errors[1]}

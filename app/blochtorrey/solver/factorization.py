@@ -61,7 +61,7 @@ class Factorization:
             is_full = is_full and max(assembly.reaches(problem, (3,) * len(problem.domain))) > 1
             kind = "dense" if is_full and ranks == 1 and package is None else "aij"
         if package is None:
-            # KLU finds that M̃ is block triangular, and is then 10 to 100 times quicker than the rest.
+            # KLU finds that M̃ is block triangular, which makes it much the quickest.
             best = ("klu",) if ranks == 1 else ("mumps", "superlu_dist")
             usable = best if kind == "aij" and settings.pc_type == "lu" else ()
             package = next((name for name in usable if name in present), "petsc")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from blochtorrey.errors import InputError
 from blochtorrey.solver.assembly import assemble
 from blochtorrey.solver.factorization import Factorization
 from blochtorrey.solver.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
@@ -46,8 +47,18 @@ def configure(
     cleanup.enter_context(options.overridden(added))
 
     ksp.setTolerances(rtol=settings.rtol, atol=0.0, max_it=_MAX_ITERATIONS)
+    if not is_linear:
+        ksp.setTolerances(divtol=1e30)  # with a growth term the residual rises a long way first
     with petsc_errors_as_input(_choice(settings, added["ksp_type"])):
-        from_options()
+        try:
+            from_options()
+        except (ImportError, AttributeError, PETSc.Error) as error:
+            cause = error.__cause__ or error
+            if not isinstance(cause, ImportError | AttributeError):
+                raise
+            raise InputError(
+                f"can't load -pc_python_type {settings.python_type}: {cause}"
+            ) from None
         side = ksp.getPCSide()
 
     frame: Frame

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from blochtorrey.solver.right_hand_side import right_hand_side
 from blochtorrey.solver.settings import Settings
 from blochtorrey.solver.stepping import fast_l1_start, step_through
 from blochtorrey.solver.system import System
+
+_TUNING = ("snes_type", "snes_max_it", "snes_max_funcs", "ksp_max_it")
 
 
 def solve_levels(
@@ -43,12 +46,31 @@ def solve_levels(
             if solver is not None:
                 solution, outcome = solver.solve(rhs)
             else:
-                route = step_through if settings.solver == "stepping" else solve_with_reaction
+                route = step_through if settings.solver == "stepping" else _newton_or_stepping
                 solution, outcome = route(system, settings, clock, rhs, previous, offset)
     if outcome.failure:
         clock.check()
     if offset is not None:
         solution += offset
+    return solution, outcome
+
+
+def _newton_or_stepping(
+    system: System, settings: Settings, *rest: Any
+) -> tuple[np.ndarray, Outcome]:
+    """Over many growth times the Jacobian of all levels can be too ill-conditioned to solve,
+    while that of each level is not. A user who sets the method or its limits gets no rescue."""
+    solution, failed = solve_with_reaction(system, settings, *rest)
+    is_tuned = not settings.options.given().keys().isdisjoint(_TUNING)
+    if not failed.failure or is_tuned or len(system.levels) == 1:
+        return solution, failed
+    solution, outcome = step_through(system, settings, *rest)
+    outcome.iterations += failed.iterations
+    outcome.newton_iterations += failed.newton_iterations
+    outcome.note = (
+        f"Newton's method on all levels at once ended with {failed.reason}, so they were solved "
+        "one by one; a larger nt or a smaller t_final avoids that"
+    )
     return solution, outcome
 
 

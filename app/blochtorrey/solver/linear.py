@@ -25,9 +25,7 @@ class LinearSolver:
         self._ksp = ksp = PETSc.KSP().create(system.grid.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(settings.options.prefix or None)
-        self._frame, matrix = krylov.configure(
-            ksp, system, settings, cleanup, ksp.setFromOptions
-        )
+        self._frame, matrix = krylov.configure(ksp, system, settings, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
         self._watch = Watch(ksp, system.layout, clock)
 

@@ -31,6 +31,8 @@ def solve_with_reaction(
         reaction.check_data(previous)
     if reaction.is_linear(previous):
         guess = np.zeros(system.shape)
+        for chunk in system.chunks():
+            reaction.check_growth(chunk, previous + guess[chunk])
     else:
         guess = first_guess(system, reaction, rhs, previous, clock)
     with ExitStack() as cleanup:
@@ -74,7 +76,8 @@ class _Newton:
         rhs_norm = self._system.layout.norm(self._rhs)
         if not self._settings.options.has("snes_atol"):
             # The first guess may be so good that no relative gain is possible.
-            snes.setTolerances(atol=ROUND_OFF * (frame.product_scale(entries) + rhs_norm))
+            floor = ROUND_OFF * (frame.product_scale(entries) + rhs_norm)
+            snes.setTolerances(atol=max(floor, np.finfo(float).tiny))
         self._function(snes, x, residual)
         first_norm = residual.norm()
         if math.isfinite(first_norm):

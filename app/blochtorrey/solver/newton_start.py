@@ -13,8 +13,8 @@ from blochtorrey.solver.reaction import Reaction
 from blochtorrey.solver.runtime import MPI, logged
 from blochtorrey.solver.system import System
 
-_MAX_SWEEPS = 12
-_ACCURACY = 0.01  # of the change over one step
+_MAX_SWEEPS = 30
+_ACCURACY = 0.003  # of the change over one step
 
 
 def first_guess(

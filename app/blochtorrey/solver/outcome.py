@@ -16,6 +16,7 @@ class Outcome:
     newton_iterations: int = 0
     residual_norm: float = float("nan")
     rhs_norm: float = 1.0
+    note: str = ""
     history: list[float] = field(default_factory=list)
     iteration_cost: dict[str, float] = field(default_factory=dict)
 

@@ -65,7 +65,8 @@ class Plan:
         default = settings.default_ksp_type(self.sizes, self.ranks, is_constant)
         work = _WORK_VECTORS.get(settings.options.text("ksp_type", default), _OTHER_WORK_VECTORS)
         count = 2 + max(work, 1) + 7 * (terms.reaction is not None)
-        count += (len(terms.kappa) + 1) * any(k.varies_in_time for k in terms.kappa)
+        count += any(k.constant is None for k in terms.kappa)
+        count += (len(terms.kappa) + 3) * any(k.varies_in_time for k in terms.kappa)
         count += 3 * settings.needs_uniform_levels + 4 * settings.is_assembled
         total = vector * (count * solved + 8.0 + levels * (settings.solver == "stepping"))
         if settings.bilateral is not None:

@@ -86,8 +86,7 @@ class System:
         return values
 
     def set_extra_diagonal(self, values: np.ndarray) -> None:
-        row_scale = self.diffusivity.row_scale
-        sums = self.by_level(values if row_scale is None else values * row_scale).sum(axis=1)
+        sums = self.by_level(values).sum(axis=1)
         self.extra_diagonal = values
         self.extra_means = self.layout.reduce(sums) / np.prod(self.layout.points)
 

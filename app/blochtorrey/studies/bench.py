@@ -140,11 +140,11 @@ def _ratios(rows: Sequence[Row]) -> list[str]:
         if base is None:
             continue
         time, memory = (row[key] / base[key] for key in ("seconds", "peak_memory_mb"))
-        notes.append(
-            f"{case}, default, two ranks: {1 / time:.2f} times faster, {memory:.0%} of the memory each"
-            if ranks == 2
-            else f"{case} over {case}/10, default: {time:.1f} times the time, {memory:.1f} the memory"
-        )
+        if ranks == 2:
+            ratio = f"on two ranks: speed-up {1 / time:.2f}, each with {memory:.0%} of the memory"
+        else:
+            ratio = f"over {case}/10: {time:.1f} times the time, {memory:.1f} times the memory"
+        notes.append(f"{case}, default, {ratio}")
     return notes
 
 

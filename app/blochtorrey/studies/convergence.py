@@ -38,7 +38,7 @@ def convergence(
     coarser = None
     for sizes in with_progress(sequence, lambda s: f"nx {s.nx[0]}, nt {s.nt}"):
         record = driver.run(problem, sizes.nx, sizes.nt, comm)
-        row = {"nx": ",".join(map(str, sizes.nx)), "nt": sizes.nt}
+        row: Row = {"nx": ",".join(map(str, sizes.nx)), "nt": sizes.nt}
         row |= {key: record.report[key] for key in ("iterations", "error_max", "error_l2")}
         row["difference"] = None if coarser is None else _difference(coarser, record.levels)
         for key, (order, _) in _MEASURES.items():
@@ -72,7 +72,7 @@ def _difference(coarse: Levels, fine: Levels) -> float:
     """The largest at the coarse grid's points and levels, which rank 0 takes one at a time."""
     grid, largest = coarse.grid, 0.0
     stride = fine.grid.sizes.nx[0] // grid.sizes.nx[0]
-    # Graded levels are not nested. A solution is smooth as a function of t^α, so interpolate in that.
+    # Graded levels are not nested, so interpolate: in t^α, of which a solution is smooth.
     nodes, wanted = (g.main.times**grid.problem.alpha for g in (fine.grid, grid))
     for level in range(1, grid.sizes.nt + 1):
         near, weights = _interpolation(nodes, wanted[level])

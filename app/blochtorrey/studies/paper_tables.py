@@ -60,7 +60,7 @@ def _label(number: int, row: Row) -> str:
 
 def _begin(number: int, paper: Row) -> tuple[Problem, Row]:
     name = "112233"[number - 1]
-    row = {key: paper[key] for key in ("alpha", "beta", "nx", "nt") if key in paper}
+    row: Row = {key: paper[key] for key in ("alpha", "beta", "nx", "nt") if key in paper}
     return example(name, alpha=paper["alpha"], beta=paper["beta"]), {**row, "mismatch": []}
 
 
@@ -93,7 +93,7 @@ def _errors(number: int, comm: Any) -> Table:
 def _iterations(number: int, every_size: bool, time_limit: float | None, comm: Any) -> Table:
     printed = options_file.as_dictionary(str(options_file.SHIPPED / "paper.opts"))
     without = {name: value for name, value in printed.items() if "bilateral" not in name}
-    methods = {
+    methods: dict[str, dict[str, Any]] = {
         "pc": printed,
         "plain": without | {"pc_type": "none", "start_pc_type": "none", "ksp_divtol": 1e30},
         "bfsm": method_options("stepping"),

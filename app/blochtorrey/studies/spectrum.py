@@ -12,10 +12,10 @@ from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.output.figures import figure
 from blochtorrey.solver import memory
+from blochtorrey.solver.factors import Factors
 from blochtorrey.solver.frames import Frame, ModeFrame
 from blochtorrey.solver.grid import Grid, Sizes
 from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.preconditioners import Factors
 from blochtorrey.solver.runtime import MPI
 from blochtorrey.solver.settings import BilateralSettings
 from blochtorrey.solver.system import System
@@ -145,9 +145,10 @@ class Spectrum:
             basis.reshape(size, size),
             modes.root.ravel(),
         )
-        right, left = q / root @ q.T, q * (root / (diagonal + root**2)) @ q.T
-        if system.diffusivity.row_scale is not None:
-            left *= np.broadcast_to(system.diffusivity.row_scale, system.shape)[level].ravel()
+        right, left = q / root @ q.T, np.zeros((size, size))
+        for weights, multiple in system.diffusivity.blend():
+            row = np.broadcast_to(1.0 if weights is None else weights, system.shape)[level].ravel()
+            left += q * (root / (diagonal + multiple * root**2)) @ q.T * row
         return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]
 
     def draw(self, title: str, path: Path) -> None:
