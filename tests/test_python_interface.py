@@ -36,6 +36,14 @@ def test_an_options_prefix_keeps_solvers_apart():
     assert (report["ksp_type"], report["iterations"]) == ("gmres", 1)
 
 
+def test_false_switches_a_monitor_off(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    with Options().overridden({"ksp_monitor": True}):
+        solve(example("1"), 4, 4, {"ksp_monitor": False})
+    assert not capfd.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+
 def test_an_unused_option_warns():
     with pytest.warns(UserWarning, match="ksp_typo"):
         solve(example("1"), 4, 4, {"ksp_typo": 1})

@@ -87,6 +87,7 @@ def test_any_number_of_ranks_gives_the_serial_solution(shape):
         "-ksp_norm_type unpreconditioned",
         "-pc_bilateral_form product",
         "-pc_bilateral_basis eigen",
+        "-pc_bilateral_basis eigen -ksp_type bcgsl",
         "-pc_bilateral_basis eigen -ksp_type preonly",
         "-ksp_type bicg -toeplitz_products fft -pc_bilateral_time_solve bini",
         "-ksp_type bicg -pc_type jacobi",
@@ -101,6 +102,13 @@ def test_any_number_of_ranks_gives_the_serial_solution(shape):
 )
 def test_solver_options(line):
     assert error_of(options(line), "2d") < 2e-8
+
+
+@pytest.mark.parametrize("name", KRYLOV.split())
+def test_every_method_with_an_exact_preconditioner_and_inside_newton(name):
+    classical = example("1", alpha=1, beta=2)
+    assert solve(classical, 16, 16, {"ksp_type": name}).report["residual"] < 1e-12
+    assert error_of({"ksp_type": name}, "1d", reacts=True) < 1e-8
 
 
 @pytest.mark.parametrize("shape", ["1d", "2d", "3d"])

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,8 @@ def _read_npy(path: Path) -> np.ndarray:
 
 
 def _read_csv(path: Path, dimension: int) -> np.ndarray:
-    text = read_text(path, "array file").replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", read_text(path, "array file"))  # full-width digits
+    text = text.replace("\N{MINUS SIGN}", "-")
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), start=1)

@@ -134,7 +134,8 @@ class Field:
             return np.asarray(array[box], dtype=float)
         before, after = np.floor(patch.levels).astype(int), np.ceil(patch.levels).astype(int)
         share = (patch.levels - before).reshape(-1, *(1,) * len(box))
-        return np.asarray((1 - share) * array[(before, *box)] + share * array[(after, *box)])
+        history = array[(slice(None), *box)]
+        return np.asarray((1 - share) * history[before] + share * history[after])
 
 
 class CoordinateTable(np.ndarray):

@@ -16,7 +16,7 @@ from blochtorrey.solver.system import System
 
 _MAX_ITERATIONS = 1000
 # Methods that can stop on the true residual with the preconditioner on the right, or as they are.
-_TRUE_NORM_METHODS = ("bcgs", "gmres", "lgmres", "bcgsl", "cgs", "richardson", "bicg", "cg")
+_TRUE_NORM_METHODS = ("bcgs", "gmres", "lgmres", "cgs", "richardson", "bicg", "cg")
 _VIEWERS = ("ksp_view_mat", "ksp_view_pmat", "ksp_view_rhs", "ksp_view_sol", "ksp_monitor_sol")
 
 
@@ -41,6 +41,9 @@ def configure(
     is_chosen = options.has("ksp_pc_side") or options.has("ksp_norm_type")
     if wants_true_norm and not is_chosen and added["ksp_type"] in _TRUE_NORM_METHODS:
         added["ksp_norm_type"] = "unpreconditioned"
+    if added["ksp_type"] == "bcgsl" and _may_be_exact(system, settings):
+        # BiCGSTAB(l) tests for convergence after l steps, and breaks down if one has sufficed.
+        added["ksp_bcgsl_ell"] = options.text("ksp_bcgsl_ell", "1")
     if settings.is_assembled:
         factorization = Factorization.choose(settings, grid.problem, grid.comm.size)
         added |= factorization.options(settings, min(system.diffusivity.means))
@@ -71,6 +74,19 @@ def configure(
         matrix = shell_matrix(frame)
     cleanup.callback(matrix.destroy)
     return frame, matrix
+
+
+def _may_be_exact(system: System, settings: Settings) -> bool:
+    grid = system.grid
+    if settings.bilateral is None:
+        return settings.is_direct
+    axes = zip(
+        settings.bilateral.bases(grid.sizes, grid.comm.size),
+        grid.terms.beta,
+        grid.sizes.nx,
+        strict=True,
+    )
+    return all(basis == "eigen" or beta == 2 or nx <= 3 for basis, beta, nx in axes)
 
 
 def _choice(settings: Settings, ksp_type: str) -> str:

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from blochtorrey.errors import InputError
 from blochtorrey.solver.runtime import PETSc
 
+_VIEWER = re.compile("monitor|view|converged_reason")
 _TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")
 
 
@@ -102,6 +104,8 @@ class Options:
         try:
             for name, text in wanted.items():
                 self._database.setValue(self.label(name), text or None)
+                if text == "false" and _VIEWER.search(name):  # PETSc would write a file "false"
+                    self._database.delValue(self.label(name))
             yield
         finally:
             for name, old in before.items():

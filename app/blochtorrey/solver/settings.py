@@ -1,15 +1,23 @@
 """Our own solver options, checked, and the choices that follow from them."""
 
+import difflib
 from dataclasses import dataclass
 
 from blochtorrey.errors import InputError
 from blochtorrey.solver.grid import Sizes
 from blochtorrey.solver.options import Options
+from blochtorrey.solver.runtime import PETSc
 
 BILATERAL = "blochtorrey.BilateralPC"
 DEFAULT_RTOL = 1e-9
 _MATRIX_FREE = ("python", "none", "jacobi")
 _LARGEST_AUTO_EIGEN = 6000
+_USUAL_TYPES = {
+    "ksp_type": "bcgs gmres fgmres lgmres bcgsl tfqmr cgs gcr bicg richardson preonly",
+    "pc_type": "python none jacobi lu ilu bjacobi asm gamg",
+    "snes_type": "newtonls newtontr",
+}
+_OTHER_NAMES = {"bicgstab": ["bcgs"], "bilateral": ["python (the default)"]}
 
 # Each of these also exists with the prefix start_.
 SOLVER_OPTIONS = (
@@ -50,6 +58,30 @@ def _eigen_is_quicker(intervals: int, unknowns_per_rank: float) -> bool:
     return intervals <= _LARGEST_AUTO_EIGEN and eigen < 130 * unknowns_per_rank + 1e7
 
 
+def _check_types(options: Options) -> None:
+    """Now, so that a slip in the main system's method doesn't wait for the first level's solve."""
+    for name, kind in (("ksp_type", PETSc.KSP), ("pc_type", PETSc.PC), ("snes_type", PETSc.SNES)):
+        if (value := options.given().get(name)) is None:
+            continue
+        trial = kind().create(PETSc.COMM_SELF)
+        try:
+            trial.setType(value)
+        except PETSc.Error:
+            known = [
+                text for key, text in vars(kind.Type).items() if key.isupper() and text != value
+            ]
+            usual = _USUAL_TYPES[name].split()
+            nearest = difflib.get_close_matches(value.lower(), usual + known, n=1)
+            nearest = _OTHER_NAMES.get(value.lower(), nearest)
+            guess = f"did you mean {nearest[0]}? " if nearest else ""
+            raise InputError(
+                f"PETSc has no {options.label(name)} '{value}'; {guess}"
+                f"the usual ones are {', '.join(usual)}"
+            ) from None
+        finally:
+            trial.destroy()
+
+
 @dataclass(frozen=True)
 class Settings:
     """How one system, the first level's or the main one, is to be solved."""
@@ -74,6 +106,7 @@ class Settings:
         rtol = options.number("ksp_rtol", DEFAULT_RTOL)
         if not 0 <= rtol < 1:
             raise InputError(f"{options.label('ksp_rtol')} must be >= 0 and < 1, not {rtol:g}")
+        _check_types(options)
         return cls(options, solver, use_fft, pc_type, python_type, bilateral, rtol)
 
     @property
