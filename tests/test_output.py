@@ -128,14 +128,15 @@ def test_an_unconverged_run_leaves_the_earlier_file(cli):
 def test_petsc_binary_files_hold_the_papers_system(cli, flags, ranks):
     succeeded(cli(f"{SMALL} {flags} -output u.h5", ranks=ranks))
     viewer = PETSc.Viewer().createBinary(str(cli.folder / "system.petsc"))
-    matrix = PETSc.Mat().load(viewer).convert("dense").getDenseArray().copy()
+    loaded = PETSc.Mat().load(viewer).convert("dense")
+    matrix = loaded.getDenseArray()
     if "rhs" in flags:
         viewer = PETSc.Viewer().createBinary(str(cli.folder / "rhs.petsc"))
-    rhs = PETSc.Vec().load(viewer).array_r.copy()
+    rhs = PETSc.Vec().load(viewer)
     dense = reference.Dense(0.35, [1.5] * 2, [0.5] * 2, [(0, 1)] * 2, 1.0, [7, 5], 7)
     assert reference.relative(matrix, dense.matrix) < 1e-13
     u = np.moveaxis(reference.interior(load(cli.folder / "u.h5").u)[2:], 0, -1).ravel()
-    assert reference.relative(np.linalg.solve(matrix, rhs), u) < 1e-8
+    assert reference.relative(np.linalg.solve(matrix, rhs.array_r), u) < 1e-8
 
 
 @pytest.mark.parametrize(("name", "nx", "ranks"), [("1", 9, 1), ("3", 2, 1), ("cube", 5, 2)])

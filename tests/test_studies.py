@@ -69,7 +69,8 @@ def test_spectrum(cli):
 def test_condition_numbers_without_the_structure(extra):
     problem = Problem(alpha=0.6, beta=1.5, domain=[(0, 1)], initial=1, **extra)
     with AllAtOnceSystem(problem, 12, 12) as system:
-        expected = np.linalg.cond(system.assemble("dense").getDenseArray().copy())
+        matrix = system.assemble("dense")
+        expected = np.linalg.cond(matrix.getDenseArray())
     plain, _ = Spectrum(problem, Sizes((12,), 12)).condition_numbers()
     assert plain == pytest.approx(expected, rel=1e-4)
 

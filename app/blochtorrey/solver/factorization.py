@@ -23,6 +23,7 @@ _PACKAGES = {
     "pastix": ("pastix", True),
     "strumpack": ("strumpack", True),
 }
+_BYTES_PER_FILL: dict[str | None, int] = {"klu": 14, "mumps": 12, "umfpack": 48}  # measured
 _FACTORING = ("lu", "ilu", "cholesky", "icc")
 _SOLVER_TYPE = "pc_factor_mat_solver_type"
 
@@ -94,11 +95,11 @@ class Factorization:
         entries = assembly.entry_count(problem, points, levels, self.matrix_type)
         matrix = assembly.matrix_bytes(entries * copies, self.matrix_type) + 8 * levels**2
         if not settings.is_direct or self.matrix_type == "dense":
-            return matrix * (3 if self.is_redundant or self.package is None else 2)
+            return matrix * (4.5 if self.is_redundant or self.package is None else 2)
         fill = self._fill(problem, points, levels) * copies
         if self.package in ("petsc", None):
             return 2 * matrix + 1.3 * assembly.matrix_bytes(fill, "aij")
-        return 4 * matrix + 16 * fill
+        return 3 * matrix + _BYTES_PER_FILL.get(self.package, 18) * fill
 
     def flops_per_rank(
         self, problem: Problem, points: tuple[int, ...], levels: int, ranks: int
@@ -117,5 +118,5 @@ class Factorization:
         band = 2 * assembly.reaches(problem, points)[0] * math.prod(points[1:]) + size / points[0]
         in_space = size * min(size, band)
         if self.package == "klu":  # it finds the block triangular form, so time fills nothing
-            return in_space * levels + assembly.entry_count(problem, points, levels, "aij")
+            return in_space * levels
         return in_space * levels * ((levels + 1) / 2 if self.package in ("petsc", None) else levels)

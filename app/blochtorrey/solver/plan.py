@@ -8,7 +8,7 @@ from typing import Any
 
 from blochtorrey.errors import InputError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
-from blochtorrey.numerics.time_mesh import start_steps
+from blochtorrey.numerics.time_mesh import default_grading, start_steps
 from blochtorrey.process import MEGABYTE
 from blochtorrey.solver import memory, partition
 from blochtorrey.solver.assembly import LARGEST_INDEX
@@ -53,7 +53,8 @@ class Plan:
         problem, nt = self.problem, self.sizes.nt
         is_graded = problem.time_mesh == "graded"
         count = 1 if is_graded else start_steps(problem.alpha, nt)
-        per_level = 8 * (30 * math.log2(nt) + 100 if is_graded else 150)
+        grading = min(problem.grading or default_grading(problem.alpha), 100)
+        per_level = 240 * (math.log2(nt) + grading) if is_graded else 300  # the time matrix
         per_point = 8 * 80  # of each axis: its coupling and transforms
         shared = per_level * nt + per_point * sum(self.sizes.nx)
         return shared + max(self._bytes(self.start, count), self._bytes(self.main, nt - 1))
