@@ -59,5 +59,6 @@ class Command:
         ended = self(line, *more, timeout=60, **how)
         assert ended.returncode == 2, ended.stdout + ended.stderr
         assert "Traceback" not in ended.stderr
+        assert not ended.stdout
         (message,) = [text for text in ended.stderr.splitlines() if "blochtorrey:" in text]
         return message

@@ -14,6 +14,8 @@ from blochtorrey.errors import InputError, NotConvergedError, suggestion
 from blochtorrey.process import THREAD_VARIABLES, launcher_rank, threads_are_chosen
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
+# Some releases of PETSc list unused options as they exit; ours is the one warning on all of them.
+_FIRST_ARGUMENTS = ["blochtorrey", "-options_left", "false"]
 _HELP = {"-h", "-help", "--help"}
 
 
@@ -63,9 +65,9 @@ def _start_petsc(words: list[str]) -> InputError | None:
         options += options_file.paired(rest, "on the command line")
         arguments = [word for option in options_file.expanded(options) for word in option if word]
     except InputError as error:
-        petsc4py.init(["blochtorrey"])
+        petsc4py.init(_FIRST_ARGUMENTS)
         return error
-    petsc4py.init(["blochtorrey", *arguments])
+    petsc4py.init([*_FIRST_ARGUMENTS, *arguments])
     return None
 
 
