@@ -1,13 +1,41 @@
 """The low-rank part of G in the sine basis, along one axis."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from blochtorrey.numerics.chunks import Scratch, as_lines, spans
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, as_lines, spans
 from blochtorrey.solver.layout import Layout
+from blochtorrey.solver.partition import LINES
 
 _SMALL_PRODUCT = 10**6  # multiplications; below this OpenBLAS doesn't copy its operands first
+
+
+class _Parity:
+    """U for this rank's `modes` of one parity, on arrays indexed [before, along, after]."""
+
+    def __init__(self, parity: int, modes: slice, factor: np.ndarray) -> None:
+        self.parity, self.modes, self.factor = parity, modes, factor
+        self.transposed = np.ascontiguousarray(factor.T)  # each product is quickest with its own
+
+    def project(self, lines: np.ndarray, thin: np.ndarray, is_last: bool) -> None:
+        if not is_last:
+            np.matmul(self.transposed, lines, out=thin)
+            return
+        thin[...] = 0
+        for piece in self._pieces(thin):
+            thin[:, :, 0] += lines[:, piece, 0] @ self.factor[piece]
+
+    def expand(self, thin: np.ndarray, lines: np.ndarray, is_last: bool) -> None:
+        if not is_last:
+            np.matmul(self.factor, thin, out=lines)
+            return
+        for piece in self._pieces(thin):
+            np.matmul(thin[:, :, 0], self.transposed[:, piece], out=lines[:, piece, 0])
+
+    def _pieces(self, thin: np.ndarray) -> Iterator[slice]:
+        return spans(len(self.factor), max(_SMALL_PRODUCT // max(thin.size, 1), 256))
 
 
 class Coupling:
@@ -17,34 +45,45 @@ class Coupling:
         self, layout: Layout, axis: int, factor: Callable[[int, slice], np.ndarray]
     ) -> None:
         self._layout, self._axis = layout, axis
-        self._parts = []
-        for parity, here, among in layout.parities(axis):
-            thin = factor(parity, among)
-            # Each product is quickest with its own contiguous copy.
-            self._parts.append((parity, here, thin, np.ascontiguousarray(thin.T)))
-        self.flops_per_element = (
-            4 * sum(p[2].size for p in self._parts) / max(layout.shape[axis], 1)
-        )
+        self._parts = [
+            _Parity(parity, here, factor(parity, among))
+            for parity, here, among in layout.parities(axis)
+        ]
+        entries = sum(part.factor.size for part in self._parts)
+        self.flops_per_element = 4 * entries / max(layout.shape[axis], 1)
 
     def subtract_diagonal(self, values: np.ndarray) -> None:
-        for _, here, factor, _ in self._parts:
-            as_lines(values, self._axis + 1)[:, here] -= (factor**2).sum(axis=1)[:, None]
+        for part in self._parts:
+            as_lines(values, self._axis + 1)[:, part.modes] -= (part.factor**2).sum(axis=1)[:, None]
 
-    def multiply(self, x: np.ndarray, out: np.ndarray, scratch: Scratch) -> None:
-        """out = UUᵀ x for some levels. Only the thin array Uᵀx passes between ranks."""
-        for parity, here, factor, transposed in self._parts:
-            lines, terms = (as_lines(array, self._axis + 1)[:, here] for array in (x, out))
-            thin = scratch("thin", (len(lines), factor.shape[1], lines.shape[2]))
-            if self._axis + 2 < x.ndim:
-                np.matmul(transposed, lines, out=thin)
-                self._layout.sum_over_parity(self._axis, parity, thin)
-                np.matmul(factor, thin, out=terms)
-                continue
-            rows, sums = lines[:, :, 0], thin[:, :, 0]
-            pieces = list(spans(len(factor), max(_SMALL_PRODUCT // max(sums.size, 1), 256)))
-            sums[...] = 0
-            for piece in pieces:
-                sums += rows[:, piece] @ factor[piece]
-            self._layout.sum_over_parity(self._axis, parity, thin)
-            for piece in pieces:
-                np.matmul(sums, transposed[:, piece], out=terms[:, piece, 0])
+    def multiply(self, x: np.ndarray, out: np.ndarray, scratch: Scratch, add: bool) -> None:
+        """Sets `out` to UUᵀ x, or adds that to it. Only the thin array Uᵀx passes between ranks."""
+        lines, target = as_lines(x, self._axis + 1), as_lines(out, self._axis + 1)
+        is_last, tiles = self._axis + 2 == x.ndim, _tiles(lines.shape)
+        thins = [
+            scratch(f"thin {part.parity}", (len(lines), len(part.transposed), lines.shape[2]))
+            for part in self._parts
+        ]
+        for tile in tiles:
+            for part, thin in zip(self._parts, thins, strict=True):
+                part.project(lines[tile][:, part.modes], thin[tile], is_last)
+        for part, thin in zip(self._parts, thins, strict=True):
+            self._layout.sum_over_parity(self._axis, part.parity, thin)
+        for tile in tiles:
+            term = scratch("term", target[tile].shape) if add else target[tile]
+            for part, thin in zip(self._parts, thins, strict=True):
+                part.expand(thin[tile], term[:, part.modes], is_last)
+            if add:
+                target[tile] += term
+
+
+@functools.lru_cache
+def _tiles(shape: tuple[int, int, int]) -> list[tuple[slice, slice, slice]]:
+    """Cache-sized groups of whole lines; one level of a 3D grid is far larger than the cache."""
+    before, length, after = shape
+    count = max(CHUNK_ELEMENTS // max(length, 1), LINES)
+    return [
+        (rows, slice(None), columns)
+        for rows in spans(before, count // max(after, 1))
+        for columns in spans(after, count)
+    ]
