@@ -1,0 +1,39 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import subprocess
+
+import pytest
+from running import ENVIRONMENT, ROOT, python, succeeded
+
+from blochtorrey.cli.usage import option_names
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_page(page, cli):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+    for name in ("run", "examples"):
+        (cli.folder / name).symlink_to(ROOT / name)
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if language == "sh":
+            how = {"cwd": cli.folder, "env": ENVIRONMENT, "capture_output": True, "text": True}
+            assert "warning:" not in succeeded(subprocess.run(["sh", "-ec", code], **how)).stderr
+        elif language == "python":
+            succeeded(python("-c", code, cwd=cli.folder))
+        elif language == "toml":
+            (cli.folder / "page.toml").write_text(code)
+            succeeded(cli("solve -problem page.toml"))
+
+
+def test_every_option_is_in_the_manual():
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [name for name in option_names() if not re.search(rf"-{name}\b", manual)] == []
