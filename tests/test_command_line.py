@@ -2,7 +2,9 @@ import re
 
 import pytest
 
+from blochtorrey import load, solve
 from blochtorrey.cli.usage import COMMANDS
+from blochtorrey.model.examples import example
 from running import ROOT, succeeded
 
 SMALL = "solve -example 3 -nx 8 -nt 6"
@@ -64,6 +66,15 @@ def test_help(cli, line):
     assert succeeded(cli(line)).stdout.startswith("usage: blochtorrey")
 
 
+def test_a_formula_may_begin_with_a_minus(cli):
+    ended = succeeded(
+        cli(f"{SMALL} -reaction -u -exact -x^2 -output u.h5 -source", "-t * sin(x) -y")
+    )
+    expected = solve(example("3", reaction="-u", source="-t*sin(x) - y"), 8, 6).gather()
+    assert load(cli.folder / "u.h5").u == pytest.approx(expected)
+    assert not ended.stderr
+
+
 def test_version(cli):
     assert re.fullmatch(r"blochtorrey \d+\.\d+\.\d+\n", succeeded(cli("--version")).stdout)
 
@@ -109,6 +120,11 @@ BAD = [
     (f"{SMALL} -output .", "folder"),
     (f"{SMALL} -output same -report same", "same file"),
     (f"{SMALL} -plot u.txt", ".png"),
+    (f"{SMALL} -ksp_max_it -3", "negative"),
+    (f"{SMALL} -pc_python_type os.path", "os.path"),
+    (f"{SMALL} -log_view :absent/log.txt", "absent/log.txt"),
+    (f"{SMALL} -domain 0,1e200,0,1", "change units"),
+    ("compare -example 1 -ksp_type nope", "nope"),
     ("solve -example cube -nx 100000 -nt 100000", "memory"),
     ("solve -example 1 -nx 99999999999999999999999999999999999999999", "memory"),
     ("solve -example 3 -nx 256 -nt 256 -pc_type lu", "memory"),
@@ -134,6 +150,7 @@ def test_bad_input(cli, line, cause):
     [
         ("-options_file loop.opts", "includes itself"),
         ("-ksp_type nope", "nope"),
+        ("-ksp_monitor :absent/x.txt", "absent/x.txt"),
         ("-output absent/u.h5", "no folder"),
         ("-source 1/(x-0.875)", "source is inf at x = 0.875"),
     ],

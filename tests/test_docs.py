@@ -4,9 +4,9 @@ import re
 import subprocess
 
 import pytest
-from running import ENVIRONMENT, ROOT, python, succeeded
 
 from blochtorrey.cli.usage import option_names
+from running import ENVIRONMENT, ROOT, python, succeeded
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

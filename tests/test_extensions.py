@@ -84,7 +84,12 @@ def test_advice_is_for_rough_solutions_with_no_time_mesh_chosen():
 @pytest.mark.parametrize("scale", [0.1, 1])
 @pytest.mark.parametrize(
     "kappa",
-    ["1 + 9*x", "5.5 + 4.5*sin(2*pi*x + t)", "where(x < 0.5, 1, 10)", "1 + 9*(0.3 < x < 0.7)"],
+    [
+        "1 + 9*x",
+        "5.5 + 4.5*sin(2*pi*x + t)",
+        "where(x < 0.5, 1, 10)",
+        "1 + 9*(0.3 < x < 0.7)",
+    ],
 )
 @pytest.mark.parametrize(("alpha", "beta", "most"), [(0.35, 1.5, 10), (0.9, 1.9, 25)])
 @pytest.mark.parametrize("size", [64, 512])
@@ -92,6 +97,14 @@ def test_tenfold_kappa_needs_few_iterations(scale, kappa, alpha, beta, most, siz
     kappa = f"{scale} * ({kappa})"
     problem = Problem(alpha=alpha, beta=beta, kappa=kappa, domain=UNIT, initial="x*(1-x)", source=1)
     assert solve(problem, size, size).iterations <= most
+
+
+@pytest.mark.parametrize(("alpha", "beta", "most"), [(0.35, 1.5, 10), (0.9, 1.9, 25)])
+def test_ten_layers_need_few_iterations(alpha, beta, most):
+    keys = {"alpha": alpha, "beta": beta, "domain": UNIT, "initial": "x*(1-x)", "source": 1}
+    assert (
+        solve(Problem(**keys, kappa="1 + 9*(sin(10*pi*x + 0.1) < 0)"), 256, 256).iterations <= most
+    )
 
 
 def manufactured(alpha, beta, kappa=lambda x, t: 1.0, reaction=lambda u: 0.0):
@@ -203,6 +216,49 @@ def test_an_intractable_jacobian_is_solved_level_by_level():
     assert reference.relative(rescued.gather(), stepped.gather()) < 1e-7
 
 
+@pytest.mark.parametrize("reaction", ["u - u^3", "1 - u"])
+@pytest.mark.parametrize("dent", [0, 1e-7, 1e-4])
+@pytest.mark.parametrize("alpha", [0.2, 0.6, 1])
+def test_a_steady_state_of_the_reaction_on_graded_levels(reaction, dent, alpha):
+    keys = {"alpha": alpha, "beta": 1.7, "domain": UNIT, "boundary": {"x_min": 1, "x_max": 1}}
+    problem = Problem(
+        **keys, initial=f"1 - {dent}*sin(pi*x)", reaction=reaction, time_mesh="graded"
+    )
+    solution = solve(problem, 64, 64)
+    assert np.abs(solution.gather() - 1).max() <= dent + 1e-11
+    assert solution.report["note"] is None
+
+
+@pytest.mark.parametrize(
+    ("size", "reaction"), [(1e12, "-u"), (1e-30, "-u"), (1e-170, None), (1e170, None)]
+)
+def test_results_do_not_depend_on_the_unit_of_u(size, reaction):
+    keys = {"alpha": 0.6, "beta": 1.7, "domain": UNIT, "reaction": reaction}
+    scaled, twin = (solve(Problem(**keys, initial=f"{s}*sin(pi*x)"), 16, 16) for s in (size, 1))
+    assert reference.relative(scaled.gather() / size, twin.gather()) < 1e-10
+    assert scaled.report["newton_iterations"] == twin.report["newton_iterations"]
+
+
+@pytest.mark.parametrize("rate", [20, 40])
+def test_exponential_growth_is_no_blow_up(rate):
+    keys = {"alpha": 1, "beta": 2, "kappa": 1e-9, "domain": UNIT, "initial": "sin(pi*x)"}
+    peak = solve(Problem(**keys, reaction=f"{rate}*u"), 8, 2000).level(-1).max()
+    assert peak == pytest.approx(math.exp(rate), rel=0.01)
+
+
+@pytest.mark.parametrize("kappa", ["x^4", "x^8", "where(x > 0.5, 1e-12, 1)", "1e-9 + (t > 0.5)"])
+def test_kappa_over_many_orders_is_right_or_refused(kappa):
+    problem = Problem(alpha=0.6, beta=1.7, kappa=kappa, domain=UNIT, initial="sin(pi*x)")
+    direct = solve(problem, 64, 32, {"pc_type": "lu"}).gather()
+    assert reference.relative(solve(problem, 64, 32).gather(), direct) < 1e-6
+    try:
+        left = solve(problem, 64, 32, {"ksp_pc_side": "left"}).gather()
+    except NotConvergedError as error:
+        assert "stepping.opts" in str(error)
+    else:
+        assert reference.relative(left, direct) < 1e-4
+
+
 def test_snes_options_work():
     keys = {"alpha": 0.5, "beta": 1.5, "domain": UNIT}
     problem = Problem(**keys, initial="3*sin(pi*x)", reaction="u - u^3")
@@ -210,12 +266,14 @@ def test_snes_options_work():
     for options in (
         {"snes_linesearch_type": "basic"},
         {"snes_mf_operator": None},
+        {"snes_type": "newtontr"},
         {"snes_ksp_ew": None},
     ):
         assert reference.relative(solve(problem, 16, 8, options).gather(), expected) < 1e-8
     for options in (
         {"snes_max_it": 1, "snes_rtol": 1e-13},
         {"snes_type": "ksponly"},
+        {"snes_type": "nrichardson"},
         {"ksp_max_it": 1},
     ):
         with pytest.raises(NotConvergedError, match="Newton"):

@@ -44,6 +44,10 @@ def test_false_switches_a_monitor_off(tmp_path, monkeypatch, capfd):
     assert not list(tmp_path.iterdir())
 
 
+def test_options_may_name_an_options_file():
+    assert solve(example("1"), 8, 8, {"options_file": "gmres.opts"}).report["ksp_type"] == "gmres"
+
+
 def test_an_unused_option_warns():
     with pytest.warns(UserWarning, match="ksp_typo"):
         solve(example("1"), 4, 4, {"ksp_typo": 1})

@@ -7,6 +7,7 @@ from blochtorrey.errors import NotConvergedError
 from blochtorrey.solver.driver import time_limit
 from blochtorrey.solver.options import Options
 from blochtorrey.solver.runtime import shared_errors
+from blochtorrey.solver.settings import Settings
 from blochtorrey.studies import compare
 
 _DEFAULT_TIME_LIMIT = 120.0
@@ -18,6 +19,7 @@ def run(comm: Any) -> None:
     names = [name.strip() for name in options.text("methods", ",".join(compare.METHODS)).split(",")]
     with shared_errors(comm):
         methods = [(name, compare.method_options(name)) for name in names]
+    Settings.read(options, is_start=False)  # a slip here would be in every method
     limit = time_limit(options) or _DEFAULT_TIME_LIMIT
     runs = compare.compare(request.problem, sizes, methods, limit, comm)
     say(comm, compare.as_table(request.describe(sizes), runs).text())

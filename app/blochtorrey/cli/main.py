@@ -73,6 +73,7 @@ def _start_petsc(words: list[str]) -> InputError | None:
 
 def _guarded(command: str, early_error: InputError | None, comm: Any) -> int:
     from blochtorrey.cli import spelling
+    from blochtorrey.solver.options import Options
     from blochtorrey.solver.runtime import shared_errors
 
     def complain(message: object) -> None:
@@ -83,6 +84,7 @@ def _guarded(command: str, early_error: InputError | None, comm: Any) -> int:
         with shared_errors(comm):
             if early_error is not None:
                 raise early_error
+        Options().check_viewer_files(comm)
         spelling.refuse_misspelt()
         importlib.import_module(f"blochtorrey.cli.{command}").run(comm)
     except InputError as error:

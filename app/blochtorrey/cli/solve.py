@@ -13,6 +13,7 @@ from blochtorrey.solver.grid import Sizes
 from blochtorrey.solver.options import Options
 from blochtorrey.solver.plan import PROCESS_BYTES, planned
 from blochtorrey.solver.runtime import on_root
+from blochtorrey.solver.settings import solver_options
 from blochtorrey.solver.solution import Record
 
 
@@ -92,4 +93,4 @@ def _dry_run(comm: Any, request: Request, sizes: Sizes, ranks: int) -> None:
         "available": f"{memory.size_text(available)} per rank, as started here on {comm.size}",
     }
     say(comm, _listing(f"{request.describe(sizes)} (dry run)", lines))
-    Options().mark_used(driver.solver_options(Options()))
+    Options().mark_used(solver_options(Options()))

@@ -5,18 +5,17 @@ import difflib
 from blochtorrey.cli.usage import option_names
 from blochtorrey.errors import InputError
 from blochtorrey.solver.options import Options
-from blochtorrey.solver.settings import SOLVER_OPTIONS
+from blochtorrey.solver.settings import PETSC_FAMILIES, SOLVER_OPTIONS
 
 # PETSc reads these as it shuts down.
 _READ_LAST = ("log_view", "options_", "malloc", "memory_view", "objects_dump", "citations", "help")
-_PETSC_FAMILIES = ("ksp_", "pc_", "snes_", "mat_", "vec_", "sub_", "mg_", "redundant_", "log_")
 
 
 def refuse_misspelt() -> None:
     ours = [*option_names(), *(f"start_{name}" for name in SOLVER_OPTIONS), "options_file_yaml"]
     for name in Options().unused():
         is_bilateral = "bilat" in name
-        is_petscs = name.removeprefix("start_").startswith(_PETSC_FAMILIES + _READ_LAST)
+        is_petscs = name.removeprefix("start_").startswith(PETSC_FAMILIES + _READ_LAST)
         if name in ours or (is_petscs and not is_bilateral and not name.startswith("options_f")):
             continue
         nearest = difflib.get_close_matches(name, ours, n=1, cutoff=0.5 if is_bilateral else 0.75)

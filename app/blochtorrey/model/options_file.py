@@ -18,6 +18,8 @@ from blochtorrey.model.text_file import read_text
 SHIPPED = Path(__file__).parents[1] / "petsc_options"
 _INCLUDES = ("-options_file", "-options_file_yaml")
 _NAME = re.compile(r"-(?!inf(inity)?$|nan$)[a-z]", re.I)
+_LONG_NAME = re.compile(r"-\w\w+(=.*)?")
+_FORMULAS = ("-initial", "-source", "-reaction", "-exact", "-kappa")
 _DASHES = "\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
 
 Option = tuple[str, str]  # name with its dash, and value; "" for a bare flag
@@ -46,7 +48,8 @@ def paired(words: Sequence[str], where: str) -> list[Option]:
     wants_value = False
     for word in words:
         plain = re.sub(f"^(--|[{_DASHES}])", "-", word)
-        if _NAME.match(plain):
+        is_formula = wants_value and options[-1][0] in _FORMULAS and not _LONG_NAME.fullmatch(plain)
+        if _NAME.match(plain) and not is_formula:
             name, equals, value = plain.partition("=")
             if name != "".join(name.split()):
                 raise InputError(f"'{word}' {where} is not the name of an option")
@@ -81,7 +84,7 @@ def expanded(options: Sequence[Option], parents: tuple[Path, ...] = ()) -> list[
     result: list[Option] = []
     for name, value in options:
         if name.lower() not in _INCLUDES:
-            result.append((name, value))
+            result.append((name, _unlike_an_option(value) if name in _FORMULAS else value))
             continue
         if not value:
             raise InputError(f"{name} needs the name of a file")
@@ -94,8 +97,13 @@ def expanded(options: Sequence[Option], parents: tuple[Path, ...] = ()) -> list[
     return result
 
 
-def as_dictionary(name: str) -> dict[str, str]:
-    return {key[1:].lower(): value for key, value in expanded([("-options_file", name)])}
+def _unlike_an_option(formula: str) -> str:
+    """PETSc takes any word such as -u for the name of an option."""
+    return re.sub(r"(^|\s)-(?=[A-Za-z])", r"\1- ", formula)
+
+
+def as_dictionary(name: str, option: str = "options_file") -> dict[str, str]:
+    return {key[1:].lower(): value for key, value in expanded([(f"-{option}", name)])}
 
 
 def _read_plain(path: Path, text: str) -> list[Option]:

@@ -65,6 +65,8 @@ class AllAtOnceSystem:
     def update(self, **data: Data | dict[str, Data] | None) -> None:
         """Refills `rhs` for a new `initial`, `source` or `boundary`. The matrix stays as it is, and
         so does every KSP, preconditioner and factorization that was set up with it."""
+        if not self.rhs:
+            raise InputError("this system has been destroyed")
         for key in data:
             checks.one_of("an argument of update", key, _DATA_KEYS)
         grid, before = self._grid, self._grid.problem

@@ -9,7 +9,7 @@ from blochtorrey.model.fields import Field
 from blochtorrey.solver.grid import Grid, Steps
 from blochtorrey.solver.runtime import MPI, shared_errors
 
-_RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 6
+_RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,26 @@ class Diffusivity:
     row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant
     row_scale_range: tuple[float, float] = (1.0, 1.0)
 
+    @property
+    def has_high_contrast(self) -> bool:
+        """Then the preconditioner is too far off for its norm to stand for the error."""
+        return self.row_scale_range[1] > 100 * self.row_scale_range[0]
+
     def blend(self) -> list[tuple[np.ndarray | None, float]]:
         """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.
 
         Σ w/c is the row scaling κ̄/κ, which is exact where diffusion dominates. Constants that
-        spanned κ's range would be exact where the time term dominates too, but do badly at jumps;
-        halfway between those and κ̄ they take the fewest iterations.
+        spanned κ's range would be exact where the time term dominates too, but do badly at jumps,
+        so each is pulled some way towards κ̄. How far was found by trial.
         """
         low, high = self.row_scale_range
         if self.row_scale is None or high < 1.5 * low:
             return [(self.row_scale, 1.0)]
         count = min(math.ceil(math.log(high / low, _RATIO_OF_CONSTANTS)) + 1, _MOST_CONSTANTS)
         nodes = np.geomspace(low, high, count)
+        pulls = np.clip(nodes**0.6, 1 / 4, 4)
         hats = (np.interp(self.row_scale, nodes, hat) for hat in np.eye(count))
-        return [(hat * root, 1 / root) for hat, root in zip(hats, np.sqrt(nodes), strict=True)]
+        return [(hat * p, p / node) for hat, p, node in zip(hats, pulls, nodes, strict=True)]
 
 
 def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model import options_file
 from blochtorrey.model.problem import Problem
 from blochtorrey.process import MEGABYTE, peak_bytes, release_freed_memory
 from blochtorrey.solver import accuracy
@@ -20,7 +21,7 @@ from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan import Plan, planned
 from blochtorrey.solver.right_hand_side import initial_level
 from blochtorrey.solver.runtime import MPI, mpi_comm, one_blas_thread, shared_errors
-from blochtorrey.solver.settings import SOLVER_OPTIONS
+from blochtorrey.solver.settings import solver_options
 from blochtorrey.solver.solution import Levels, Record, Solution
 
 
@@ -42,9 +43,16 @@ def solve(
     if not isinstance(options, Mapping | None):
         raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
     database = Options(options_prefix)
-    with database.overridden(options or {}):
-        record = run(problem, nx, nt, mpi_comm(comm), options_prefix)
-        ignored = {str(name).lstrip("-") for name in options or {}} & set(database.unused())
+    comm = mpi_comm(comm)
+    given: dict[str, Any] = {}
+    with shared_errors(comm):
+        for key, value in (options or {}).items():
+            name = str(key).lstrip("-")
+            is_file = name.startswith("options_file")
+            given |= options_file.as_dictionary(str(value), name) if is_file else {name: value}
+    with database.overridden(given):
+        record = run(problem, nx, nt, comm, options_prefix)
+        ignored = given.keys() & set(database.unused())
     if ignored:
         warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=2)
     return Solution(record)
@@ -53,6 +61,7 @@ def solve(
 def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Record:
     """`solve` with the options that are in the database now."""
     options = Options(prefix)
+    options.check_viewer_files(comm)
     sizes, limit = Sizes.checked(problem, nx, nt), time_limit(options)
     given = solver_options(options).items()
     recorded = shlex.join(word for name, value in given for word in (f"-{name}", value) if word)
@@ -122,22 +131,6 @@ def _probe(grid: Grid) -> None:
         for field in filter(None, (grid.terms.source, grid.terms.exact)):
             for number in numbers:
                 field.sample(grid.patch(grid.main, [number]))
-
-
-def solver_options(options: Options) -> dict[str, str]:
-    """The options that decide how the system is solved."""
-    starts = (
-        "ksp_",
-        "pc_",
-        "snes_",
-        "mat_",
-        "start_",
-        "sub_",
-        "mg_",
-        "redundant_",
-        *SOLVER_OPTIONS,
-    )
-    return {name: value for name, value in options.given().items() if name.startswith(starts)}
 
 
 def _report(

@@ -59,9 +59,9 @@ class Grid:
         axes = list(zip(problem.domain, sizes.nx, strict=True))
         self.axes = tuple(np.linspace(low, high, n + 1) for (low, high), n in axes)
         self.spacing = tuple((high - low) / n for (low, high), n in axes)
-        powers = [h**beta for h, beta in zip(self.spacing, self.terms.beta, strict=True)]
-        if not all(1e-100 < size < 1e100 for size in (*powers, problem.t_final)):
+        if not all(1e-50 < size < 1e50 for size in (*self.spacing, problem.t_final)):
             raise InputError("domain or t_final is too extreme for double precision; change units")
+        powers = [h**beta for h, beta in zip(self.spacing, self.terms.beta, strict=True)]
         self.scale = powers[0]
         self.axis_scales = tuple(self.scale / power for power in powers)
         self.is_graded = problem.time_mesh == "graded"

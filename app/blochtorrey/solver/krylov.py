@@ -37,13 +37,18 @@ def configure(
     if settings.pc_type == "python":
         added["pc_python_type"] = settings.python_type
     # Newton's method judges each step by the true residual, and so does the paper's CG.
-    wants_true_norm = not is_linear or added["ksp_type"] == "cg"
+    wants_true_norm = system.diffusivity.has_high_contrast or added["ksp_type"] == "cg"
+    if not is_linear:
+        wants_true_norm = options.text("snes_type", "newtonls") != "newtontr"  # it needs the left
     is_chosen = options.has("ksp_pc_side") or options.has("ksp_norm_type")
     if wants_true_norm and not is_chosen and added["ksp_type"] in _TRUE_NORM_METHODS:
         added["ksp_norm_type"] = "unpreconditioned"
     if added["ksp_type"] == "bcgsl" and _may_be_exact(system, settings):
         # BiCGSTAB(l) tests for convergence after l steps, and breaks down if one has sufficed.
         added["ksp_bcgsl_ell"] = options.text("ksp_bcgsl_ell", "1")
+    if not is_linear and PETSc.Sys.getVersion() < (3, 24):
+        # These releases cut a Newton step longer than 1e8, whatever the units of u.
+        added["snes_linesearch_maxstep"] = options.text("snes_linesearch_maxstep", "1e300")
     if settings.is_assembled:
         factorization = Factorization.choose(settings, grid.problem, grid.comm.size)
         added |= factorization.options(settings, min(system.diffusivity.means))
@@ -53,15 +58,7 @@ def configure(
     if not is_linear:
         ksp.setTolerances(divtol=1e30)  # with a growth term the residual rises a long way first
     with petsc_errors_as_input(_choice(settings, added["ksp_type"])):
-        try:
-            from_options()
-        except (ImportError, AttributeError, PETSc.Error) as error:
-            cause = error.__cause__ or error
-            if not isinstance(cause, ImportError | AttributeError):
-                raise
-            raise InputError(
-                f"can't load -pc_python_type {settings.python_type}: {cause}"
-            ) from None
+        _read_options(ksp, settings, from_options)
         side = ksp.getPCSide()
 
     frame: Frame
@@ -74,6 +71,20 @@ def configure(
         matrix = shell_matrix(frame)
     cleanup.callback(matrix.destroy)
     return frame, matrix
+
+
+def _read_options(ksp: Any, settings: Settings, from_options: Callable[[], Any]) -> None:
+    try:
+        from_options()
+        if ksp.getType() is None:  # a SNES that solves no linear system leaves its KSP alone
+            ksp.setFromOptions()
+        if settings.python_type and not hasattr(ksp.getPC().getPythonContext(), "apply"):
+            raise TypeError("it has no method apply")
+    except Exception as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, PETSc.Error | InputError):
+            raise
+        raise InputError(f"can't load -pc_python_type {settings.python_type}: {cause}") from None
 
 
 def _may_be_exact(system: System, settings: Settings) -> bool:

@@ -118,6 +118,10 @@ class Layout:
     def norm(self, x: np.ndarray) -> float:
         return math.sqrt(self.reduce(np.vdot(x, x)))
 
+    def largest(self, x: np.ndarray) -> float:
+        """PETSc 3.18 can answer 0 for this norm of a vector on borrowed memory."""
+        return float(self.reduce(np.abs(x).max(initial=0), MPI.MAX))
+
     def collect(self, x: np.ndarray, out: np.ndarray | None, everywhere: bool) -> None:
         """Puts every rank's box of the levels `x` into `out`, on all ranks or on rank 0 alone."""
         boxes = [(slice(None), *self.box_of(rank)) for rank in range(self.comm.size)]

@@ -84,5 +84,5 @@ def first_level(
             grid, grid.start, initial, settings, clock, lambda name: nullcontext()
         )
     if outcome.failure:
-        outcome.failure = f"in the first level's solve, {outcome.failure}"
+        outcome.failure = f"in the first level's solve (-start_* options), {outcome.failure}"
     return levels[-1:].copy(), outcome

@@ -8,6 +8,7 @@ import numpy as np
 
 from blochtorrey.solver import krylov
 from blochtorrey.solver.clock import Clock
+from blochtorrey.solver.layout import Layout
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
 from blochtorrey.solver.runtime import PETSc, logged, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
@@ -42,10 +43,17 @@ class LinearSolver:
             b, x = frame.wrap(frame.enter(rhs)), frame.wrap(entries)
             vectors.callback(b.destroy)
             vectors.callback(x.destroy)
+            unit = _bring_into_range(b, frame.system.layout)
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)
             with logged("BTTrueResidual"):
                 outcome = self._judge(b, x)
+        if unit != 1:
+            entries *= unit
+            outcome.residual_norm *= unit
+            outcome.rhs_norm *= unit
+        if outcome.failure and frame.system.diffusivity.has_high_contrast:
+            outcome.failure += "; kappa varies widely, so try -options_file stepping.opts"
         return frame.leave(entries), outcome
 
     def _judge(self, b: Any, x: Any) -> Outcome:
@@ -80,8 +88,9 @@ class LinearSolver:
             return True
         tracked = ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED and outcome.history
         # A small preconditioned residual means little if the preconditioner is nearly singular.
-        is_trusted = self._settings.bilateral is not None or outcome.residual <= math.sqrt(ksp.rtol)
-        if tracked and is_trusted:
+        is_close = not self._frame.system.diffusivity.has_high_contrast
+        is_trusted = self._settings.bilateral is not None and is_close
+        if tracked and (is_trusted or outcome.residual <= math.sqrt(ksp.rtol)):
             pc, image = ksp.getPC(), residual.duplicate()
             is_symmetric = ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
             (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, image)
@@ -90,3 +99,14 @@ class LinearSolver:
             if norm <= SLACK * max(ksp.rtol * outcome.history[0], ksp.atol):
                 return True
         return size <= ROUND_OFF * self._frame.product_scale(x.array_r)
+
+
+def _bring_into_range(b: Any, layout: Layout) -> float:
+    """Divides `b` by the unit it returns, if inner products would underflow or overflow."""
+    if 1e-100 < b.norm() < 1e100:
+        return 1.0
+    unit = layout.largest(b.array_r)
+    if not 0 < unit < math.inf:
+        return 1.0
+    b.array_w[...] /= unit
+    return unit

@@ -1,11 +1,13 @@
 """All levels at once with a reaction term, by PETSc's SNES with a matrix-free Jacobian."""
 
 import math
+import sys
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
+from blochtorrey.errors import InputError
 from blochtorrey.solver import krylov
 from blochtorrey.solver.clock import Clock
 from blochtorrey.solver.newton_start import first_guess
@@ -56,6 +58,7 @@ class _Newton:
     ) -> None:
         self._system, self._settings, self._cleanup = system, settings, cleanup
         self._reaction, self._rhs = reaction, rhs
+        self._rhs_norm = system.layout.norm(rhs)
         self._snes = snes = PETSc.SNES().create(system.grid.comm)
         cleanup.callback(snes.destroy)
         snes.setOptionsPrefix(settings.options.prefix or None)
@@ -73,20 +76,29 @@ class _Newton:
         x, residual = self._vector(entries), self._vector(np.empty(frame.size))
         snes.setFunction(self._function, residual)
         snes.setJacobian(self._jacobian, self._matrix)
-        rhs_norm = self._system.layout.norm(self._rhs)
-        if not self._settings.options.has("snes_atol"):
-            # The first guess may be so good that no relative gain is possible.
-            floor = ROUND_OFF * (frame.product_scale(entries) + rhs_norm)
-            snes.setTolerances(atol=max(floor, np.finfo(float).tiny))
+        self._allow_round_off(entries)
         self._function(snes, x, residual)
         first_norm = residual.norm()
+        is_lost = first_norm < 1e-140 and self._system.layout.largest(residual.array_r) > 0
+        if is_lost and len(self._system.levels) > 1:
+            raise InputError("the data are too small for Newton's norms; change the unit of u")
         if math.isfinite(first_norm):
             with petsc_errors_as_input(f"to solve with -snes_type {snes.getType()}"):
                 snes.solve(None, x)
             self._function(snes, x, residual)
         outcome = self._judge(first_norm, residual.norm(), entries)
-        outcome.rhs_norm = rhs_norm or first_norm
+        outcome.rhs_norm = self._rhs_norm or first_norm
         return frame.leave(entries), outcome
+
+    def _round_off(self, entries: np.ndarray) -> float:
+        reaction = self._reaction.term_scale(self._frame.read(entries))
+        size = self._frame.product_scale(entries) + self._rhs_norm + reaction
+        return max(ROUND_OFF * size, sys.float_info.min) if math.isfinite(size) else 0.0
+
+    def _allow_round_off(self, entries: np.ndarray) -> None:
+        """The guess may be so good, or the solution so large, that no relative gain is possible."""
+        if not self._settings.options.has("snes_atol"):
+            self._snes.setTolerances(atol=self._round_off(entries))
 
     def _judge(self, first_norm: float, norm: float, entries: np.ndarray) -> Outcome:
         snes, reasons = self._snes, PETSc.SNES.ConvergedReason
@@ -96,7 +108,7 @@ class _Newton:
         outcome.iterations, outcome.newton_iterations = snes.getLinearSolveIterations(), steps
         outcome.residual_norm, outcome.history = norm, self._watch.norms
         ending = f"Newton's method ended with {reason} after {steps} steps"
-        floor = ROUND_OFF * self._frame.product_scale(entries)
+        floor = self._round_off(entries)
         is_small = norm <= SLACK * max(snes.rtol * first_norm, snes.atol, floor)
         if code == reasons.DIVERGED_LINEAR_SOLVE:
             inner = krylov.reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
@@ -123,6 +135,7 @@ class _Newton:
         self._frame.write(out, entries)
 
     def _jacobian(self, snes: Any, x: Any, operator: Any, matrix: Any) -> None:
+        self._allow_round_off(x.array_r)
         system, w = self._system, self._frame.read(x.array_r)
         extra = np.empty(system.shape) if system.extra_diagonal is None else system.extra_diagonal
         for chunk in system.chunks():

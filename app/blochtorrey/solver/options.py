@@ -3,9 +3,11 @@
 import ctypes
 import functools
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -120,6 +122,17 @@ class Options:
         given = self.given()
         with self.overridden({k: v for k, v in values.items() if k not in given}):
             yield
+
+    def check_viewer_files(self, comm: Any) -> None:
+        """PETSc opens a viewer's file on rank 0 alone, and a failure there hangs the others."""
+        for name, value in self.given().items():
+            path = Path(value.split(":")[1] if ":" in value else value)
+            if not (_VIEWER.search(name) and (":" in value or "/" in value) and path.name):
+                continue
+            target = path if path.exists() else path.parent
+            if not comm.bcast(os.access(target, os.W_OK) and not path.is_dir()):
+                self._database.delValue(self.label(name))  # or -log_view fails again at exit
+                raise InputError(f"can't write '{path}', which {self.label(name)} names")
 
     def mark_used(self, names: Iterable[str]) -> None:
         for name in names:

@@ -116,6 +116,7 @@ def planned(problem: Problem, sizes: Sizes, ranks: int, prefix: str) -> Iterator
             "-toeplitz_products fft and -pc_bilateral_time_solve bini (as in paper.opts) "
             "need time_mesh to be uniform"
         )
+    kappa_varies = any(kappa.constant is None for kappa in terms_of(problem).kappa)
     start = Options(prefix + "start_")
-    with start.defaults(main.start_defaults()):
+    with start.defaults(main.start_defaults(kappa_varies)):
         yield Plan(problem, sizes, ranks, main, Settings.read(start, is_start=True))

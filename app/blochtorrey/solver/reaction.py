@@ -39,6 +39,15 @@ class Reaction:
             )
             return np.full(w.shape, np.nan)
 
+    def term_scale(self, w: np.ndarray) -> float:
+        """The size of the terms that u enters, which sets the round-off in the residual."""
+        squares, diffusion = 0.0, sum(self._system.diffusivity.means)
+        for chunk in self._system.chunks():
+            slopes = np.nan_to_num(self.slopes(chunk, w[chunk]))
+            terms = (np.abs(slopes) + diffusion) * (w[chunk] + self._offset)
+            squares += float(np.vdot(terms, terms))
+        return float(np.sqrt(self._system.layout.reduce(squares)))
+
     def raise_errors(self) -> None:
         with shared_errors(self._system.grid.comm):
             if self._error is not None:
@@ -55,7 +64,7 @@ class Reaction:
     def is_linear(self, w: np.ndarray) -> bool:
         """Whether the slope is the same at the level `w` and well to either side of it."""
         system = self._system
-        size = system.layout.reduce(np.abs(w + self._offset).max(initial=0), MPI.MAX) or 1.0
+        size = system.layout.largest(w + self._offset) or 1.0
         same = True
         for chunk in system.chunks():
             u = np.broadcast_to(w, system.patch(chunk).shape)

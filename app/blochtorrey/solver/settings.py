@@ -19,6 +19,7 @@ _USUAL_TYPES = {
 }
 _OTHER_NAMES = {"bicgstab": ["bcgs"], "bilateral": ["python (the default)"]}
 
+PETSC_FAMILIES = ("ksp_", "pc_", "snes_", "mat_", "vec_", "sub_", "mg_", "redundant_")
 # Each of these also exists with the prefix start_.
 SOLVER_OPTIONS = (
     "solver",
@@ -28,6 +29,12 @@ SOLVER_OPTIONS = (
     "pc_bilateral_basis",
     "pc_bilateral_time_solve",
 )
+
+
+def solver_options(options: Options) -> dict[str, str]:
+    """Those of the given options that decide how the system is solved."""
+    starts = (*PETSC_FAMILIES, "start_", *SOLVER_OPTIONS)
+    return {name: value for name, value in options.given().items() if name.startswith(starts)}
 
 
 @dataclass(frozen=True)
@@ -106,6 +113,9 @@ class Settings:
         rtol = options.number("ksp_rtol", DEFAULT_RTOL)
         if not 0 <= rtol < 1:
             raise InputError(f"{options.label('ksp_rtol')} must be >= 0 and < 1, not {rtol:g}")
+        for name in ("ksp_max_it", "snes_max_it"):
+            if options.given().get(name, "").startswith("-"):
+                raise InputError(f"{options.label(name)} must not be negative")
         _check_types(options)
         return cls(options, solver, use_fft, pc_type, python_type, bilateral, rtol)
 
@@ -122,11 +132,13 @@ class Settings:
         uses_bini = self.bilateral is not None and self.bilateral.time_solve == "bini"
         return self.solver == "all_at_once" and (self.use_fft or uses_bini)
 
-    def start_defaults(self) -> dict[str, object]:
+    def start_defaults(self, kappa_varies: bool) -> dict[str, object]:
         """What the first level's solve takes from these, the main system's settings."""
         start = Options(self.options.prefix + "start_")
         if start.raw("solver").lower() == "fast_l1":
             return {}
+        if self.is_direct and kappa_varies and not start.given():
+            return {"solver": "stepping"}  # no iteration is sure to cope with every κ
         # Its error is in every later level, so it is solved more tightly than they are.
         rtol = 1e-13 if self.is_direct else min(max(self.rtol / 100, 1e-14), 1e-11)
         basis = {} if self.bilateral is None else {"pc_bilateral_basis": self.bilateral.basis}

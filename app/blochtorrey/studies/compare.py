@@ -120,6 +120,6 @@ def as_table(title: str, runs: Sequence[jobs.Report]) -> Table:
         if not run["converged"]:
             table.rows[-1]["status"] = f"not solved: {status}"
             table.notes.append(f"{run['method']}: {run['message']}")
-        if run["unused"]:
+        elif run["unused"]:
             table.notes.append(f"{run['method']}: unused options: -{', -'.join(run['unused'])}")
     return table

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.output.figures import figure
 from blochtorrey.output.progress import with_progress
@@ -37,7 +38,11 @@ def convergence(
     rows: list[Row] = []
     coarser = None
     for sizes in with_progress(sequence, lambda s: f"nx {s.nx[0]}, nt {s.nt}"):
-        record = driver.run(problem, sizes.nx, sizes.nt, comm)
+        try:
+            record = driver.run(problem, sizes.nx, sizes.nt, comm)
+        except InputError as error:
+            hint = "; data given as an array fit one grid only" * ("has shape" in str(error))
+            raise InputError(f"{error}{hint}") from None
         row: Row = {"nx": ",".join(map(str, sizes.nx)), "nt": sizes.nt}
         row |= {key: record.report[key] for key in ("iterations", "error_max", "error_l2")}
         row["difference"] = None if coarser is None else _difference(coarser, record.levels)
