@@ -207,12 +207,18 @@ def test_zero_data_give_zero(extra):
     assert solution.report["residual"] == 0
 
 
-def test_an_intractable_jacobian_is_solved_level_by_level():
-    keys = {"alpha": 0.3, "beta": 1.5, "kappa": 0.001, "domain": [(-1, 1)], "t_final": 100}
-    problem = Problem(**keys, initial="0.05*sin(5*pi*x)", reaction="u - u^3")
-    rescued = solve(problem, 16, 16)
+@pytest.mark.parametrize(
+    ("keys", "size"),
+    [
+        ({"alpha": 0.3, "kappa": 0.001, "t_final": 100, "reaction": "u - u^3"}, 16),
+        ({"alpha": 0.7, "kappa": "where(x > 0, 1e-4, 1)", "t_final": 10}, 128),
+    ],
+)
+def test_an_intractable_system_is_solved_level_by_level(keys, size):
+    problem = Problem(**keys, beta=1.5, domain=[(-1, 1)], initial="0.05*sin(5*pi*x)")
+    rescued = solve(problem, size, size)
     assert "one by one" in rescued.report["note"]
-    stepped = solve(problem, 16, 16, {"solver": "stepping"})
+    stepped = solve(problem, size, size, {"solver": "stepping"})
     assert reference.relative(rescued.gather(), stepped.gather()) < 1e-7
 
 

@@ -55,8 +55,8 @@ def configure(
     cleanup.enter_context(options.overridden(added))
 
     ksp.setTolerances(rtol=settings.rtol, atol=0.0, max_it=_MAX_ITERATIONS)
-    if not is_linear:
-        ksp.setTolerances(divtol=1e30)  # with a growth term the residual rises a long way first
+    if not is_linear or system.diffusivity.has_high_contrast:
+        ksp.setTolerances(divtol=1e30)  # there the residual can rise a long way before it falls
     with petsc_errors_as_input(_choice(settings, added["ksp_type"])):
         _read_options(ksp, settings, from_options)
         side = ksp.getPCSide()

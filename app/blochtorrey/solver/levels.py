@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from typing import Any
 
 import numpy as np
 
@@ -43,11 +42,18 @@ def solve_levels(
             if solver is not None:
                 solver.factorize()
         with stage("solve"):
-            if solver is not None:
-                solution, outcome = solver.solve(rhs)
+            arguments = (system, settings, clock, rhs, previous, offset)
+            may_retry = _may_retry(system, settings)
+            if settings.solver == "stepping":
+                solution, outcome = step_through(*arguments)
+            elif solver is None:
+                solution, outcome = solve_with_reaction(*arguments)
             else:
-                route = step_through if settings.solver == "stepping" else _newton_or_stepping
-                solution, outcome = route(system, settings, clock, rhs, previous, offset)
+                solution, outcome = solver.solve(rhs.copy() if may_retry else rhs)
+            if outcome.failure and may_retry:
+                cleanup.close()
+                solution, retried = step_through(*arguments)
+                outcome = retried.after(outcome)
     if outcome.failure:
         clock.check()
     if offset is not None:
@@ -55,23 +61,12 @@ def solve_levels(
     return solution, outcome
 
 
-def _newton_or_stepping(
-    system: System, settings: Settings, *rest: Any
-) -> tuple[np.ndarray, Outcome]:
-    """Over many growth times the Jacobian of all levels can be too ill-conditioned to solve,
-    while that of each level is not. A user who sets the method or its limits gets no rescue."""
-    solution, failed = solve_with_reaction(system, settings, *rest)
+def _may_retry(system: System, settings: Settings) -> bool:
+    """With a reaction or a high contrast in κ, all levels together can be too ill-conditioned to
+    solve while each alone is not. A user who sets the method or its limits gets just that."""
+    is_hard = system.grid.terms.reaction is not None or system.diffusivity.has_high_contrast
     is_tuned = not settings.options.given().keys().isdisjoint(_TUNING)
-    if not failed.failure or is_tuned or len(system.levels) == 1:
-        return solution, failed
-    solution, outcome = step_through(system, settings, *rest)
-    outcome.iterations += failed.iterations
-    outcome.newton_iterations += failed.newton_iterations
-    outcome.note = (
-        f"Newton's method on all levels at once ended with {failed.reason}, so they were solved "
-        "one by one; a larger nt or a smaller t_final avoids that"
-    )
-    return solution, outcome
+    return is_hard and not is_tuned and settings.solver == "all_at_once" and len(system.levels) > 1
 
 
 def first_level(

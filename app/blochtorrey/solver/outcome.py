@@ -1,6 +1,6 @@
 """How one solve ended."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 FALSE_CONVERGENCE = "DIVERGED_TRUE_RESIDUAL"
 ROUND_OFF = 1e-14  # a residual this small beside ‖diag(M̃) x‖ is the best that doubles can do
@@ -23,3 +23,12 @@ class Outcome:
     @property
     def residual(self) -> float:
         return self.residual_norm / self.rhs_norm if self.rhs_norm else self.residual_norm
+
+    def after(self, failed: "Outcome") -> "Outcome":
+        """This outcome of time stepping, with the attempt on all levels that came before it."""
+        return replace(
+            self,
+            iterations=self.iterations + failed.iterations,
+            newton_iterations=self.newton_iterations + failed.newton_iterations,
+            note=f"all levels at once ended with {failed.reason}, so they were solved one by one",
+        )
