@@ -207,18 +207,34 @@ def test_zero_data_give_zero(extra):
     assert solution.report["residual"] == 0
 
 
-@pytest.mark.parametrize(
-    ("keys", "size"),
-    [
-        ({"alpha": 0.3, "kappa": 0.001, "t_final": 100, "reaction": "u - u^3"}, 16),
-        ({"alpha": 0.7, "kappa": "where(x > 0, 1e-4, 1)", "t_final": 10}, 128),
-    ],
-)
-def test_an_intractable_system_is_solved_level_by_level(keys, size):
-    problem = Problem(**keys, beta=1.5, domain=[(-1, 1)], initial="0.05*sin(5*pi*x)")
-    rescued = solve(problem, size, size)
+INTRACTABLE = {
+    "reaction": Problem(
+        alpha=0.3,
+        beta=1.5,
+        kappa=0.001,
+        domain=[(-1, 1)],
+        t_final=100,
+        initial="0.05*sin(5*pi*x)",
+        reaction="u - u^3",
+    ),
+    "contrast": Problem(
+        alpha=0.7,
+        beta=1.8,
+        kappa="where(x > 0.5, 1e-6, 1)",
+        domain=UNIT,
+        t_final=2,
+        initial=0,
+        source="1 - exp(-25*t^2)",
+    ),
+}
+
+
+@pytest.mark.parametrize(("name", "nx", "nt"), [("reaction", 16, 16), ("contrast", 256, 64)])
+def test_an_intractable_system_is_solved_level_by_level(name, nx, nt):
+    problem = INTRACTABLE[name]
+    rescued = solve(problem, nx, nt)
     assert "one by one" in rescued.report["note"]
-    stepped = solve(problem, size, size, {"solver": "stepping"})
+    stepped = solve(problem, nx, nt, {"solver": "stepping"})
     assert reference.relative(rescued.gather(), stepped.gather()) < 1e-7
 
 

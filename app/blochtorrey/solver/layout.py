@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,32 @@ from blochtorrey.numerics.chunks import Scratch, as_lines, spans
 from blochtorrey.solver import partition
 from blochtorrey.solver.runtime import MPI, logged
 
-LineOperation = Callable[[np.ndarray, np.ndarray], None]  # on [before, whole axis, after] arrays
+LineOperation = Callable[[np.ndarray, np.ndarray], None]  # may get one array as both
 
 
 @dataclass(frozen=True)
 class _AxisComms:
     line: Any  # the ranks that differ along this axis only
     parity: tuple[Any, Any]  # those of them with modes of each parity; null on the others
+
+
+class _Pieces:
+    """A contiguous array cut along one index, with a piece for each rank."""
+
+    def __init__(self, array: np.ndarray, axis: int, cuts: list[int]) -> None:
+        self._array = array
+        self._pieces = [array[(slice(None),) * axis + (slice(*ends),)] for ends in pairwise(cuts)]
+        self._is_in_order = math.prod(array.shape[:axis]) == 1
+        self.counts = [piece.size for piece in self._pieces]
+
+    def buffer(self, scratch: Scratch, name: str) -> tuple[np.ndarray, list[tuple[Any, Any]]]:
+        """Memory for the pieces one after another, and each piece with its place there, if any
+        has to be copied."""
+        if self._is_in_order:
+            return self._array, []
+        buffer = scratch(name, (self._array.size,))
+        places = zip(self._pieces, pairwise(accumulate(self.counts, initial=0)), strict=True)
+        return buffer, [(p, buffer[slice(*ends)].reshape(p.shape)) for p, ends in places]
 
 
 class Layout:
@@ -59,39 +79,27 @@ class Layout:
         if comm.size == 1:
             operation(lines, target)
             return
-        shared = 0 if lines.shape[0] >= lines.shape[2] else 2
+        # Sharing out the first index, where that is fair, leaves less to pack.
+        before, _, after = lines.shape
+        shared = 0 if before >= after or before % comm.size == 0 else 2
         bounds = [lines.shape[shared] * i // comm.size for i in range(comm.size + 1)]
-        shape = [lines.shape[0], self.points[axis], lines.shape[2]]
+        shape = [before, self.points[axis], after]
         shape[shared] = bounds[comm.rank + 1] - bounds[comm.rank]
-        whole, result = self._scratch("whole", tuple(shape)), self._scratch("result", tuple(shape))
-        self._exchange(comm, np.split(lines, bounds[1:-1], shared), np.split(whole, cuts[1:-1], 1))
-        operation(whole, result)
-        self._exchange(
-            comm, np.split(result, cuts[1:-1], 1), np.split(target, bounds[1:-1], shared)
-        )
+        whole = self._scratch("whole", tuple(shape))
+        self._exchange(comm, _Pieces(lines, shared, bounds), _Pieces(whole, 1, cuts))
+        operation(whole, whole)
+        self._exchange(comm, _Pieces(whole, 1, cuts), _Pieces(target, shared, bounds))
 
-    def _exchange(self, comm: Any, sent: list[np.ndarray], received: list[np.ndarray]) -> None:
+    def _exchange(self, comm: Any, sent: _Pieces, received: _Pieces) -> None:
         with logged("BTExchange"):
-            received[comm.rank][...] = sent[comm.rank]
-            outgoing, outgoing_counts, outgoing_parts = self._packed("outgoing", sent, comm.rank)
-            incoming, incoming_counts, incoming_parts = self._packed(
-                "incoming", received, comm.rank
-            )
-            for piece, packed in outgoing_parts:
+            outgoing, packing = sent.buffer(self._scratch, "outgoing")
+            incoming, unpacking = received.buffer(self._scratch, "incoming")
+            for piece, packed in packing:
                 packed[...] = piece
-            comm.Alltoallv([outgoing, outgoing_counts], [incoming, incoming_counts])
-            for piece, packed in incoming_parts:
+            comm.Alltoallv([outgoing, sent.counts], [incoming, received.counts])
+            for piece, packed in unpacking:
                 piece[...] = packed
-        self.traffic.update(exchanges=1, exchange_bytes=outgoing.nbytes)
-
-    def _packed(
-        self, name: str, pieces: list[np.ndarray], own: int
-    ) -> tuple[np.ndarray, list[int], list[tuple[np.ndarray, np.ndarray]]]:
-        """A buffer for the other ranks' pieces, their counts, and each piece's place in it."""
-        counts = [0 if rank == own else piece.size for rank, piece in enumerate(pieces)]
-        buffer = self._scratch(name, (sum(counts),))
-        places = zip(pieces, np.split(buffer, np.cumsum(counts)[:-1]), strict=True)
-        return buffer, counts, [(p, place.reshape(p.shape)) for p, place in places if place.size]
+        self.traffic.update(exchanges=1)
 
     def parities(self, axis: int) -> Iterator[tuple[int, slice, slice]]:
         """Each parity this rank takes part in, with its modes here and their place in it."""

@@ -64,9 +64,9 @@ class Modes:
         self._system, self.names = system, tuple(names)
         self._axes = [_axis_modes(system.grid, axis, name) for axis, name in enumerate(names)]
         self.eigenvalues = self._summed([axis.eigenvalues for axis in self._axes])
-        # A large dense transform needs many lines at a time to run at full speed, on each rank.
+        # A large dense transform needs many lines at a time to run at full speed.
         is_dense = all(isinstance(axis.basis, bases.FoldedBasis) for axis in self._axes)
-        self._lines_at_once = (256 if is_dense else 8) * min(system.grid.comm.size, 4)
+        self._lines_at_once = 256 if is_dense else 8
         self.root = np.sqrt(self.eigenvalues)  # P_r
 
     @cached_property
