@@ -28,6 +28,10 @@ def launcher_rank() -> str | None:
     return next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), None)
 
 
+def is_first_rank() -> bool:
+    return launcher_rank() in (None, "0")
+
+
 def kernel_figure(path: str, key: str) -> int | None:
     with contextlib.suppress(OSError):
         for line in Path(path).read_text().splitlines():

@@ -11,7 +11,7 @@ from typing import Any
 import blochtorrey
 from blochtorrey.cli.usage import COMMANDS, usage
 from blochtorrey.errors import InputError, NotConvergedError, suggestion
-from blochtorrey.process import THREAD_VARIABLES, launcher_rank, threads_are_chosen
+from blochtorrey.process import THREAD_VARIABLES, is_first_rank, threads_are_chosen
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 # Some releases of PETSc list unused options as they exit; ours is the one warning on all of them.
@@ -23,7 +23,7 @@ def main() -> int:
     words = sys.argv[1:]
     text = _text_only(words)
     if text is not None:
-        if launcher_rank() in (None, "0"):
+        if is_first_rank():
             print(text, file=sys.stdout if words else sys.stderr)
         # As in PETSc's own programs, -help with something to solve lists PETSc's options too.
         if not ("-help" in words and {"-example", "-problem"} & set(words)):

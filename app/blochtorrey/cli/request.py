@@ -79,9 +79,9 @@ def _number_or_formula(text: str) -> float | str:
 class Results:
     """The files that a command will write, each refused now if it couldn't be written later."""
 
-    def __init__(self, comm: Any, inputs: tuple[str, ...] = ("problem", "input")) -> None:
+    def __init__(self, comm: Any) -> None:
         self._comm, self._options = comm, Options()
-        given = (name for name in inputs if name in self._options.given())
+        given = (name for name in ("problem", "input") if name in self._options.given())
         self._taken = {Path(self._options.raw(name)).resolve(): f"-{name}" for name in given}
 
     def path(self, option: str, check: Callable[[Path], None], default: Any = None) -> Path | None:

@@ -106,6 +106,11 @@ def as_dictionary(name: str, option: str = "options_file") -> dict[str, str]:
     return {key[1:].lower(): value for key, value in expanded([(f"-{option}", name)])}
 
 
+def shipped(name: str) -> dict[str, str]:
+    """Our own file of that name, even where the user has one too."""
+    return as_dictionary(str(SHIPPED / name))
+
+
 def _read_plain(path: Path, text: str) -> list[Option]:
     options = []
     for number, line in enumerate(text.split("\n"), start=1):

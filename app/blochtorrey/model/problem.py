@@ -26,6 +26,14 @@ class Terms:
     reaction: Field | None
     boundary: Mapping[tuple[int, int], Field]  # by axis and side, 0 low and 1 high
 
+    @property
+    def kappa_varies(self) -> bool:
+        return any(kappa.constant is None for kappa in self.kappa)
+
+    @property
+    def kappa_varies_in_time(self) -> bool:
+        return any(kappa.varies_in_time for kappa in self.kappa)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from blochtorrey.process import launcher_rank
+from blochtorrey.process import is_first_rank
 
 Item = TypeVar("Item")
 
@@ -20,6 +20,6 @@ def with_progress(items: Sequence[Item], label: Callable[[Item], str]) -> Iterat
 
 
 def _show(text: str) -> None:
-    if sys.stderr.isatty() and launcher_rank() in (None, "0"):
+    if sys.stderr.isatty() and is_first_rank():
         width = shutil.get_terminal_size().columns - 1
         print(f"\r\x1b[K{text[:width]}", end="", file=sys.stderr, flush=True)

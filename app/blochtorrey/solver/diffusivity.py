@@ -48,7 +48,7 @@ def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:
 
 
 def sample_diffusivity(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
-    if any(kappa.varies_in_time for kappa in grid.terms.kappa):
+    if grid.terms.kappa_varies_in_time:
         return _sample(grid, steps, levels)
     if "diffusivity" not in grid.cache:
         grid.cache["diffusivity"] = _sample(grid, steps, levels)

@@ -63,7 +63,7 @@ class LinearSolver:
         reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
         outcome = Outcome(reason, "", ksp.getType(), count)
         outcome.history, outcome.rhs_norm = list(self._watch.norms), b.norm()
-        outcome.iteration_cost = self._watch.iteration_cost()
+        outcome.iteration_cost = self._watch.iteration_cost
         with np.errstate(all="ignore"):
             self._frame.residual(x.array_r, b.array_w)
         outcome.residual_norm = self._frame.system.layout.norm(b.array_r)

@@ -62,12 +62,12 @@ class Plan:
     def _bytes(self, settings: Settings, levels: int) -> float:
         terms, vector = terms_of(self.problem), 8 * self.points_per_rank
         solved = levels if settings.solver == "all_at_once" else 1
-        is_constant = all(k.constant is not None for k in terms.kappa) and terms.reaction is None
+        is_constant = not terms.kappa_varies and terms.reaction is None
         default = settings.default_ksp_type(self.sizes, self.ranks, is_constant)
         work = _WORK_VECTORS.get(settings.options.text("ksp_type", default), _OTHER_WORK_VECTORS)
         count = 2 + max(work, 1) + 7 * (terms.reaction is not None)
-        count += any(k.constant is None for k in terms.kappa)
-        count += (len(terms.kappa) + 3) * any(k.varies_in_time for k in terms.kappa)
+        count += terms.kappa_varies
+        count += (len(terms.kappa) + 3) * terms.kappa_varies_in_time
         count += 3 * settings.needs_uniform_levels + 4 * settings.is_assembled
         total = vector * (count * solved + 8.0 + levels * (settings.solver == "stepping"))
         if settings.bilateral is not None:
@@ -116,7 +116,6 @@ def planned(problem: Problem, sizes: Sizes, ranks: int, prefix: str) -> Iterator
             "-toeplitz_products fft and -pc_bilateral_time_solve bini (as in paper.opts) "
             "need time_mesh to be uniform"
         )
-    kappa_varies = any(kappa.constant is None for kappa in terms_of(problem).kappa)
     start = Options(prefix + "start_")
-    with start.defaults(main.start_defaults(kappa_varies)):
+    with start.defaults(main.start_defaults(terms_of(problem).kappa_varies)):
         yield Plan(problem, sizes, ranks, main, Settings.read(start, is_start=True))

@@ -47,7 +47,7 @@ class _LevelSolver:
         return solution
 
     def _linear(self, system: System) -> LinearSolver:
-        is_static = not any(kappa.varies_in_time for kappa in self._grid.terms.kappa)
+        is_static = not self._grid.terms.kappa_varies_in_time
         if self._solver is None or not is_static or system.time.diagonal[0] != self._diagonal:
             self.cleanup.close()
             self._diagonal = system.time.diagonal[0]
@@ -112,7 +112,7 @@ def fast_l1_start(
 def _toeplitz_inverse(grid: Grid, levels: _LevelSolver) -> GohbergSemencul | None:
     """Where every step has the same Toeplitz matrix, one solve gives its whole inverse."""
     terms = grid.terms
-    if len(grid.axes) > 1 or terms.kappa[0].constant is None or terms.reaction is not None:
+    if len(grid.axes) > 1 or terms.kappa_varies or terms.reaction is not None:
         return None
     unit = grid.on_axis(0, np.eye(1, grid.layout.points[0])[0])[None]
     column = np.empty((1, *grid.layout.points))

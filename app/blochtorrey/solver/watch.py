@@ -12,7 +12,7 @@ class Watch:
         self._layout, self._clock = layout, clock
         self.norms: list[float] = []
         self._first: dict[str, float] = {}
-        self._cost: dict[str, float] = {}
+        self.iteration_cost: dict[str, float] = {}
         ksp.setMonitor(self._monitor)
 
     def _monitor(self, ksp: Any, iteration: int, norm: float) -> None:
@@ -21,9 +21,8 @@ class Watch:
         if iteration == 0:
             self._first = totals
         else:
-            self._cost = {k: (v - self._first.get(k, 0)) / iteration for k, v in totals.items()}
+            self.iteration_cost = {
+                k: (v - self._first.get(k, 0)) / iteration for k, v in totals.items()
+            }
         if self._clock.is_expired():
             ksp.setTolerances(max_it=max(iteration, 1))
-
-    def iteration_cost(self) -> dict[str, float]:
-        return dict(self._cost)

@@ -53,7 +53,7 @@ class Case:
     def job(self, method: str) -> jobs.Job:
         if method in _BASELINES:
             return jobs.BaselineJob(method, int(self.example), self.sizes.nt)
-        options = options_file.as_dictionary(str(options_file.SHIPPED / _SHIPPED[method]))
+        options = options_file.shipped(_SHIPPED[method])
         return jobs.SolveJob(example(self.example), self.sizes.nx, self.sizes.nt, options)
 
 

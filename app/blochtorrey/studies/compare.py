@@ -51,7 +51,7 @@ def method_options(name: str) -> dict[str, str]:
     if isinstance(method, dict):
         return method
     if method is not None:
-        return options_file.as_dictionary(str(options_file.SHIPPED / method))
+        return options_file.shipped(method)
     try:
         options_file.find(name)
     except InputError:

@@ -91,7 +91,7 @@ def _errors(number: int, comm: Any) -> Table:
 
 
 def _iterations(number: int, every_size: bool, time_limit: float | None, comm: Any) -> Table:
-    printed = options_file.as_dictionary(str(options_file.SHIPPED / "paper.opts"))
+    printed = options_file.shipped("paper.opts")
     without = {name: value for name, value in printed.items() if "bilateral" not in name}
     methods: dict[str, dict[str, Any]] = {
         "pc": printed,

@@ -122,7 +122,7 @@ class Spectrum:
         All four are block triangular in time, so these are the eigenvalues of the diagonal blocks.
         """
         system, size = self._system, self._system.layout.size
-        is_static = not any(kappa.varies_in_time for kappa in system.grid.terms.kappa)
+        is_static = not system.grid.terms.kappa_varies_in_time
         distinct = np.unique(system.time.diagonal, return_index=True)[1]
         levels = distinct if is_static else np.arange(system.shape[0])
         if len(levels) * size**3 > _LARGEST_PLOT_WORK:

@@ -4,10 +4,10 @@ import pickle
 import sys
 from pathlib import Path
 
-from blochtorrey.process import launcher_rank
+from blochtorrey.process import is_first_rank
 
 if __name__ == "__main__":
     path = Path(sys.argv.pop())
     report = pickle.loads(path.read_bytes()).run()
-    if launcher_rank() in (None, "0"):
+    if is_first_rank():
         path.with_suffix(".result").write_bytes(pickle.dumps(report))
