@@ -10,7 +10,8 @@ from scipy.special import erfcx
 import reference
 from blochtorrey import NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
-from blochtorrey.solver import krylov
+from blochtorrey.solver import krylov, levels
+from blochtorrey.solver.outcome import Outcome
 
 UNIT = [(0, 1)]
 ALLEN_CAHN, FISHER = (lambda u: u - u**3), (lambda u: u * (1 - u))
@@ -233,6 +234,9 @@ INTRACTABLE = {
 @pytest.mark.parametrize(("name", "nx", "nt"), [("reaction", 16, 16), ("contrast", 256, 128)])
 def test_an_intractable_system_is_solved_level_by_level(monkeypatch, name, nx, nt):
     monkeypatch.setattr(krylov, "_MAX_ITERATIONS", 100)  # gives up sooner, to save time
+    # Whether Newton's method on all levels finds this solution is a matter of round-off.
+    failure = Outcome("DIVERGED_LINE_SEARCH", "lost")
+    monkeypatch.setattr(levels, "solve_with_reaction", lambda *arguments: (None, failure))
     problem = INTRACTABLE[name]
     rescued = solve(problem, nx, nt)
     assert "one by one" in rescued.report["note"]
