@@ -12,7 +12,7 @@ import blochtorrey
 import reference
 from blochtorrey import InputError, Problem, load, save, solve
 from blochtorrey.model.examples import example
-from blochtorrey.solver.runtime import PETSc
+from blochtorrey.runtime.petsc import PETSc
 from running import ROOT, python, succeeded
 
 SMALL = "solve -example 3 -nx 7,5 -nt 7"

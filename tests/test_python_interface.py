@@ -3,11 +3,11 @@ import gc
 import pytest
 
 from blochtorrey import AllAtOnceSystem, InputError, NotConvergedError, Problem, solve
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
-from blochtorrey.process import kernel_figure
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import PETSc
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.runtime.process import kernel_figure
 from blochtorrey.solver.settings import BilateralSettings
 from running import python, succeeded
 

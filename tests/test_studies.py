@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from blochtorrey import AllAtOnceSystem, Problem
-from blochtorrey.solver.grid import Sizes
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.studies import traffic
 from blochtorrey.studies.spectrum import Spectrum
 from running import ENVIRONMENT, ROOT, succeeded

@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from blochtorrey.model.problem import Problem
     from blochtorrey.output.saved import load
     from blochtorrey.output.solution_file import save
+    from blochtorrey.shells.preconditioners import BilateralPC, LeftPC, RightPC
     from blochtorrey.solver.all_at_once import AllAtOnceSystem
     from blochtorrey.solver.driver import solve
-    from blochtorrey.solver.preconditioners import BilateralPC, LeftPC, RightPC
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,12 +32,12 @@ __all__ = [
 # Loaded on first use, so that importing the package doesn't start PETSc or MPI.
 _HOMES = {
     "AllAtOnceSystem": "solver.all_at_once",
-    "BilateralPC": "solver.preconditioners",
+    "BilateralPC": "shells.preconditioners",
     "InputError": "errors",
-    "LeftPC": "solver.preconditioners",
+    "LeftPC": "shells.preconditioners",
     "NotConvergedError": "errors",
     "Problem": "model.problem",
-    "RightPC": "solver.preconditioners",
+    "RightPC": "shells.preconditioners",
     "load": "output.saved",
     "save": "output.solution_file",
     "solve": "solver.driver",

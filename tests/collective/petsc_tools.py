@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import MPI, PETSc
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import MPI, PETSc
 
 WORLD = MPI.COMM_WORLD
 

@@ -10,7 +10,7 @@ from petsc_tools import MPI, WORLD
 import reference
 from blochtorrey import InputError, NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
-from blochtorrey.model.options_file import as_dictionary, paired
+from blochtorrey.runtime.options_file import as_dictionary, paired
 from blochtorrey.solver.factorization import present_solvers
 
 SHAPES = {

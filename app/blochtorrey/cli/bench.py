@@ -3,10 +3,10 @@
 from typing import Any
 
 from blochtorrey.cli.request import Results, save_report, say
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model import checks, examples
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
+from blochtorrey.runtime.options import Options
 from blochtorrey.studies import bench, jobs, traffic
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from blochtorrey.cli.request import Results, read_request, save_report, say
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.driver import time_limit
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import shared_errors
 from blochtorrey.solver.settings import Settings
 from blochtorrey.studies import compare
 

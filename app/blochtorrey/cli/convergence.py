@@ -3,8 +3,8 @@
 from typing import Any
 
 from blochtorrey.cli.request import Results, read_request, save_report, say
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
 from blochtorrey.studies import convergence
 
 _FIXED_SIZE = (2048, 128, 24)  # by dimension: fine, so that its error hides little of the other

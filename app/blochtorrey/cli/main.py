@@ -11,7 +11,7 @@ from typing import Any
 import blochtorrey
 from blochtorrey.cli.usage import COMMANDS, usage
 from blochtorrey.errors import InputError, NotConvergedError, suggestion
-from blochtorrey.process import THREAD_VARIABLES, is_first_rank, threads_are_chosen
+from blochtorrey.runtime.process import THREAD_VARIABLES, is_first_rank, threads_are_chosen
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 # Some releases of PETSc list unused options as they exit; ours is the one warning on all of them.
@@ -35,7 +35,7 @@ def main() -> int:
     if not threads_are_chosen():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before any BLAS loads
     early_error = _start_petsc(words)
-    from blochtorrey.solver.runtime import mpi_comm
+    from blochtorrey.runtime.petsc import mpi_comm
 
     return _guarded(words[0], early_error, mpi_comm(None))
 
@@ -52,7 +52,7 @@ def _start_petsc(words: list[str]) -> InputError | None:
     """An error waits until MPI is up, so that it can be printed once."""
     import petsc4py
 
-    from blochtorrey.model import options_file
+    from blochtorrey.runtime import options_file
 
     command, *rest = words
     environment, where = os.environ.pop("PETSC_OPTIONS", ""), "in PETSC_OPTIONS"
@@ -73,8 +73,8 @@ def _start_petsc(words: list[str]) -> InputError | None:
 
 def _guarded(command: str, early_error: InputError | None, comm: Any) -> int:
     from blochtorrey.cli import spelling
-    from blochtorrey.solver.options import Options
-    from blochtorrey.solver.runtime import shared_errors
+    from blochtorrey.runtime.options import Options
+    from blochtorrey.runtime.petsc import shared_errors
 
     def complain(message: object) -> None:
         if comm.rank == 0:

@@ -6,8 +6,8 @@ from typing import Any
 from blochtorrey.cli.request import Results, say
 from blochtorrey.errors import InputError
 from blochtorrey.output.solution_plot import draw_solution
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
 
 
 def run(comm: Any) -> None:

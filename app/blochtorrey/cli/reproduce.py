@@ -5,9 +5,9 @@ from typing import Any
 
 from blochtorrey.cli.request import Results, save_report, say
 from blochtorrey.errors import InputError
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
 from blochtorrey.solver.driver import time_limit
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root
 from blochtorrey.studies.paper_figures import draw_figure
 from blochtorrey.studies.paper_tables import reproduce_table
 

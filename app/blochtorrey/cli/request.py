@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
 from blochtorrey.model.problem import TIME_MESHES, Problem
 from blochtorrey.output import figures, files, table
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root, shared_errors
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root, shared_errors
 
 _DEFAULT_SIZE = 64
 

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from blochtorrey.cli.request import Request, Results, read_request, save_report, say
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.output import files, solution_file, solution_plot
 from blochtorrey.output.export import export_system
 from blochtorrey.output.scratch_folder import scratch_folder
-from blochtorrey.solver import driver, memory
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
+from blochtorrey.solver import driver
 from blochtorrey.solver.plan import PROCESS_BYTES, planned
-from blochtorrey.solver.runtime import on_root
 from blochtorrey.solver.settings import solver_options
 from blochtorrey.solver.solution import Record
 

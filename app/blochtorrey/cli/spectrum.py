@@ -3,8 +3,8 @@
 from typing import Any
 
 from blochtorrey.cli.request import Results, read_request, save_report, say
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
 from blochtorrey.solver.settings import BilateralSettings
 from blochtorrey.studies.spectrum import Spectrum
 

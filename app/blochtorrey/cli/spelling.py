@@ -4,7 +4,7 @@ import difflib
 
 from blochtorrey.cli.usage import option_names
 from blochtorrey.errors import InputError
-from blochtorrey.solver.options import Options
+from blochtorrey.runtime.options import Options
 from blochtorrey.solver.settings import PETSC_FAMILIES, SOLVER_OPTIONS
 
 # PETSc reads these as it shuts down.

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, as_lines, spans
-from blochtorrey.solver.layout import Layout
-from blochtorrey.solver.partition import LINES
+from blochtorrey.parallel.layout import Layout
+from blochtorrey.parallel.partition import LINES
 
 _SMALL_PRODUCT = 10**6  # multiplications; below this OpenBLAS doesn't copy its operands first
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Grid, Steps
 from blochtorrey.model.fields import Field
-from blochtorrey.solver.grid import Grid, Steps
-from blochtorrey.solver.runtime import MPI, shared_errors
+from blochtorrey.runtime.petsc import MPI, shared_errors
 
 _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
 

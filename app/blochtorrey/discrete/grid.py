@@ -12,7 +12,7 @@ from blochtorrey.model.fields import Patch
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics import time_mesh
 from blochtorrey.numerics.caputo import CaputoWeights, UniformWeights
-from blochtorrey.solver.layout import Layout
+from blochtorrey.parallel.layout import Layout
 
 
 @dataclass(frozen=True)

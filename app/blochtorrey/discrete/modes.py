@@ -6,11 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from blochtorrey.discrete.coupling import Coupling
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.system import System
 from blochtorrey.numerics import bases, riesz
-from blochtorrey.solver.coupling import Coupling
-from blochtorrey.solver.grid import Grid
-from blochtorrey.solver.runtime import logged
-from blochtorrey.solver.system import System
+from blochtorrey.runtime.petsc import logged
 
 
 class _SineAxis:

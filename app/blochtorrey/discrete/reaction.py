@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.solver.diffusivity import at_levels
-from blochtorrey.solver.runtime import MPI, logged, shared_errors
-from blochtorrey.solver.system import System
+from blochtorrey.runtime.petsc import MPI, logged, shared_errors
 
 BLOW_UP = "DIVERGED_BLOW_UP"
 

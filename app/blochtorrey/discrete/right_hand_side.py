@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.system import System
 from blochtorrey.numerics import riesz
-from blochtorrey.solver.diffusivity import at_levels
-from blochtorrey.solver.grid import Grid
-from blochtorrey.solver.runtime import logged, shared_errors
-from blochtorrey.solver.system import System
+from blochtorrey.runtime.petsc import logged, shared_errors
 
 
 def initial_level(grid: Grid) -> np.ndarray:

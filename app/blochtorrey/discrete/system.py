@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.diffusivity import at_levels, sample_diffusivity
+from blochtorrey.discrete.grid import Grid, Steps
 from blochtorrey.model.fields import Patch
 from blochtorrey.numerics import riesz
 from blochtorrey.numerics.chunks import Scratch
 from blochtorrey.numerics.time_fft import FftTimeMatrix
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.numerics.toeplitz import ToeplitzProduct
-from blochtorrey.solver.diffusivity import at_levels, sample_diffusivity
-from blochtorrey.solver.grid import Grid, Steps
-from blochtorrey.solver.runtime import logged
+from blochtorrey.runtime.petsc import logged
 
 
 class System:

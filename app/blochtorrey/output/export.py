@@ -6,9 +6,9 @@ from typing import Any
 
 from blochtorrey.model.problem import Problem
 from blochtorrey.output import files
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import PETSc, on_root, petsc_errors_as_input
 from blochtorrey.solver.all_at_once import AllAtOnceSystem
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import PETSc, on_root, petsc_errors_as_input
 
 
 def export_system(problem: Problem, nx: Any, nt: int, comm: Any, path: Path) -> None:

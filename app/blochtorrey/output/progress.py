@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from blochtorrey.process import is_first_rank
+from blochtorrey.runtime.process import is_first_rank
 
 Item = TypeVar("Item")
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime.petsc import on_root
 
 
 @contextmanager

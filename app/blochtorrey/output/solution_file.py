@@ -16,8 +16,8 @@ from blochtorrey.model import checks
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.output import files, xdmf
 from blochtorrey.output.saved import FORMAT_VERSION
+from blochtorrey.runtime.petsc import PETSc, logged, on_root, shared_errors
 from blochtorrey.solver import accuracy
-from blochtorrey.solver.runtime import PETSc, logged, on_root, shared_errors
 from blochtorrey.solver.solution import Record, Solution, record_of
 
 _DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary")

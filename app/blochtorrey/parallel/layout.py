@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.numerics.chunks import Scratch, as_lines, spans
-from blochtorrey.solver import partition
-from blochtorrey.solver.runtime import MPI, logged
+from blochtorrey.parallel import partition
+from blochtorrey.runtime.petsc import MPI, logged
 
 LineOperation = Callable[[np.ndarray, np.ndarray], None]  # may get one array as both
 

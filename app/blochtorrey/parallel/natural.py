@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
-from blochtorrey.solver.layout import Layout
-from blochtorrey.solver.runtime import MPI
+from blochtorrey.parallel.layout import Layout
+from blochtorrey.runtime.petsc import MPI
 
 
 class NaturalOrder:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.solver.runtime import MPI, PETSc
+from blochtorrey.runtime.petsc import MPI, PETSc
 
 _LOG_STAGES = {"setup": "Setup", "start": "FirstLevel", "solve": "Solve", "errors": "ErrorNorms"}
 TIME_LIMIT = "TIME_LIMIT"

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import TooLargeError
-from blochtorrey.process import MEGABYTE, kernel_figure
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.runtime import MPI
+from blochtorrey.runtime.petsc import MPI
+from blochtorrey.runtime.process import MEGABYTE, kernel_figure
 
 _ALWAYS_FITS = 32 * MEGABYTE
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.errors import InputError
-from blochtorrey.solver.runtime import PETSc
+from blochtorrey.runtime.petsc import PETSc
 
 _VIEWER = re.compile("monitor|view|converged_reason")
 _TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")

@@ -4,13 +4,13 @@ import functools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import petsc4py
 from threadpoolctl import ThreadpoolController
 
 from blochtorrey.errors import InputError
-from blochtorrey.process import threads_are_chosen
+from blochtorrey.runtime.process import threads_are_chosen
 
 petsc4py.init(sys.argv)  # does nothing if the user has started PETSc already
 
@@ -18,6 +18,14 @@ from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
 __all__ = ["MPI", "PETSc"]
+
+Comm: TypeAlias = MPI.Intracomm
+Vec: TypeAlias = PETSc.Vec
+Mat: TypeAlias = PETSc.Mat
+PC: TypeAlias = PETSc.PC
+KSP: TypeAlias = PETSc.KSP
+SNES: TypeAlias = PETSc.SNES
+Viewer: TypeAlias = PETSc.Viewer
 
 
 def mpi_comm(comm: Any) -> Any:

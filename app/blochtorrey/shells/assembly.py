@@ -10,9 +10,9 @@ from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics import riesz
 from blochtorrey.numerics.chunks import spans
-from blochtorrey.solver import memory
-from blochtorrey.solver.frames import FRAME_ATTRIBUTE, NaturalFrame
-from blochtorrey.solver.runtime import PETSc, logged
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.petsc import PETSc, logged
+from blochtorrey.shells.frames import FRAME_ATTRIBUTE, NaturalFrame
 
 MATRIX_TYPES = ("aij", "dense")
 INDEX_BYTES = np.dtype(PETSc.IntType).itemsize

@@ -7,12 +7,12 @@ of such inverses for a few constants, and P_r is that of κ̄.
 
 import numpy as np
 
+from blochtorrey.discrete.modes import Modes
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse
-from blochtorrey.solver import memory
-from blochtorrey.solver.frames import Frame, ModeFrame
-from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.runtime import logged
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.petsc import logged
+from blochtorrey.shells.frames import Frame, ModeFrame
 from blochtorrey.solver.settings import BilateralSettings
 
 

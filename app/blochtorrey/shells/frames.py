@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.natural import NaturalOrder
-from blochtorrey.solver.runtime import PETSc
-from blochtorrey.solver.system import System
+from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.system import System
+from blochtorrey.parallel.natural import NaturalOrder
+from blochtorrey.runtime.petsc import PETSc
 
 FRAME_ATTRIBUTE = "blochtorrey_frame"  # on a PETSc matrix: how preconditioners find their system
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_matrix import kernel_name
-from blochtorrey.solver.assembly import assemble_if_it_fits
-from blochtorrey.solver.frames import FRAME_ATTRIBUTE, Frame, NaturalFrame
-from blochtorrey.solver.runtime import PETSc, one_blas_thread
+from blochtorrey.runtime.petsc import PETSc, one_blas_thread
+from blochtorrey.shells.assembly import assemble_if_it_fits
+from blochtorrey.shells.frames import FRAME_ATTRIBUTE, Frame, NaturalFrame
 
 
 class AllAtOnceMatrix:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from blochtorrey.solver.factors import Factors
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import one_blas_thread
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import one_blas_thread
+from blochtorrey.shells.factors import Factors
+from blochtorrey.shells.matrix import frame_of, print_lines
 from blochtorrey.solver.settings import BilateralSettings
-from blochtorrey.solver.shell import frame_of, print_lines
 
 
 class _Preconditioner:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.right_hand_side import boundary_terms
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.chunks import Scratch
-from blochtorrey.solver.reaction import Reaction
-from blochtorrey.solver.right_hand_side import boundary_terms
-from blochtorrey.solver.runtime import MPI, shared_errors
+from blochtorrey.runtime.petsc import MPI, shared_errors
 from blochtorrey.solver.solution import Levels
-from blochtorrey.solver.system import System
 
 GRADED_ADVICE = (
     "the solution is not smooth at t = 0, so its early levels are inaccurate; "

@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Grid, Sizes
+from blochtorrey.discrete.right_hand_side import initial_level, right_hand_side
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model import checks
 from blochtorrey.model.problem import Data, Problem, terms_of
-from blochtorrey.solver import assembly, memory
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.frames import NaturalFrame
-from blochtorrey.solver.grid import Grid, Sizes
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import mpi_comm, one_blas_thread
+from blochtorrey.shells import assembly
+from blochtorrey.shells.frames import NaturalFrame
+from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.solver.levels import first_level
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.right_hand_side import initial_level, right_hand_side
-from blochtorrey.solver.runtime import mpi_comm, one_blas_thread
 from blochtorrey.solver.settings import Settings
-from blochtorrey.solver.shell import shell_matrix
 from blochtorrey.solver.solution import Levels
-from blochtorrey.solver.system import System
 
 _DATA_KEYS = ("initial", "source", "boundary")
 

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Grid, Sizes
+from blochtorrey.discrete.right_hand_side import initial_level
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model import options_file
 from blochtorrey.model.problem import Problem
-from blochtorrey.process import MEGABYTE, peak_bytes, release_freed_memory
+from blochtorrey.runtime import options_file
+from blochtorrey.runtime.clock import TIME_LIMIT, Clock
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import MPI, mpi_comm, one_blas_thread, shared_errors
+from blochtorrey.runtime.process import MEGABYTE, peak_bytes, release_freed_memory
 from blochtorrey.solver import accuracy
-from blochtorrey.solver.clock import TIME_LIMIT, Clock
-from blochtorrey.solver.grid import Grid, Sizes
 from blochtorrey.solver.levels import first_level, solve_levels
-from blochtorrey.solver.options import Options
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan import Plan, planned
-from blochtorrey.solver.right_hand_side import initial_level
-from blochtorrey.solver.runtime import MPI, mpi_comm, one_blas_thread, shared_errors
 from blochtorrey.solver.settings import solver_options
 from blochtorrey.solver.solution import Levels, Record, Solution
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
-from blochtorrey.solver import assembly
-from blochtorrey.solver.runtime import PETSc
+from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.shells import assembly
 from blochtorrey.solver.settings import Settings
 
 # The external package that holds each solver, and whether the solver runs in parallel.

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError
-from blochtorrey.solver.assembly import assemble
+from blochtorrey.runtime.petsc import PETSc, petsc_errors_as_input
+from blochtorrey.shells.assembly import assemble
+from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
+from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.solver.factorization import Factorization
-from blochtorrey.solver.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
-from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.runtime import PETSc, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
-from blochtorrey.solver.shell import shell_matrix
-from blochtorrey.solver.system import System
 
 _MAX_ITERATIONS = 1000
 # Methods that can stop on the true residual with the preconditioner on the right, or as they are.

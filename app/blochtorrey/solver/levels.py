@@ -5,15 +5,15 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 
 import numpy as np
 
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.grid import Grid, Steps
+from blochtorrey.discrete.grid import Grid, Steps
+from blochtorrey.discrete.right_hand_side import right_hand_side
+from blochtorrey.discrete.system import System
+from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.linear import LinearSolver
 from blochtorrey.solver.newton import solve_with_reaction
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.right_hand_side import right_hand_side
 from blochtorrey.solver.settings import Settings
 from blochtorrey.solver.stepping import fast_l1_start, step_through
-from blochtorrey.solver.system import System
 
 _TUNING = ("snes_type", "snes_max_it", "snes_max_funcs", "ksp_max_it")
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.system import System
+from blochtorrey.parallel.layout import Layout
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import PETSc, logged, petsc_errors_as_input
 from blochtorrey.solver import krylov
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.layout import Layout
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
-from blochtorrey.solver.runtime import PETSc, logged, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
-from blochtorrey.solver.system import System
 from blochtorrey.solver.watch import Watch
 
 

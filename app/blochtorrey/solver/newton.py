@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import PETSc, petsc_errors_as_input
 from blochtorrey.solver import krylov
-from blochtorrey.solver.clock import Clock
 from blochtorrey.solver.newton_start import first_guess
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
-from blochtorrey.solver.reaction import Reaction
-from blochtorrey.solver.runtime import PETSc, petsc_errors_as_input
 from blochtorrey.solver.settings import Settings
-from blochtorrey.solver.system import System
 from blochtorrey.solver.watch import Watch
 
 

@@ -6,12 +6,12 @@ interval, and Newton's method is lost. A march follows the saturation, and needs
 
 import numpy as np
 
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.diffusivity import at_levels
-from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.reaction import Reaction
-from blochtorrey.solver.runtime import MPI, logged
-from blochtorrey.solver.system import System
+from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.system import System
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import MPI, logged
 
 _MAX_SWEEPS = 30
 _ACCURACY = 0.003  # of the change over one step

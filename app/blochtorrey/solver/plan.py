@@ -6,15 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics.time_mesh import default_grading, start_steps
-from blochtorrey.process import MEGABYTE
-from blochtorrey.solver import memory, partition
-from blochtorrey.solver.assembly import LARGEST_INDEX
+from blochtorrey.parallel import partition
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.process import MEGABYTE
+from blochtorrey.shells.assembly import LARGEST_INDEX
 from blochtorrey.solver.factorization import Factorization
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
 from blochtorrey.solver.settings import Settings
 
 PROCESS_BYTES = 110 * MEGABYTE  # Python, PETSc and the libraries

@@ -3,10 +3,10 @@
 import difflib
 from dataclasses import dataclass
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import PETSc
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import PETSc
 
 BILATERAL = "blochtorrey.BilateralPC"
 DEFAULT_RTOL = 1e-9

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Grid
 from blochtorrey.model.problem import Problem
-from blochtorrey.solver.grid import Grid
-from blochtorrey.solver.runtime import shared_errors
+from blochtorrey.runtime.petsc import shared_errors
 
 
 class Levels:

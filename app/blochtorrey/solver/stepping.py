@@ -5,16 +5,16 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Grid, Steps
+from blochtorrey.discrete.right_hand_side import right_hand_side
+from blochtorrey.discrete.system import System
 from blochtorrey.numerics.fast_l1 import FastL1History
 from blochtorrey.numerics.toeplitz import GohbergSemencul
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.grid import Grid, Steps
+from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.linear import LinearSolver
 from blochtorrey.solver.newton import solve_with_reaction
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.right_hand_side import right_hand_side
 from blochtorrey.solver.settings import Settings
-from blochtorrey.solver.system import System
 
 
 class _LevelSolver:

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from blochtorrey.solver.clock import Clock
-from blochtorrey.solver.layout import Layout
+from blochtorrey.parallel.layout import Layout
+from blochtorrey.runtime.clock import Clock
 
 
 class Watch:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from blochtorrey.model import options_file
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
 from blochtorrey.output.figures import figure
 from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
-from blochtorrey.process import MEGABYTE
-from blochtorrey.solver.grid import Sizes
+from blochtorrey.runtime import options_file
+from blochtorrey.runtime.process import MEGABYTE
 from blochtorrey.studies import jobs
 
 _BASELINES = ("plain", "stepping", "diagonalised")

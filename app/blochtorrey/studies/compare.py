@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey import process
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
-from blochtorrey.model import options_file
 from blochtorrey.model.problem import Problem
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.output import saved
 from blochtorrey.output.progress import with_progress
 from blochtorrey.output.scratch_folder import scratch_folder
 from blochtorrey.output.table import Column, Table
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.options import Options
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime import options_file, process
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import on_root
 from blochtorrey.studies import jobs
 
 # The paper's P, I, BS and BFSM.

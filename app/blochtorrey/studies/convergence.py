@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.output.figures import figure
 from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.solver import driver
-from blochtorrey.solver.grid import Sizes
 from blochtorrey.solver.plan import planned
 from blochtorrey.solver.solution import Levels
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey import process
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem
+from blochtorrey.runtime import process
 
 Report = dict[str, Any]
 BAD_INPUT = "BAD_INPUT"
@@ -40,9 +40,9 @@ class SolveJob:
         """The solve's report, whether or not it converged, with what a study needs besides."""
         # Imported here, so that a baseline's process holds no PETSc.
         from blochtorrey.output.solution_file import write_solution
+        from blochtorrey.runtime.options import Options
+        from blochtorrey.runtime.petsc import mpi_comm
         from blochtorrey.solver import driver
-        from blochtorrey.solver.options import Options
-        from blochtorrey.solver.runtime import mpi_comm
 
         comm = mpi_comm(comm)
         with Options().overridden(self.options):

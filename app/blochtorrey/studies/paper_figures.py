@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
 from blochtorrey.numerics.caputo import UniformWeights
 from blochtorrey.output.figures import figure
+from blochtorrey.runtime.petsc import MPI
 from blochtorrey.solver import driver
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.runtime import MPI
 from blochtorrey.studies.spectrum import Spectrum
 
 

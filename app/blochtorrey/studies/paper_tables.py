@@ -5,13 +5,13 @@ import math
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.model import options_file
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
 from blochtorrey.model.problem import Problem
 from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
-from blochtorrey.solver.grid import Sizes
-from blochtorrey.solver.runtime import on_root
+from blochtorrey.runtime import options_file
+from blochtorrey.runtime.petsc import on_root
 from blochtorrey.studies.compare import method_options
 from blochtorrey.studies.convergence import observed_order
 from blochtorrey.studies.jobs import SolveJob

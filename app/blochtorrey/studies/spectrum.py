@@ -8,17 +8,17 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
+from blochtorrey.discrete.grid import Grid, Sizes
+from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.output.figures import figure
-from blochtorrey.solver import memory
-from blochtorrey.solver.factors import Factors
-from blochtorrey.solver.frames import Frame, ModeFrame
-from blochtorrey.solver.grid import Grid, Sizes
-from blochtorrey.solver.modes import Modes
-from blochtorrey.solver.runtime import MPI
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.petsc import MPI
+from blochtorrey.shells.factors import Factors
+from blochtorrey.shells.frames import Frame, ModeFrame
 from blochtorrey.solver.settings import BilateralSettings
-from blochtorrey.solver.system import System
 
 Operator = Callable[[np.ndarray, bool], np.ndarray]  # of a vector, and whether to transpose
 PAPERS_PRECONDITIONER = BilateralSettings(None, "sine", "substitution")

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
 from blochtorrey.numerics import riesz
 from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
-from blochtorrey.solver import partition
-from blochtorrey.solver.grid import Sizes
+from blochtorrey.parallel import partition
 from blochtorrey.studies import jobs
 
 _BETA = 1.5

@@ -4,7 +4,7 @@ import pickle
 import sys
 from pathlib import Path
 
-from blochtorrey.process import is_first_rank
+from blochtorrey.runtime.process import is_first_rank
 
 if __name__ == "__main__":
     path = Path(sys.argv.pop())

@@ -1,0 +1,1 @@
+"""The equation on a grid: axes, time levels, the terms of the matrix, and right-hand sides."""

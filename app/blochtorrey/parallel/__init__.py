@@ -1,0 +1,1 @@
+"""Which rank holds what, and the communication that follows from it."""

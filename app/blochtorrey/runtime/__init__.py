@@ -1,0 +1,1 @@
+"""PETSc and MPI as a process: start-up, options, errors, time and memory."""
