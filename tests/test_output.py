@@ -1,6 +1,8 @@
+import gzip
 import json
 import shlex
 import signal
+from fractions import Fraction
 from xml.etree import ElementTree
 
 import h5py
@@ -12,7 +14,8 @@ import blochtorrey
 import reference
 from blochtorrey import InputError, Problem, load, save, solve
 from blochtorrey.model.examples import example
-from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.output import export
+from blochtorrey.runtime.petsc import MPI, PETSc
 from running import ROOT, python, succeeded
 
 SMALL = "solve -example 3 -nx 7,5 -nt 7"
@@ -31,17 +34,68 @@ def test_the_solution_file(cli, ranks):
     assert sorted(path.name for path in cli.folder.iterdir()) == ["my u.h5", "my u.xdmf"]
 
 
-def test_the_xdmf_file_puts_each_value_at_its_point(tmp_path):
-    keys = {"alpha": 1, "beta": 2, "domain": [(0, 1), (0, 2), (0, 3)]}
-    save(solve(Problem(**keys, initial="x + 10*y + 100*z"), (2, 3, 4), 2), tmp_path / "a&b.h5")
-    grids = ElementTree.parse(tmp_path / "a&b.xdmf").findall(".//Grid[@GridType='Uniform']")
-    assert [float(grid.find("Time").get("Value")) for grid in grids] == [0, 0.5, 1]
-    name, points = grids[0].find("Geometry/DataItem").text.split(":")
-    slab, values = grids[0].findall("Attribute/DataItem/DataItem")
-    start, _, count = np.array(slab.text.split(), dtype=int).reshape(3, 4)
-    with h5py.File(tmp_path / name) as file:
-        u = file[values.text.split(":")[1]][tuple(map(slice, start, start + count))].ravel()
-        assert u[u != 0] == pytest.approx((file[points][:] @ [1, 10, 100])[u != 0])
+def read_xdmf(path, level):
+    """The cells' corners and u there. A reference is [storage:]file:dataset, and is trimmed."""
+    grid = ElementTree.parse(path).findall(".//Grid[@GridType='Uniform']")[level]
+
+    def array(item):
+        name, dataset = item.text.lstrip(" é").rsplit(":", 1)
+        with h5py.File(path.with_name(name.split(":", 1)[-1])) as file:
+            assert file[dataset].shape == tuple(map(int, item.get("Dimensions").split()))
+            assert file[dataset].dtype.itemsize == int(item.get("Precision"))
+            return file[dataset][:]
+
+    slab, values = grid.findall("Attribute/DataItem/DataItem")
+    start, _, count = np.array(slab.text.split(), dtype=int).reshape(3, -1)
+    u = array(values)[tuple(map(slice, start, start + count))].ravel()
+    cells = array(grid.find("Topology/DataItem"))
+    return grid, array(grid.find("Geometry/DataItem"))[cells], u[cells]
+
+
+# The corners of VTK_HEXAHEDRON, in its order. VTK_QUAD has the first four, and VTK_LINE two.
+UNIT_CELL = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("axes", "kind"), [(1, "Polyline"), (2, "Quadrilateral"), (3, "Hexahedron")]
+)
+def test_xdmf_cells_are_right_side_out_with_each_value_at_its_point(tmp_path, axes, kind):
+    ramp, nx = " + ".join(["x", "10*y", "100*z"][:axes]), (2, 4, 3)[:axes]
+    faces = {f"{axis}_{end}": ramp for axis in "xyz"[:axes] for end in ("min", "max")}
+    domain = [(0, 1), (0, 2), (0, 3)][:axes]
+    problem = Problem(alpha=1, beta=2, domain=domain, initial=ramp, boundary=faces, source=1)
+    solution = solve(problem, nx, 2)
+    save(solution, tmp_path / "u.h5")
+    grid, corners, u = read_xdmf(tmp_path / "u.xdmf", 0)
+    assert grid.find("Topology").get("TopologyType") == kind
+    assert u == pytest.approx(corners @ [1, 10, 100])
+    cell = np.multiply(UNIT_CELL[: 2**axes], [0.5, 0.5, 1])
+    assert np.allclose(corners - corners[:, :1], cell)
+    assert len(np.unique(corners[:, 0], axis=0)) == len(corners) == np.prod(nx)
+    grid, _, u = read_xdmf(tmp_path / "u.xdmf", 1)
+    assert float(grid.find("Time").get("Value")) == 0.5
+    assert set(u.flat) == set(solution.level(1).flat)
+
+
+@pytest.mark.parametrize("name", ["12:30.h5", "a:b:c.h5", "a&b <c>.h5", "été.h5", " u.h5"])
+def test_xdmf_finds_a_solution_of_any_name(tmp_path, name):
+    solution = solve(example("1"), 4, 2)
+    save(solution, tmp_path / name)
+    u = read_xdmf((tmp_path / name).with_suffix(".xdmf"), 2)[2]
+    assert (u[:, 0] == solution.level(2)[:-1]).all()
+
+
+def test_numpy_values_are_saved_as_pythons_own(tmp_path):
+    plain = {"alpha": 0.5, "beta": [1.5, 2], "domain": [[0, 1], [0, 2]], "kappa": ["1 + x", "2"]}
+    plain |= {"initial": "x", "source": 2, "time_mesh": "graded", "grading": 1.5}
+    plain |= {"boundary": {"x_min": "t", "x_max": 1}}
+    other = {key: np.array(plain[key]) for key in ("beta", "domain", "kappa")}
+    other |= {key: np.str_(plain[key]) for key in ("initial", "time_mesh")}
+    other |= {"alpha": np.float32(0.5), "source": np.int8(2), "grading": Fraction(3, 2)}
+    other["boundary"] = {np.str_("x_min"): np.str_("t"), "x_max": np.float16(1)}
+    save(solve(Problem(**plain), 4, 2), tmp_path / "plain.h5")
+    save(solve(Problem(**other), np.int64(4), np.uint8(2)), tmp_path / "other.h5", np.int8(1))
+    assert load(tmp_path / "other.h5").attributes == load(tmp_path / "plain.h5").attributes
 
 
 def test_a_file_holds_all_that_repeats_the_run(tmp_path):
@@ -137,6 +191,20 @@ def test_petsc_binary_files_hold_the_papers_system(cli, flags, ranks):
     assert reference.relative(matrix, dense.matrix) < 1e-13
     u = np.moveaxis(reference.interior(load(cli.folder / "u.h5").u)[2:], 0, -1).ravel()
     assert reference.relative(np.linalg.solve(matrix, rhs.array_r), u) < 1e-8
+
+
+@pytest.mark.parametrize(("name", "read"), [("a b.petsc", bytes), ("a b.gz", gzip.decompress)])
+def test_an_export_has_the_bytes_that_petsc_writes(tmp_path, monkeypatch, name, read):
+    monkeypatch.setattr(export, "_VALUES_AT_ONCE", 100)
+    export.export_system(example("3"), (4, 5), 4, MPI.COMM_SELF, tmp_path / name)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    with blochtorrey.AllAtOnceSystem(example("3"), (4, 5), 4) as system:
+        viewer, matrix = PETSc.Viewer().createBinary(str(tmp_path / "own"), "w"), system.assemble()
+        matrix.view(viewer)
+        system.rhs.view(viewer)
+        viewer.destroy()
+        matrix.destroy()
+    assert read((tmp_path / name).read_bytes()) == (tmp_path / "own").read_bytes()
 
 
 @pytest.mark.parametrize(("name", "nx", "ranks"), [("1", 9, 1), ("3", 2, 1), ("cube", 5, 2)])

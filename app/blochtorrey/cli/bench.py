@@ -1,16 +1,17 @@
 """The `bench` command."""
 
-from typing import Any
+from functools import partial
 
-from blochtorrey.cli.request import Results, save_report, say
+from blochtorrey.cli.results import Results
 from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model import checks, examples
 from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import bench, jobs, traffic
 
 
-def run(comm: Any) -> None:
+def run(comm: Comm) -> None:
     if comm.size > 1 or not jobs.can_start_processes():
         raise InputError("bench starts its own ranks; run it without mpiexec")
     options, results = Options(), Results(comm)
@@ -25,13 +26,14 @@ def run(comm: Any) -> None:
         tables["runs"] = bench.bench(cases, repeats)
     if "traffic" in names:
         tables |= {"traffic": traffic.counted(), "projection": traffic.projected()}
-    say(comm, "\n\n".join(table.text() for table in tables.values()))
     rows = [row for table in tables.values() for row in table.rows]
-    save_report(comm, report, {name: table.rows for name, table in tables.items()}, rows)
-    if plot is not None and cases:
-        bench.draw(tables["runs"], plot)
-    if any("message" in row for row in rows):
-        raise NotConvergedError("some runs of the benchmark failed; the notes say why")
+    with results:
+        results.say("\n\n".join(table.text() for table in tables.values()))
+        results.write_report(report, {name: table.rows for name, table in tables.items()}, rows)
+        if cases:
+            results.write(plot, partial(bench.draw, tables["runs"]))
+        if any("message" in row for row in rows):
+            raise NotConvergedError("some runs of the benchmark failed; the notes say why")
 
 
 def _own_case(options: Options) -> list[bench.Case]:

@@ -1,17 +1,18 @@
 """The `convergence` command."""
 
-from typing import Any
+from functools import partial
 
-from blochtorrey.cli.request import Results, read_request, save_report, say
+from blochtorrey.cli.request import read_request
+from blochtorrey.cli.results import Results
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import convergence
 
 _FIXED_SIZE = (2048, 128, 24)  # by dimension: fine, so that its error hides little of the other
 _COARSEST = (16, 16, 8)
 
 
-def run(comm: Any) -> None:
+def run(comm: Comm) -> None:
     request, options, results = read_request(comm), Options(), Results(comm)
     direction = options.choice("refine", convergence.DIRECTIONS, "time")
     grids, report, plot = options.integer("grids", 2, 4), results.report(), results.plot()
@@ -23,7 +24,7 @@ def run(comm: Any) -> None:
     table = convergence.convergence(
         request.describe(), request.problem, coarsest, direction, grids, comm
     )
-    say(comm, table.text())
-    save_report(comm, report, {"refine": direction, "rows": table.rows}, table.rows)
-    if plot is not None:
-        on_root(comm, lambda: convergence.draw(table, direction, request.problem.alpha, plot))
+    with results:
+        results.say(table.text())
+        results.write_report(report, {"refine": direction, "rows": table.rows}, table.rows)
+        results.write(plot, partial(convergence.draw, table, direction, request.problem.alpha))

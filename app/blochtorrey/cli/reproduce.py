@@ -1,18 +1,17 @@
 """The `reproduce` command."""
 
 from functools import partial
-from typing import Any
 
-from blochtorrey.cli.request import Results, save_report, say
+from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver.driver import time_limit
 from blochtorrey.studies.paper_figures import draw_figure
 from blochtorrey.studies.paper_tables import reproduce_table
 
 
-def run(comm: Any) -> None:
+def run(comm: Comm) -> None:
     options, results = Options(), Results(comm)
     tables, figures = _numbers(options, "table", 6), _numbers(options, "figure", 4)
     if not tables and not figures:
@@ -22,15 +21,16 @@ def run(comm: Any) -> None:
     pictures = [results.plot(default=f"figure{number}.png") for number in figures]
     report, every_size = results.report() if tables else None, options.flag("all")
     rows = []
-    for number in tables:
-        table = reproduce_table(number, every_size, time_limit(options), comm)
-        say(comm, table.text() + "\n")
-        rows += [{"table": number, **row} for row in table.rows]
-    save_report(comm, report, {"rows": rows}, rows)
-    for number, picture in zip(figures, pictures, strict=True):
-        assert picture is not None
-        on_root(comm, partial(draw_figure, number, picture))
-        say(comm, f"wrote {picture}")
+    with results:
+        for number in tables:
+            table = reproduce_table(number, every_size, time_limit(options), comm)
+            results.say(table.text() + "\n")
+            rows += [{"table": number, **row} for row in table.rows]
+        results.write_report(report, {"rows": rows}, rows)
+        for number, picture in zip(figures, pictures, strict=True):
+            results.write(picture, partial(draw_figure, number))
+            if picture in results.written:
+                results.say(f"wrote {picture}")
 
 
 def _numbers(options: Options, name: str, last: int) -> list[int]:

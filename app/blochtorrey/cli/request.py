@@ -1,6 +1,5 @@
-"""The problem, grid and result files that the options ask for."""
+"""The problem and grid that the options ask for."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,8 @@ from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
 from blochtorrey.model.problem import TIME_MESHES, Problem
-from blochtorrey.output import figures, files, table
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import on_root, shared_errors
+from blochtorrey.runtime.petsc import Comm, shared_errors
 
 _DEFAULT_SIZE = 64
 
@@ -37,7 +35,7 @@ class Request:
         return text + (", graded" if problem.time_mesh == "graded" else "")
 
 
-def read_request(comm: Any) -> Request:
+def read_request(comm: Comm) -> Request:
     with shared_errors(comm):
         options = Options()
         name, path = options.choice("example", examples.EXAMPLE_NAMES), options.text("problem")
@@ -74,39 +72,3 @@ def _number_or_formula(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
-
-
-class Results:
-    """The files that a command will write, each refused now if it couldn't be written later."""
-
-    def __init__(self, comm: Any) -> None:
-        self._comm, self._options = comm, Options()
-        given = (name for name in ("problem", "input") if name in self._options.given())
-        self._taken = {Path(self._options.raw(name)).resolve(): f"-{name}" for name in given}
-
-    def path(self, option: str, check: Callable[[Path], None], default: Any = None) -> Path | None:
-        name = self._options.text(option, default)
-        if name is None:
-            return None
-        path = Path(name)
-        on_root(self._comm, lambda: check(path))
-        other = self._taken.setdefault(path.resolve(), f"-{option}")
-        if other != f"-{option}":
-            raise InputError(f"-{option} and {other} name the same file, '{path}'")
-        return path
-
-    def report(self) -> Path | None:
-        return self.path("report", lambda path: files.check_writable(path, may_be_stream=True))
-
-    def plot(self, default: Any = None) -> Path | None:
-        return self.path("plot", figures.check_target, default)
-
-
-def say(comm: Any, text: str) -> None:
-    if comm.rank == 0:
-        print(text, flush=True)
-
-
-def save_report(comm: Any, path: Path | None, content: dict[str, Any], rows: Any) -> None:
-    if path is not None:
-        on_root(comm, lambda: table.write_report(path, content, rows))

@@ -1,29 +1,30 @@
 """The `spectrum` command."""
 
-from typing import Any
-
-from blochtorrey.cli.request import Results, read_request, save_report, say
+from blochtorrey.cli.request import read_request
+from blochtorrey.cli.results import Results
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 from blochtorrey.solver.settings import BilateralSettings
 from blochtorrey.studies.spectrum import Spectrum
 
 
-def run(comm: Any) -> None:
+def run(comm: Comm) -> None:
     request, results = read_request(comm), Results(comm)
     size = (64, 32, 12)[len(request.problem.domain) - 1]
     sizes, report, plot = request.sizes(size, size), results.report(), results.plot()
     settings = BilateralSettings.read(Options())
-
-    def compute() -> tuple[float, float]:
-        spectrum = Spectrum(request.problem, sizes, settings)
-        if plot is not None:
-            spectrum.draw(request.describe(sizes), plot)
-        return spectrum.condition_numbers()
-
-    plain, preconditioned = on_root(comm, compute)
-    say(comm, request.describe(sizes))
-    say(comm, f"  condition number of M                {plain:.6g}")
-    say(comm, f"  condition number of P_l^-1 M P_r^-1  {preconditioned:.4g}")
-    row = {"cond_plain": plain, "cond_preconditioned": preconditioned, "unknowns": sizes.unknowns}
-    save_report(comm, report, row, [row])
+    title = request.describe(sizes)
+    with shared_errors(comm):
+        if comm.rank == 0:
+            spectrum = Spectrum(request.problem, sizes, settings)
+    with results:
+        results.write(plot, lambda path: spectrum.draw(title, path), is_first=True)
+        plain, preconditioned = on_root(comm, lambda: spectrum.condition_numbers())
+        results.say(
+            f"{title}\n"
+            f"  condition number of M                {plain:.6g}\n"
+            f"  condition number of P_l^-1 M P_r^-1  {preconditioned:.4g}"
+        )
+        row = {"cond_plain": plain, "cond_preconditioned": preconditioned}
+        row["unknowns"] = sizes.unknowns
+        results.write_report(report, row, [row])

@@ -24,7 +24,7 @@ def figure(path: Path, title: str, rows: int, columns: int, **subplot: Any) -> I
 
     width = max(4.3 * columns, 6.4)
     drawing = Figure(figsize=(width, 3.5 * rows + 0.5), layout="constrained")
-    drawing.suptitle(title)
+    drawing.suptitle(title.replace("$", r"\$"))  # a file's name is not mathematics
     panels = list(drawing.subplots(rows, columns, squeeze=False, subplot_kw=subplot).flat)
     yield panels
     for panel in panels:

@@ -13,6 +13,10 @@ from typing import Any
 from blochtorrey.errors import InputError
 
 
+class WriteError(InputError):
+    """A result that could not be written, though nothing is wrong with the problem."""
+
+
 def _is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
@@ -40,11 +44,15 @@ def check_writable(path: Path, may_be_stream: bool = False) -> None:
 
 @contextlib.contextmanager
 def write_errors(path: Path) -> Iterator[None]:
+    """Turns whatever a library raises while writing into an error that ranks can share."""
     try:
         yield
-    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
-        cause = os.strerror(error.errno) if getattr(error, "errno", None) else error  # type: ignore
-        raise InputError(f"can't write '{path}': {cause}") from None
+    except InputError:
+        raise
+    except Exception as error:
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number else " ".join(str(error).split())
+        raise WriteError(f"can't write '{path}': {cause or type(error).__name__}") from error
 
 
 @contextlib.contextmanager
@@ -57,15 +65,17 @@ def replacing(path: Path) -> Iterator[Path]:
             yield temporary
             with temporary.open("rb") as written:
                 os.fsync(written.fileno())
-            if target.exists():
+            with contextlib.suppress(OSError):  # no earlier file, or a file system without modes
                 shutil.copymode(target, temporary)
             temporary.replace(target)
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # it would hide the error that matters
+            temporary.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
-    with contextlib.nullcontext(path) if _is_stream(path) else replacing(path) as name:
+    destination = contextlib.nullcontext(path) if _is_stream(path) else replacing(path)
+    with write_errors(path), destination as name:
         name.write_text(text, encoding="utf-8")
 
 

@@ -29,10 +29,20 @@ class SavedSolution:
         return self.u
 
 
+def _open_to_read(path: str | os.PathLike[str]) -> h5py.File:
+    # Locks come first, since HDF5 refuses to open one file both with and without them.
+    try:
+        return h5py.File(path, "r")
+    except BlockingIOError:  # another program is writing to it
+        raise
+    except OSError:  # a file system without locks may answer with any error number
+        return h5py.File(path, "r", locking=False)
+
+
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     try:
-        with h5py.File(path, "r") as file:
+        with _open_to_read(path) as file:
             version = file.attrs.get("format_version")
             if not isinstance(version, np.integer) or not {"t", "x", "u"} <= file.keys():
                 raise InputError(f"'{path}' is not a blochtorrey solution file")

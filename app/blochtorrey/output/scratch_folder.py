@@ -4,16 +4,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.output import files
+from blochtorrey.runtime.petsc import Comm, on_root
 
 
 @contextmanager
-def scratch_folder(comm: Any) -> Iterator[Path]:
+def scratch_folder(comm: Comm) -> Iterator[Path]:
     with ExitStack() as cleanup:
 
         def make() -> str:
-            return cleanup.enter_context(tempfile.TemporaryDirectory(prefix="blochtorrey-"))
+            with files.write_errors(Path("$TMPDIR")):
+                folder = tempfile.TemporaryDirectory(
+                    prefix="blochtorrey-", ignore_cleanup_errors=True
+                )
+            return cleanup.enter_context(folder)
 
         yield Path(on_root(comm, make))

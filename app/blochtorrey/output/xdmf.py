@@ -1,50 +1,97 @@
 """The XDMF description that lets ParaView open a solution file."""
 
+import math
+import re
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 from xml.sax.saxutils import escape
 
+import h5py
 import numpy as np
 
+from blochtorrey.numerics.chunks import spans
+from blochtorrey.output import files
+
 SUFFIX = ".xdmf"
-_MESH = "mesh/points"
+_POINTS, _CELLS = "mesh/points", "mesh/cells"
+_CELL_TYPES = ("Polyline", "Quadrilateral", "Hexahedron")
+# A hexahedron's corners in XDMF's order. The first four make a quadrilateral, and two a line.
+_CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
+_CELLS_AT_ONCE = 2**15
 
 
-def write_mesh(file: Any, axes: Sequence[np.ndarray]) -> None:
-    """XDMF's rectilinear meshes take x as the fastest index, and u has it slowest, so each point's
-    position is spelt out."""
-    shape = tuple(len(axis) for axis in axes)
+def beside(solution: Path) -> Path:
+    return solution.with_suffix(SUFFIX)
+
+
+def write_mesh(file: h5py.File, axes: Sequence[np.ndarray]) -> None:
+    """XDMF's structured meshes take x as the fastest index. In u it is the slowest, which would
+    turn their cells inside out, so the points and the cells are spelt out."""
+    shape, dimension = tuple(len(axis) for axis in axes), len(axes)
     points = np.zeros((*shape, 3))
     for number, axis in enumerate(np.ix_(*axes)):
         points[..., number] = axis
-    file.create_dataset(_MESH, data=points.reshape(-1, 3), compression="gzip", compression_opts=1)
+    file.create_dataset(_POINTS, data=points.reshape(-1, 3), compression="gzip", compression_opts=1)
+
+    intervals = tuple(n - 1 for n in shape)
+    count = math.prod(intervals)
+    offsets = np.ravel_multi_index(tuple(_CORNERS[: 2**dimension, :dimension].T), shape)
+    cells = file.create_dataset(
+        _CELLS,
+        (count, len(offsets)),
+        f"i{_index_bytes(shape)}",
+        chunks=(min(count, _CELLS_AT_ONCE), len(offsets)),
+        shuffle=True,
+        compression="gzip",
+        compression_opts=1,
+    )
+    for part in spans(count, _CELLS_AT_ONCE):
+        lowest = np.unravel_index(np.arange(part.start, part.stop), intervals)
+        cells[part] = np.add.outer(np.ravel_multi_index(lowest, shape), offsets)
 
 
-def description(file_name: str, times: np.ndarray, shape: tuple[int, ...]) -> str:
-    def words(*numbers: Any) -> str:
+def write_description(solution: Path, times: np.ndarray, shape: tuple[int, ...]) -> None:
+    def words(*numbers: int) -> str:
         return " ".join(map(str, numbers))
 
-    def stored(dataset: str, *sizes: int) -> str:
+    def stored(dataset: str, *sizes: int, kind: str = "Float", precision: int = 8) -> str:
         return (
-            f'<DataItem Dimensions="{words(*sizes)}" NumberType="Float" Precision="8" '
-            f'Format="HDF">{escape(file_name)}:/{dataset}</DataItem>'
+            f'<DataItem Dimensions="{words(*sizes)}" NumberType="{kind}" Precision="{precision}" '
+            f'Format="HDF">{_reference(solution.name)}:/{dataset}</DataItem>'
         )
 
-    rank, mesh = len(shape) + 1, words(*(1,) * (3 - len(shape)), *shape)
+    rank, points, corners = len(shape) + 1, math.prod(shape), 2 ** len(shape)
+    cells = math.prod(n - 1 for n in shape)
+    mesh = (
+        f' <Topology TopologyType="{_CELL_TYPES[len(shape) - 1]}" NumberOfElements="{cells}" '
+        f'NodesPerElement="{corners}">'
+        f"{stored(_CELLS, cells, corners, kind='Int', precision=_index_bytes(shape))}</Topology>\n"
+        f' <Geometry GeometryType="XYZ">{stored(_POINTS, points, 3)}</Geometry>\n'
+    )
     grids = (
-        f'<Grid Name="level {level}" GridType="Uniform"><Time Value="{time!r}"/>\n'
-        f' <Topology TopologyType="3DSMesh" Dimensions="{mesh}"/>\n'
-        f' <Geometry GeometryType="XYZ">{stored(_MESH, int(np.prod(shape)), 3)}</Geometry>\n'
+        f'<Grid Name="level {level}" GridType="Uniform"><Time Value="{time!r}"/>\n{mesh}'
         f' <Attribute Name="u" AttributeType="Scalar" Center="Node">\n'
-        f'  <DataItem ItemType="HyperSlab" Dimensions="{mesh}">\n'
+        f'  <DataItem ItemType="HyperSlab" Dimensions="{points}">\n'
         f'   <DataItem Dimensions="3 {rank}" NumberType="Int" Format="XML">'
         f"{words(level, *(0,) * len(shape), *(1,) * rank, 1, *shape)}</DataItem>\n"
         f"   {stored('u', len(times), *shape)}\n"
         f"  </DataItem>\n </Attribute>\n</Grid>\n"
         for level, time in enumerate(times.tolist())
     )
-    return (
+    files.write_text(
+        beside(solution),
         '<?xml version="1.0" encoding="UTF-8"?>\n<Xdmf Version="2.0"><Domain>\n'
         '<Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n'
-        f"{''.join(grids)}</Grid>\n</Domain></Xdmf>\n"
+        f"{''.join(grids)}</Grid>\n</Domain></Xdmf>\n",
     )
+
+
+def _index_bytes(shape: tuple[int, ...]) -> int:
+    return 4 if math.prod(shape) < 2**31 else 8
+
+
+def _reference(name: str) -> str:
+    """VTK trims a reference, and takes the text before a first colon for a kind of storage if
+    another colon follows, or if it is a word such as "core". Such names get the kind spelt out."""
+    is_safe = re.fullmatch(r"[!-9;-~][^:]*", name) and "." in name
+    return escape(name if is_safe else f"FILE:{name}")

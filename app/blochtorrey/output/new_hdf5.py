@@ -1,0 +1,48 @@
+"""Creating an HDF5 file safely on any file system.
+
+HDF5 writes through a Python file here. It then takes no lock, which some file systems refuse, and
+it never sees a write fail, which leaves it with objects that crash the process as it exits.
+"""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+
+class _UnfailingFile(io.FileIO):
+    """Keeps the first error for later, and writes nothing after it."""
+
+    error: BaseException | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except BaseException as error:  # an interrupt would do the same harm
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
+    """An error in writing is raised as the block ends."""
+    with _UnfailingFile(path, "w+") as raw:
+        try:
+            with h5py.File(raw, "w") as file:
+                yield file
+        finally:
+            if raw.error is not None:
+                raise raw.error
