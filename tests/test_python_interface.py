@@ -110,3 +110,29 @@ def test_fastest_takes_no_dense_eigenproblem_on_a_long_axis():
 def test_a_reaction_has_no_all_at_once_matrix():
     with pytest.raises(InputError, match="reaction"):
         AllAtOnceSystem(example("1", reaction="u"), 4, 4)
+
+
+LEFT_ALIVE = """
+from blochtorrey import AllAtOnceSystem, BilateralPC, Problem
+from petsc4py import PETSc
+system = AllAtOnceSystem(Problem(alpha=0.5, beta=2, domain=[(0, 1)], initial=1), 8, 4)
+matrix, snes = system.assemble(), PETSc.SNES().create()
+for ksp, operator in [(snes.getKSP(), matrix), (PETSc.KSP().create(), system.operator)]:
+    ksp.setOperators(operator)
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(BilateralPC())
+    ksp.solve(system.rhs, system.rhs.duplicate())
+"""
+
+
+@pytest.mark.parametrize(
+    ("opening", "ending", "ranks", "status"),
+    [
+        ("", "", 1, 0),
+        ("from petsc4py import PETSc", "raise KeyError", 1, 1),
+        ("from mpi4py import MPI", "import sys; sys.exit(3)", 2, 3),
+    ],
+)
+def test_a_script_may_end_with_its_petsc_objects_alive(opening, ending, ranks, status):
+    ended = python("-c", opening + LEFT_ALIVE + ending, ranks=ranks, timeout=60)
+    assert (ended.returncode, "PETSC ERROR" in ended.stderr) == (status, False), ended.stderr

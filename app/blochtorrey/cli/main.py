@@ -2,20 +2,28 @@
 
 import importlib
 import os
+import re
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import blochtorrey
 from blochtorrey.cli.usage import COMMANDS, usage
 from blochtorrey.errors import InputError, NotConvergedError, suggestion
-from blochtorrey.runtime.process import THREAD_VARIABLES, is_first_rank, threads_are_chosen
+from blochtorrey.runtime.installation import check_launcher, check_scalars
+from blochtorrey.runtime.lone_failure import described, failing_together
+from blochtorrey.runtime.process import is_first_rank
+from blochtorrey.runtime.threads import default_to_one_thread
+
+if TYPE_CHECKING:
+    from blochtorrey.runtime.petsc import Comm
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 # Some releases of PETSc list unused options as they exit; ours is the one warning on all of them.
 _FIRST_ARGUMENTS = ["blochtorrey", "-options_left", "false"]
+_PLAIN_NAME = re.compile(r"[a-z]\w*", re.ASCII)
 _HELP = {"-h", "-help", "--help"}
 
 
@@ -32,12 +40,16 @@ def main() -> int:
     # Python's own handler would wait for a factorization to end, and then print a traceback.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    if not threads_are_chosen():
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before any BLAS loads
-    early_error = _start_petsc(words)
-    from blochtorrey.runtime.petsc import mpi_comm
-
-    return _guarded(words[0], early_error, mpi_comm(None))
+    default_to_one_thread()
+    comm = _start_mpi()
+    try:
+        check_launcher()
+        check_scalars()
+        _start_petsc(_options_of_first_rank(words, comm))
+    except InputError as error:
+        _complain(comm, f"error: {error}")
+        return BAD_INPUT
+    return _guarded(words[0], comm)
 
 
 def _text_only(words: Sequence[str]) -> str | None:
@@ -48,63 +60,93 @@ def _text_only(words: Sequence[str]) -> str | None:
     return None
 
 
-def _start_petsc(words: list[str]) -> InputError | None:
-    """An error waits until MPI is up, so that it can be printed once."""
-    import petsc4py
+def _start_mpi() -> "Comm":
+    """Before PETSc, which reads some options as it starts and needs the same on every rank."""
+    import mpi4py
+    import petsc4py.lib
 
-    from blochtorrey.runtime import options_file
+    petsc4py.lib.ImportPETSc()  # loads PETSc's MPI, which mpi4py then prefers to any other
+    mpi4py.rc.thread_level = "funneled"  # what PETSc itself asks for
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+def _options_of_first_rank(words: list[str], comm: "Comm") -> dict[str, str]:
+    """Other ranks may have another environment and other files, as when they start over ssh."""
+    # Removed, or PETSc and the processes that we start would read them again.
+    plain, yaml = (os.environ.pop(name, "") for name in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"))
+    outcome: dict[str, str] | InputError = {}
+    if comm.rank == 0:
+        try:
+            outcome = _options(words, plain, yaml)
+        except InputError as error:
+            outcome = error
+    outcome = comm.bcast(outcome)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def _options(words: list[str], plain: str, yaml: str) -> dict[str, str]:
+    from blochtorrey.runtime.options_file import expanded, paired, split_line
+    from blochtorrey.runtime.options_yaml import read_yaml
 
     command, *rest = words
-    environment, where = os.environ.pop("PETSC_OPTIONS", ""), "in PETSC_OPTIONS"
+    if command not in COMMANDS:
+        raise InputError(f"unknown command '{command}'; {suggestion(command, COMMANDS)}")
     if command == "plot" and rest and not rest[0].startswith("-"):
         rest = ["-input", *rest]
-    try:
-        if command not in COMMANDS:
-            raise InputError(f"unknown command '{command}'; {suggestion(command, COMMANDS)}")
-        options = options_file.paired(options_file.split_line(environment, where), where)
-        options += options_file.paired(rest, "on the command line")
-        arguments = [word for option in options_file.expanded(options) for word in option if word]
-    except InputError as error:
-        petsc4py.init(_FIRST_ARGUMENTS)
-        return error
-    petsc4py.init([*_FIRST_ARGUMENTS, *arguments])
-    return None
+    options = paired(split_line(plain, "in PETSC_OPTIONS"), "in PETSC_OPTIONS")
+    options += read_yaml(yaml, "PETSC_OPTIONS_YAML")
+    return expanded(options + paired(rest, "on the command line"))
 
 
-def _guarded(command: str, early_error: InputError | None, comm: Any) -> int:
+def _start_petsc(options: dict[str, str]) -> None:
+    import petsc4py
+
+    # Among its arguments, PETSc would take a value such as -u for a name.
+    late = {
+        name: value
+        for name, value in options.items()
+        if value.startswith("-") or not value.isprintable() or not _PLAIN_NAME.fullmatch(name)
+    }
+    early = [(f"-{name}", value) for name, value in options.items() if name not in late]
+    petsc4py.init([*_FIRST_ARGUMENTS, *(word for option in early for word in option if word)])
+    from blochtorrey.runtime import database
+    from blochtorrey.runtime.options import check_no_open_prefix
+
+    check_no_open_prefix()
+    for name, value in late.items():
+        database.put(name, value)
+
+
+def _complain(comm: "Comm", message: str) -> None:
+    if comm.rank == 0:
+        print(f"blochtorrey: {message}", file=sys.stderr, flush=True)
+
+
+def _guarded(command: str, comm: "Comm") -> int:
     from blochtorrey.cli import spelling
     from blochtorrey.runtime.options import Options
-    from blochtorrey.runtime.petsc import shared_errors
-
-    def complain(message: object) -> None:
-        if comm.rank == 0:
-            print(f"blochtorrey: {message}", file=sys.stderr, flush=True)
 
     try:
-        with shared_errors(comm):
-            if early_error is not None:
-                raise early_error
-        Options().check_viewer_files(comm)
-        spelling.refuse_misspelt()
-        importlib.import_module(f"blochtorrey.cli.{command}").run(comm)
-    except InputError as error:
-        complain(f"error: {error}")
+        with failing_together(comm):
+            Options().check_viewer_files(comm)
+            spelling.refuse_misspelt()
+            importlib.import_module(f"blochtorrey.cli.{command}").run(comm)
+    except (InputError, MemoryError) as error:
+        _complain(comm, f"error: {described(error)}")
         return BAD_INPUT
     except NotConvergedError as error:
-        complain(f"not solved: {error}")
+        _complain(comm, f"not solved: {error}")
         return NOT_SOLVED
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
-    except Exception as error:
-        status = BAD_INPUT if isinstance(error, MemoryError) else NOT_SOLVED
-        if isinstance(error, MemoryError):
-            print(f"blochtorrey: error: out of memory: {error}", file=sys.stderr)
-        else:
-            traceback.print_exc()
-        if comm.size > 1:  # this rank may be alone in failing, with the others waiting for it
-            comm.Abort(status)
-        return status
+    except Exception:
+        traceback.print_exc()
+        return NOT_SOLVED
     for name in spelling.unused():
-        complain(f"warning: the option -{name} was not used")
+        _complain(comm, f"warning: the option -{name} was not used")
     return SOLVED

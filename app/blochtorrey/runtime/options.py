@@ -1,7 +1,5 @@
 """Checked reading of PETSc's options database, and changes to it that are undone afterwards."""
 
-import ctypes
-import functools
 import math
 import os
 import re
@@ -13,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.errors import InputError
-from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.runtime import database, options_file
+from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
 _VIEWER = re.compile("monitor|view|converged_reason")
 _TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")
@@ -24,22 +23,20 @@ class Options:
 
     def __init__(self, prefix: str | None = "") -> None:
         self.prefix = prefix or ""
-        self._database = PETSc.Options()
 
     def label(self, name: str) -> str:
         return f"-{self.prefix}{name}"
 
     def has(self, name: str) -> bool:
-        return bool(self._database.hasName(self.label(name)))
+        return database.get(self.prefix + name) is not None
 
     def raw(self, name: str) -> str:
-        return self._database.getString(self.label(name), "") or ""
+        return database.get(self.prefix + name) or ""
 
     def given(self) -> dict[str, str]:
         """Every option, by its name in lower case. Listing them doesn't count as using them."""
         start = self.prefix.lower()
-        pairs = ((name.lower(), value or "") for name, value in self._database.getAll().items())
-        return {name[len(start) :]: value for name, value in pairs if name.startswith(start)}
+        return {name[len(start) :]: value for name, value in database.listed(start).items()}
 
     def text(self, name: str, default: Any = None) -> Any:
         if not self.has(name):
@@ -99,22 +96,25 @@ class Options:
     def overridden(self, values: Mapping[str, Any]) -> Iterator[None]:
         """Sets `values` for the length of a block. None and True stand for a bare flag."""
         wanted = {str(name).lstrip("-"): _as_text(value) for name, value in values.items()}
-        for name in wanted:
+        for name, text in wanted.items():
             if not name[:1].isalpha() or name != "".join(name.split()):
                 raise InputError(f"'{name}' is not the name of an option")
-        before = {name: self.raw(name) if self.has(name) else None for name in wanted}
+            if "\0" in name + text:
+                raise InputError(f"the option {name!r} holds a null character")
+        check_no_open_prefix()
+        before = {self.prefix + name: database.get(self.prefix + name) for name in wanted}
         try:
             for name, text in wanted.items():
-                self._database.setValue(self.label(name), text or None)
+                database.put(self.prefix + name, text)
                 if text == "false" and _VIEWER.search(name):  # PETSc would write a file "false"
-                    self._database.delValue(self.label(name))
+                    database.remove(self.prefix + name)
             yield
         finally:
             for name, old in before.items():
-                self._database.delValue(self.label(name))
+                database.remove(name)
                 if old is not None:
-                    self._database.setValue(self.label(name), old or None)
-                    self.has(name)  # keeps it counted as used
+                    database.put(name, old)
+                    database.get(name)  # keeps it counted as used
 
     @contextmanager
     def defaults(self, values: Mapping[str, Any]) -> Iterator[None]:
@@ -123,16 +123,20 @@ class Options:
         with self.overridden({k: v for k, v in values.items() if k not in given}):
             yield
 
-    def check_viewer_files(self, comm: Any) -> None:
+    def check_viewer_files(self, comm: Comm) -> None:
         """PETSc opens a viewer's file on rank 0 alone, and a failure there hangs the others."""
+        if (found := on_root(comm, self._unwritable_viewer_file)) is not None:
+            name, path = found
+            database.remove(self.prefix + name)  # or -log_view fails again at exit
+            raise InputError(f"can't write '{path}', which {self.label(name)} names")
+
+    def _unwritable_viewer_file(self) -> tuple[str, Path] | None:
         for name, value in self.given().items():
             path = Path(value.split(":")[1] if ":" in value else value)
-            if not (_VIEWER.search(name) and (":" in value or "/" in value) and path.name):
-                continue
-            target = path if path.exists() else path.parent
-            if not comm.bcast(os.access(target, os.W_OK) and not path.is_dir()):
-                self._database.delValue(self.label(name))  # or -log_view fails again at exit
-                raise InputError(f"can't write '{path}', which {self.label(name)} names")
+            names_a_file = _VIEWER.search(name) and (":" in value or "/" in value) and path.name
+            if names_a_file and not _is_writable(path):
+                return name, path
+        return None
 
     def mark_used(self, names: Iterable[str]) -> None:
         for name in names:
@@ -140,7 +144,32 @@ class Options:
 
     def unused(self) -> list[str]:
         """The options that nothing has read yet."""
-        return [name for name in self.given() if not _is_used(self.prefix + name)]
+        start = self.prefix.lower()
+        return [name[len(start) :] for name in database.unused() if name.startswith(start)]
+
+
+def settings_of(options: Mapping[str, Any], comm: Comm) -> dict[str, str]:
+    """Collective. A caller's options, with files, prefixes and aliases worked out."""
+    given = [(f"-{str(name).lstrip('-')}", _as_text(value)) for name, value in options.items()]
+    if comm.bcast(any(name.lower().startswith("-options_") for name, _ in given)):
+        return on_root(comm, lambda: options_file.expanded(given))  # as in PETSc, it reads files
+    with shared_errors(comm):
+        return options_file.expanded(given)
+
+
+def check_no_open_prefix() -> None:
+    """A script's arguments and .petscrc are read by PETSc itself, which leaves a prefix open."""
+    if prefix := database.open_prefix():
+        raise InputError(f"-prefix_push {prefix} has no -prefix_pop")
+
+
+def _is_writable(path: Path) -> bool:
+    try:
+        if path.exists():
+            return not path.is_dir() and os.access(path, os.W_OK)
+        return path.parent.is_dir() and os.access(path.parent, os.W_OK)
+    except OSError:  # as for a name that is too long
+        return False
 
 
 def _as_text(value: Any) -> str:
@@ -149,16 +178,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return ",".join(map(str, value))
     return "false" if value is False else str(value)
-
-
-@functools.cache
-def _petsc_library() -> ctypes.CDLL:
-    return ctypes.CDLL(PETSc.__file__)
-
-
-def _is_used(name: str) -> bool:
-    if hasattr(PETSc.Options, "used"):
-        return bool(PETSc.Options().used(name))
-    used = ctypes.c_int(0)  # petsc4py wraps this call only from 3.23
-    _petsc_library().PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
-    return bool(used.value)

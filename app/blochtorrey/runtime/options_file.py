@@ -1,28 +1,28 @@
-"""PETSc's options files, plain or YAML, read into command-line words.
+"""Options as people give them, in words and in files, worked out into plain names and values.
 
-PETSc's own reader knows no byte-order mark or UTF-16, follows a file that includes itself for
-ever, and fails on rank 0 alone, which hangs the others.
+PETSc's own reader can't be used. It opens included files itself, knows no byte-order mark or
+UTF-16, follows a file that includes itself for ever, and fails on rank 0 alone, which hangs the
+others. It also takes only one option on a line. The tests compare the two on the same files.
 """
 
+import os
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.text_file import read_text
+from blochtorrey.runtime.options_yaml import Option, read_yaml
 
 SHIPPED = Path(__file__).parents[1] / "petsc_options"
-_INCLUDES = ("-options_file", "-options_file_yaml")
+_INCLUDES = ("options_file", "options_file_yaml")
+_DIRECTIVES = (*_INCLUDES, "options_string_yaml", "prefix_push", "prefix_pop")
+_YAML_SUFFIXES, _YAML_OPENINGS = (".yaml", ".yml", ".json"), ("%YAML ", "---")
 _NAME = re.compile(r"-(?!inf(inity)?$|nan$)[a-z]", re.I)
 _LONG_NAME = re.compile(r"-\w\w+(=.*)?")
 _FORMULAS = ("-initial", "-source", "-reaction", "-exact", "-kappa")
 _DASHES = "\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
-
-Option = tuple[str, str]  # name with its dash, and value; "" for a bare flag
 
 
 def shipped_names() -> list[str]:
@@ -31,11 +31,12 @@ def shipped_names() -> list[str]:
 
 def find(name: str, beside: Path | None = None) -> Path:
     """Looks here, then beside the including file, then among the shipped files."""
-    places = [Path(name), *([beside.parent / name] if beside else [])]
+    names = [name, os.path.expandvars(name)]
+    places = [*map(Path, names), *(beside.parent / each for each in names if beside)]
     if str(Path(name).parent) in (".", SHIPPED.name):
         places += [SHIPPED / Path(name).name, SHIPPED / f"{Path(name).name}.opts"]
     for place in places:
-        if place.exists() and not place.is_dir():
+        if os.path.exists(place) and not place.is_dir():
             return place
     raise InputError(
         f"can't find the options file '{name}'; the shipped ones are {', '.join(shipped_names())}"
@@ -79,31 +80,17 @@ def split_line(line: str, where: str) -> list[str]:
         raise InputError(f"{error} {where}") from None
 
 
-def expanded(options: Sequence[Option], parents: tuple[Path, ...] = ()) -> list[Option]:
-    """Each included file replaced by its options, in place: as in PETSc, the last setting wins."""
-    result: list[Option] = []
-    for name, value in options:
-        if name.lower() not in _INCLUDES:
-            result.append((name, _unlike_an_option(value) if name in _FORMULAS else value))
-            continue
-        if not value:
-            raise InputError(f"{name} needs the name of a file")
-        path = find(value, parents[-1] if parents else None)
-        if path.resolve() in parents:
-            raise InputError(f"the options file '{path}' includes itself")
-        is_yaml = name.lower().endswith("yaml") or path.suffix.lower() in (".yaml", ".yml")
-        read = _read_yaml if is_yaml else _read_plain
-        result += expanded(read(path, read_text(path, "options file")), (*parents, path.resolve()))
-    return result
-
-
-def _unlike_an_option(formula: str) -> str:
-    """PETSc takes any word such as -u for the name of an option."""
-    return re.sub(r"(^|\s)-(?=[A-Za-z])", r"\1- ", formula)
+def expanded(options: Sequence[Option]) -> dict[str, str]:
+    """Values by name, in lower case and without the dash. As in PETSc, the last setting wins."""
+    reader = _Reader()
+    reader.take(options, ())
+    if reader.prefixes:
+        raise InputError(f"-prefix_push {reader.prefixes[-1]} has no -prefix_pop")
+    return reader.values
 
 
 def as_dictionary(name: str, option: str = "options_file") -> dict[str, str]:
-    return {key[1:].lower(): value for key, value in expanded([(f"-{option}", name)])}
+    return expanded([(f"-{option}", name)])
 
 
 def shipped(name: str) -> dict[str, str]:
@@ -111,36 +98,65 @@ def shipped(name: str) -> dict[str, str]:
     return as_dictionary(str(SHIPPED / name))
 
 
-def _read_plain(path: Path, text: str) -> list[Option]:
-    options = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        where = f"in '{path}', line {number}"
-        if not line.lstrip().startswith(("%", "!")):
-            options += paired(split_line(line, where), where)
-    return options
+class _Reader:
+    """Prefixes and aliases last beyond the file that sets them."""
 
+    def __init__(self) -> None:
+        self.values: dict[str, str] = {}
+        self.prefixes: list[str] = []
+        self._aliases: dict[str, str] = {}
 
-def _read_yaml(path: Path, text: str) -> list[Option]:
-    try:
-        tree = yaml.load(text, yaml.BaseLoader) or {}  # this loader makes nothing but strings
-        if isinstance(tree, dict | list):
-            return list(_flattened(tree, ""))
-    except (yaml.YAMLError, RecursionError, TypeError, AttributeError) as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f"the options file '{path}' is not valid YAML: {cause}") from None
-    raise InputError(f"the options file '{path}' must hold 'name: value' lines")
+    def take(self, options: Sequence[Option], parents: tuple[Path, ...]) -> None:
+        """`parents` are the files being read, outermost first."""
+        where = f" in '{parents[-1]}'" if parents else ""
+        for label, value in options:
+            name = label[1:].lower()
+            if name in _INCLUDES:
+                self._include(name, value, parents)
+            elif name == "options_string_yaml":
+                self.take(read_yaml(value, f"{label}{where}"), parents)
+            elif name == "prefix_push":
+                if not re.fullmatch(r"[A-Za-z]\S*", "".join(self.prefixes) + value) or not value:
+                    raise InputError(f"{label}{where} needs a prefix such as start_, not '{value}'")
+                self.prefixes.append(value)
+            elif name == "prefix_pop":
+                if not self.prefixes:
+                    raise InputError(f"{label}{where} has no -prefix_push before it")
+                self.prefixes.pop()
+            else:
+                name = "".join(self.prefixes).lower() + name
+                if (name := self._aliases.get(name, name)) in _DIRECTIVES:
+                    raise InputError(f"-{name}{where} can't be given by an alias or a prefix")
+                self.values[name] = value
 
+    def _include(self, option: str, name: str, parents: tuple[Path, ...]) -> None:
+        if not name:
+            raise InputError(f"-{option} needs the name of a file")
+        path = find(name.removesuffix(":yaml"), parents[-1] if parents else None)
+        if path.resolve() in parents:
+            raise InputError(f"the options file '{path}' includes itself")
+        text = read_text(path, "options file")
+        is_named_yaml = option.endswith("yaml") or name.endswith(":yaml")
+        if (
+            is_named_yaml
+            or path.suffix.lower() in _YAML_SUFFIXES
+            or text.startswith(_YAML_OPENINGS)
+        ):
+            options = read_yaml(text, f"the options file '{path}'")
+        else:
+            options = self._read_plain(path, text)
+        self.take(options, (*parents, path.resolve()))
 
-def _flattened(node: Any, name: str) -> Iterator[Option]:
-    """PETSc's rules: nested keys are joined by '_', lists by commas, and '$$' starts a comment."""
-    if isinstance(node, dict):
-        for key, child in node.items():
-            part = "" if key == "<<" else key.partition("$$")[0].lstrip("-")
-            if not key.startswith("$$"):
-                yield from _flattened(child, "_".join(filter(None, (name, part))))
-    elif isinstance(node, list) and (not name or any(isinstance(item, dict) for item in node)):
-        for item in node:
-            yield from _flattened(item if isinstance(item, dict) else {item: ""}, name)
-    else:
-        value = ",".join(node) if isinstance(node, list) else node
-        yield f"-{name}", "" if value in ("null", "~") else value
+    def _read_plain(self, path: Path, text: str) -> list[Option]:
+        """An alias holds for the whole of its file, and the first one of a name stands."""
+        options = []
+        for number, line in enumerate(text.split("\n"), start=1):
+            where = f"in '{path}', line {number}"
+            words = [] if line.lstrip().startswith(("%", "!")) else split_line(line, where)
+            if not words or words[0].lower() != "alias":
+                options += paired(words, where)
+            elif len(words) == 3 and all(map(_NAME.match, words[1:])):
+                self._aliases.setdefault(words[1][1:].lower(), words[2][1:].lower())
+            else:
+                raise InputError(f"an alias is written 'alias -new_name -old_name' {where}")
+        return options

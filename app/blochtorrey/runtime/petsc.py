@@ -1,23 +1,27 @@
 """PETSc and MPI, started once, with the few services of the process that every solve needs."""
 
+import atexit
 import functools
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import petsc4py
-from threadpoolctl import ThreadpoolController
 
-from blochtorrey.errors import InputError
-from blochtorrey.runtime.process import threads_are_chosen
+from blochtorrey.errors import InputError, TooLargeError
+from blochtorrey.runtime.installation import check_launcher, check_scalars
+from blochtorrey.runtime.lone_failure import abort_if_alone, failing_together
+from blochtorrey.runtime.threads import one_blas_thread
 
+check_scalars()
 petsc4py.init(sys.argv)  # does nothing if the user has started PETSc already
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-__all__ = ["MPI", "PETSc"]
+__all__ = ["MPI", "PETSc", "failing_together", "one_blas_thread"]
 
 Comm: TypeAlias = MPI.Intracomm
 Vec: TypeAlias = PETSc.Vec
@@ -27,6 +31,24 @@ KSP: TypeAlias = PETSc.KSP
 SNES: TypeAlias = PETSc.SNES
 Viewer: TypeAlias = PETSc.Viewer
 
+_OUT_OF_MEMORY = 55  # PETSC_ERR_MEM
+
+
+def _keep_solvers_to_the_end() -> None:
+    """PETSc destroys what Python drops as it exits only once Python has gone, and a matrix or
+    preconditioner written in Python then crashes. With one more reference it is never destroyed.
+    """
+    if PETSc.Sys.isFinalized():
+        return
+    holders = (PETSc.Mat, PETSc.PC, PETSc.KSP, PETSc.SNES, PETSc.TS, PETSc.TAO)
+    for thing in gc.get_objects():
+        if issubclass(type(thing), holders) and thing:
+            thing.incRef()
+
+
+if PETSc.Sys.getVersion() < (3, 22):  # from then on, petsc4py checks that Python is still there
+    atexit.register(_keep_solvers_to_the_end)
+
 
 def mpi_comm(comm: Any) -> Any:
     """An mpi4py communicator from one of mpi4py's or PETSc's; None is PETSc's world."""
@@ -34,25 +56,36 @@ def mpi_comm(comm: Any) -> Any:
     comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError(f"comm must be an mpi4py or PETSc communicator, not {comm!r}")
+    if comm == MPI.COMM_WORLD:
+        check_launcher()
     return comm
 
 
 @contextmanager
 def shared_errors(comm: Any) -> Iterator[None]:
-    """Raises on every rank an InputError that any rank meets. The body must not communicate."""
+    """Raises on every rank an error that any rank meets. The body must not communicate."""
     error = None
     try:
         yield
-    except InputError as caught:
+    except Exception as caught:
         error = caught
     if comm.allreduce(error is not None, MPI.LOR):
         first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
-        shared = comm.bcast(error, first)
+        shared = comm.bcast(error if error is None else _for_other_ranks(error, comm.rank), first)
         raise error if error is not None and comm.rank == first else shared
 
 
+def _for_other_ranks(error: Exception, rank: int) -> Exception:
+    """Only our own errors are sure to survive pickling."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, MemoryError):
+        return MemoryError(str(error))
+    return RuntimeError(f"rank {rank} failed with {error!r}")
+
+
 def on_root(comm: Any, action: Callable[[], Any]) -> Any:
-    """Runs `action` on rank 0, and gives all ranks its result or its InputError."""
+    """Runs `action` on rank 0, and gives all ranks its result or its error."""
     with shared_errors(comm):
         result = action() if comm.rank == 0 else None
     return comm.bcast(result)
@@ -60,33 +93,31 @@ def on_root(comm: Any, action: Callable[[], Any]) -> Any:
 
 @contextmanager
 def petsc_errors_as_input(doing: str) -> Iterator[None]:
-    """For PETSc calls that fail only when the options are wrong, and then on every rank."""
+    """For collective PETSc calls, which fail when the options are wrong or memory runs out.
+
+    Inside `failing_together`, a failure on only some ranks ends the job here. Leaving would
+    destroy PETSc's objects, and that can wait for the other ranks.
+    """
     try:
         yield
-    except PETSc.Error as error:
-        if error.__cause__ is not None:  # from 3.22, what a callback raises arrives wrapped
-            raise error.__cause__ from None
-        lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
-        causes = [line.strip() for line in lines if line.strip() and "() at " not in line]
-        cause = " ".join(causes[1:] or causes) or f"error code {error.ierr}"
-        raise InputError(f"PETSc refused {doing}: {cause}") from None
+    except Exception as caught:
+        error = _explained(caught, doing) if isinstance(caught, PETSc.Error) else caught
+        abort_if_alone(error, doing)
+        if error is caught:
+            raise
+        raise error from None
 
 
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Ranks are the parallelism, unless the user has chosen a number of threads."""
-    if threads_are_chosen():
-        yield
-        return
-    with _thread_pools().limit(limits=1):
-        yield
+def _explained(error: PETSc.Error, doing: str) -> BaseException:
+    if error.__cause__ is not None:  # from 3.22, what a callback raises arrives wrapped
+        return error.__cause__
+    # In 3.18 a failed allocation has a line's number for its code.
+    if error.ierr == _OUT_OF_MEMORY or "PetscMallocAlign() at " in str(error):
+        return TooLargeError(f"PETSc ran out of memory, and refused {doing}")
+    lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
+    causes = [line.strip() for line in lines if line.strip() and "() at " not in line]
+    cause = " ".join(causes[1:] or causes) or f"error code {error.ierr}"
+    return InputError(f"PETSc refused {doing}: {cause}")
 
 
 @functools.cache

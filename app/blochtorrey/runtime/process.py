@@ -8,19 +8,7 @@ import sys
 from pathlib import Path
 
 MEGABYTE = 2**20
-# A user chooses the number of BLAS threads by one of these.
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 _RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK")
-
-
-def threads_are_chosen() -> bool:
-    return any(name in os.environ for name in THREAD_VARIABLES)
 
 
 def launcher_rank() -> str | None:

@@ -12,10 +12,15 @@ from blochtorrey.discrete.grid import Grid, Sizes
 from blochtorrey.discrete.right_hand_side import initial_level
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.problem import Problem
-from blochtorrey.runtime import options_file
 from blochtorrey.runtime.clock import TIME_LIMIT, Clock
-from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import MPI, mpi_comm, one_blas_thread, shared_errors
+from blochtorrey.runtime.options import Options, settings_of
+from blochtorrey.runtime.petsc import (
+    MPI,
+    failing_together,
+    mpi_comm,
+    one_blas_thread,
+    shared_errors,
+)
 from blochtorrey.runtime.process import MEGABYTE, peak_bytes, release_freed_memory
 from blochtorrey.solver import accuracy
 from blochtorrey.solver.levels import first_level, solve_levels
@@ -44,13 +49,8 @@ def solve(
         raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
     database = Options(options_prefix)
     comm = mpi_comm(comm)
-    given: dict[str, Any] = {}
-    with shared_errors(comm):
-        for key, value in (options or {}).items():
-            name = str(key).lstrip("-")
-            is_file = name.startswith("options_file")
-            given |= options_file.as_dictionary(str(value), name) if is_file else {name: value}
-    with database.overridden(given):
+    given = settings_of(options or {}, comm)
+    with failing_together(comm), database.overridden(given):
         record = run(problem, nx, nt, comm, options_prefix)
         ignored = given.keys() & set(database.unused())
     if ignored:

@@ -17,7 +17,7 @@ from blochtorrey.output.scratch_folder import scratch_folder
 from blochtorrey.output.table import Column, Table
 from blochtorrey.runtime import options_file, process
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.runtime.petsc import mpi_comm, on_root
 from blochtorrey.studies import jobs
 
 # The paper's P, I, BS and BFSM.
@@ -46,6 +46,11 @@ _ALWAYS_REPORTED = (
 
 
 def method_options(name: str) -> dict[str, str]:
+    """Collective on the world, since only its first rank reads options files."""
+    return on_root(mpi_comm(None), partial(_read_method, name))
+
+
+def _read_method(name: str) -> dict[str, str]:
     method = METHODS.get(name)
     if isinstance(method, dict):
         return method

@@ -1,0 +1,47 @@
+"""Refusal of a PETSc or a launcher with which the results would be wrong."""
+
+import os
+
+from blochtorrey.errors import InputError
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+# Only srun sets this. SLURM_NTASKS is also set for a plain command in an allocation.
+_SRUN_SIZE = "SLURM_STEP_NUM_TASKS"
+
+
+def check_scalars() -> None:
+    """Loads PETSc's library, but starts neither PETSc nor MPI."""
+    import numpy as np
+    import petsc4py.lib
+
+    petsc = petsc4py.lib.ImportPETSc()
+    if (scalar := np.dtype(petsc.ScalarType)) != np.float64:
+        kind = "complex" if scalar.kind == "c" else "real"
+        raise InputError(
+            f"this PETSc has {kind} scalars of type {scalar.name}, and blochtorrey needs one built "
+            "with --with-scalar-type=real and --with-precision=double; petsc4py is in "
+            f"{os.path.dirname(petsc4py.__file__)}"
+        )
+
+
+def check_launcher() -> None:
+    """Under the launcher of another MPI, each process takes itself for the whole job."""
+    from mpi4py import MPI
+
+    sizes, library = _launched_sizes(), MPI.get_vendor()[0]
+    if MPI.COMM_WORLD.size == 1 and sizes and min(sizes.values()) > 1:
+        name, size = next(iter(sizes.items()))
+        raise InputError(
+            f"a launcher started {size} processes ({name}={size}), but MPI sees only one, so each "
+            f"would solve the whole problem and write the same files. Use the mpiexec of {library},"
+            f" which PETSc is linked to, or srun with an --mpi option that suits it. If the "
+            f"processes are meant to be separate runs, unset {' and '.join(sizes)}"
+        )
+
+
+def _launched_sizes() -> dict[str, int]:
+    names = [name for name in _SIZE_VARIABLES if name in os.environ]
+    # An mpiexec may start its own daemons by srun, and `srun --pty` gives a shell to one task.
+    if not names and "SLURM_PTY_PORT" not in os.environ:
+        names = [_SRUN_SIZE]
+    return {name: int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()}

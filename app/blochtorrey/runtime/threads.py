@@ -1,0 +1,61 @@
+"""One BLAS thread for each rank, except in a library whose number of threads the user chose."""
+
+import functools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from threadpoolctl import ThreadpoolController
+
+_FOR_ALL = "OMP_NUM_THREADS"
+# By threadpoolctl's names for the libraries.
+_OWN_VARIABLES = {
+    "openblas": "OPENBLAS_NUM_THREADS",
+    "mkl": "MKL_NUM_THREADS",
+    "blis": "BLIS_NUM_THREADS",
+    "accelerate": "VECLIB_MAXIMUM_THREADS",
+}
+_is_limited = False
+
+
+def _is_set(variable: str) -> bool:
+    return bool(os.environ.get(variable, "").strip())
+
+
+def default_to_one_thread() -> None:
+    """For a process of our own, before any BLAS loads and starts its threads."""
+    if not _is_set(_FOR_ALL):
+        for variable in (_FOR_ALL, *_OWN_VARIABLES.values()):
+            if not _is_set(variable):
+                os.environ[variable] = "1"
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
+
+    return ThreadpoolController()
+
+
+def _pools_left_to_us() -> ThreadpoolController:
+    chosen = {library for library, variable in _OWN_VARIABLES.items() if _is_set(variable)}
+    if chosen:
+        chosen.add("flexiblas")  # it would pass a limit on to the library behind it
+    pools = _thread_pools()
+    libraries = {pool.internal_api for pool in pools.lib_controllers}
+    return pools.select(internal_api=list(libraries - chosen))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Ranks are the parallelism. Entering this inside itself costs next to nothing."""
+    global _is_limited
+    if _is_limited or _is_set(_FOR_ALL):
+        yield
+        return
+    with _pools_left_to_us().limit(limits=1):
+        _is_limited = True
+        try:
+            yield
+        finally:
+            _is_limited = False
