@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from blochtorrey import InputError, Problem, solve
 from blochtorrey.model.derivative import derivative
-from blochtorrey.model.formula import FUNCTIONS, Formula
+from blochtorrey.model.formula import Formula
+from blochtorrey.model.parsing import FUNCTION_NAMES
 
 X = np.array([0.2, 0.5, 0.9])
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 0}
@@ -52,6 +53,19 @@ def test_values(text, expected):
         ("1j", "not allowed"),
         ("x # + 1", "comments"),
         ("x > 0 & x < 1", "parentheses"),
+        ("~x > 0", "parentheses"),
+        ("2πx", "a product needs its"),
+        ("x(1 - x)", "a product needs its"),
+        ("x²(1 - x)", "a product needs its"),
+        ("1½", "a product needs its"),
+        ("eˣᵖ", "unknown name 'xp'"),
+        ("sin⁻¹(x)", "unknown name 'sin'"),
+        ("np.max(x, 0)", r"write min\(a, b\)"),
+        ("np.load(x)", "unknown function 'load'"),
+        ("os.sin(x)", "not allowed"),
+        ("heaviside(x, 0, 1)", "takes 1 or 2"),
+        pytest.param("(0 < " * 40 + "x" + " < 1)" * 40, "nested", id="chains"),
+        pytest.param("sech(" * 190 + "x" + ")" * 190, "nested", id="definitions"),
         pytest.param("1+" * 6000 + "1", "limit is 10000", id="long"),
         pytest.param("(" * 300 + "x" + ")" * 300, "nested", id="parentheses"),
         pytest.param("-" * 9000 + "x", "nested", id="signs"),
@@ -64,7 +78,9 @@ def test_refusals(text, cause):
 
 
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
-@given(st.lists(st.sampled_from([*"x9.+-*/^(),<&_[]' ", "sin", "where", "not ", "e"]), max_size=12))
+@given(
+    st.lists(st.sampled_from([*"x9.+-*/^(),<&_[]' |²√~", "sin", "where", "not ", "e"]), max_size=12)
+)
 def test_any_text_is_a_value_or_an_input_error(tokens):
     try:
         with np.errstate(all="ignore"):
@@ -73,14 +89,30 @@ def test_any_text_is_a_value_or_an_input_error(tokens):
         assert "the formula for source" in str(error)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+ARGUMENTS = {
+    "where": "u < 0.6, u^2, 1/u",
+    "clip": "u, 0.3, 1.5 - u",
+    **dict.fromkeys(["arccosh", "acosh"], "u + 1"),
+    **dict.fromkeys(["mod", "remainder", "fmod", "rem"], "3*u, 0.83 - u^2/2"),
+    **dict.fromkeys(
+        ["arctan2", "atan2", "hypot", "minimum", "min", "maximum", "max", "pow", "power"],
+        "0.9*u, 0.8 - u^2",
+    ),
+    **dict.fromkeys(["logical_and", "logical_or"], "u, u > 0.3"),
+}
+
+
+@pytest.mark.parametrize("name", FUNCTION_NAMES)
 def test_every_function_has_its_derivative(name):
-    arguments = {"where": "x < 0.6, x^2, 1/x", "arccosh": "x + 1", "acosh": "x + 1"}
-    count = getattr(FUNCTIONS[name], "nin", 1)
-    inner = arguments.get(name) or ", ".join(["0.9*x", "0.8 - x^2"][:count])
-    formula = Formula("reaction", f"x * {name}({inner})", ["x"])
-    expected = (formula({"x": X + 1e-6}) - formula({"x": X - 1e-6})) / 2e-6
-    assert derivative(lambda u: formula({"x": u}), X) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+    formula = Formula("reaction", f"u * {name}({ARGUMENTS.get(name, '0.9*u')})", ["u"])
+    expected = (formula({"u": X + 1e-6}) - formula({"u": X - 1e-6})) / 2e-6
+    assert derivative(lambda u: formula({"u": u}), X) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+
+
+def test_a_step_in_u_has_no_slope_even_beside_its_jump():
+    formula = Formula("reaction", "u * heaviside(u - 0.5) + mod(u, 0.5)", ["u"])
+    u = np.array([0.5 - 1e-9, 0.5 + 1e-9])
+    assert derivative(lambda v: formula({"u": v}), u) == pytest.approx([1, 2])
 
 
 @pytest.mark.parametrize(
@@ -111,6 +143,12 @@ def test_every_function_has_its_derivative(name):
         ({"time_mesh": "log"}, "uniform, graded"),
         ({"time_mesh": "graded", "grading": 0.5}, "at least 1"),
         ({"grading": 2}, "needs time_mesh"),
+        ({"alpha": "1.5"}, "0 < alpha <= 1, not '1.5'"),
+        ({"t_final": "nan"}, "t_final must be"),
+        ({"domain": ["01"]}, "domain must list"),
+        ({"time_mesh": "graded", "grading": "0.5"}, "at least 1"),
+        ({"boundary": {"x_min": 1, "X_MIN": 2}}, "x_min twice"),
+        ({"initial": np.vectorize(lambda x: 0 if x < 0.5 else 1j)}, "real numbers"),
     ],
 )
 def test_bad_problems(change, cause):

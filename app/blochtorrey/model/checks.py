@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,23 +17,35 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def _unquoted(value: Any, kind: Callable[[str], Any]) -> Any:
+    """The number that a text spells. Anything else is returned as it is."""
+    try:
+        return kind(value.replace("\N{MINUS SIGN}", "-")) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
 def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = math.inf) -> float:
-    if is_number(value) and above < value <= up_to and abs(value) < 1e300:
-        return float(value)
+    number = _unquoted(value, float)
+    if is_number(number) and above < number <= up_to and abs(number) < 1e300:
+        return float(number)
     limits = f" with {above:g} < {key}" if above > -math.inf else ""
     limits += f" <= {up_to:g}" if up_to < math.inf else ""
     raise InputError(f"{key} must be a finite number{limits}, not {reprlib.repr(value)}")
 
 
 def whole_number(key: str, value: Any, least: int) -> int:
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
+    number = _unquoted(value, int)
+    if isinstance(number, numbers.Integral) and is_number(number) and int(number) >= least:
+        return int(number)
     raise InputError(f"{key} must be an integer >= {least}, not {reprlib.repr(value)}")
 
 
 def one_of(key: str, value: Any, allowed: Sequence[str]) -> str:
-    if isinstance(value, str) and value in allowed:
-        return value
+    """The choice that `value` names, in capitals or not, as `allowed` spells it."""
+    for choice in allowed:
+        if isinstance(value, str) and value.strip().lower() == choice.lower():
+            return choice
     raise InputError(f"{key} must be one of {', '.join(allowed)}, not {reprlib.repr(value)}")
 
 
@@ -53,7 +65,9 @@ def per_axis(key: str, value: Any, dimension: int) -> tuple[Any, ...]:
 
 def intervals(domain: Any) -> tuple[tuple[float, float], ...]:
     try:
-        pairs = [(low, high) for low, high in domain]
+        given = list(domain)
+        is_text = any(isinstance(pair, str) for pair in given)
+        pairs = [] if is_text else [(low, high) for low, high in given]
     except (TypeError, ValueError):
         pairs = []
     if not 1 <= len(pairs) <= len(AXIS_NAMES):

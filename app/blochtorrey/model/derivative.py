@@ -8,8 +8,14 @@ from scipy import special
 
 _TWO_OVER_ROOT_PI = 2 / np.sqrt(np.pi)
 
+
+def _ratio(a: Any, b: Any) -> Any:
+    """a / b, and 0 where b is 0, so that one singular term doesn't hide the others' slopes."""
+    return np.where(b == 0, 0.0, a / b)
+
+
 # For each argument of a function, its partial derivative given the result and the arguments.
-_PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
+PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.add: (lambda f, a, b: 1.0, lambda f, a, b: 1.0),
     np.subtract: (lambda f, a, b: 1.0, lambda f, a, b: -1.0),
     np.multiply: (lambda f, a, b: b, lambda f, a, b: a),
@@ -17,23 +23,41 @@ _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.power: (lambda f, a, b: b * a ** (b - 1), lambda f, a, b: f * np.log(a)),
     np.minimum: (lambda f, a, b: a <= b, lambda f, a, b: a > b),
     np.maximum: (lambda f, a, b: a >= b, lambda f, a, b: a < b),
+    np.mod: (lambda f, a, b: 1.0, lambda f, a, b: -np.floor_divide(a, b)),
+    np.heaviside: (lambda f, a, b: 0.0, lambda f, a, b: a == 0),
+    np.hypot: (lambda f, a, b: _ratio(a, f), lambda f, a, b: _ratio(b, f)),
+    np.arctan2: (
+        lambda f, a, b: _ratio(b, a * a + b * b),
+        lambda f, a, b: _ratio(-a, a * a + b * b),
+    ),
     np.negative: (lambda f, a: -1.0,),
     np.positive: (lambda f, a: 1.0,),
     np.absolute: (lambda f, a: np.sign(a),),
     np.square: (lambda f, a: 2 * a,),
     np.sqrt: (lambda f, a: 0.5 / f,),
+    np.cbrt: (lambda f, a: _ratio(f, 3 * a),),
     np.exp: (lambda f, a: f,),
     np.expm1: (lambda f, a: f + 1,),
     np.log: (lambda f, a: 1 / a,),
     np.log1p: (lambda f, a: 1 / (1 + a),),
+    np.log2: (lambda f, a: 1 / (a * np.log(2)),),
+    np.log10: (lambda f, a: 1 / (a * np.log(10)),),
     np.sin: (lambda f, a: np.cos(a),),
     np.cos: (lambda f, a: -np.sin(a),),
     np.tan: (lambda f, a: 1 + f * f,),
+    np.arcsin: (lambda f, a: 1 / np.sqrt(1 - a * a),),
+    np.arccos: (lambda f, a: -1 / np.sqrt(1 - a * a),),
     np.arctan: (lambda f, a: 1 / (1 + a * a),),
     np.sinh: (lambda f, a: np.cosh(a),),
     np.cosh: (lambda f, a: np.sinh(a),),
     np.tanh: (lambda f, a: 1 - f * f,),
+    np.arcsinh: (lambda f, a: 1 / np.hypot(1, a),),
+    np.arccosh: (lambda f, a: 1 / np.sqrt(a * a - 1),),
+    np.arctanh: (lambda f, a: 1 / (1 - a * a),),
     special.erf: (lambda f, a: _TWO_OVER_ROOT_PI * np.exp(-a * a),),
+    special.erfc: (lambda f, a: -_TWO_OVER_ROOT_PI * np.exp(-a * a),),
+    special.erfcx: (lambda f, a: 2 * a * f - _TWO_OVER_ROOT_PI,),
+    special.gamma: (lambda f, a: f * special.digamma(a),),
 }
 _STEPWISE = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 _STEPWISE |= {np.sign, np.floor, np.ceil}  # type: ignore[arg-type]
@@ -52,13 +76,13 @@ class _Dual(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("an array has no single truth value")
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        if method != "__call__" or kwargs or not (ufunc in _PARTIALS or ufunc in _STEPWISE):
+        if method != "__call__" or kwargs or not (ufunc in PARTIALS or ufunc in _STEPWISE):
             return NotImplemented
         values = [_split(item)[0] for item in inputs]
         result = ufunc(*values)
         if ufunc in _STEPWISE:
             return result
-        pairs = zip(_PARTIALS[ufunc], inputs, strict=True)
+        pairs = zip(PARTIALS[ufunc], inputs, strict=True)
         terms = (rule(result, *values) * x.slope for rule, x in pairs if isinstance(x, _Dual))
         return _Dual(result, sum(terms))
 

@@ -1,6 +1,5 @@
 """A problem's data (number, formula, callable or array) behind one way of sampling it."""
 
-import inspect
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.errors import InputError
-from blochtorrey.model.checks import is_number, number_in
+from blochtorrey.model.callables import bind
+from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.model.derivative import derivative
 from blochtorrey.model.formula import Formula
 
@@ -37,24 +37,29 @@ class Field:
     ) -> None:
         self.key = key
         self.constant: float | None = None
-        self._scalars = {name: np.float64(value) for name, value in scalars.items()}
+        self.formula: Formula | None = None
+        self.scalars = {name: np.float64(value) for name, value in scalars.items()}
         self._array: np.ndarray | None = None
         self._function: Callable[[Mapping[str, Any]], Any]
+        used: frozenset[str] = frozenset()
         if is_number(data):
-            self.constant, used = number_in(key, data), set()
+            self.constant = number_in(key, data)
         elif isinstance(data, str):
-            self._function = formula = Formula(key, data, [*variables, *scalars, "nx", "nt"])
-            used = formula.names
+            self.formula = Formula(key, data, [*variables, *scalars, "nx", "nt"])
+            self._function, used = self.formula, self.formula.tree.names
             if used.isdisjoint([*variables, "nx", "nt"]):
                 with np.errstate(all="ignore"):
-                    self.constant = number_in(key, float(formula(self._scalars)))
+                    self.constant = number_in(key, float(self.formula(self.scalars)))
         elif callable(data):
-            self._function, used = _bind(key, data, variables)
+            self._function, used = bind(key, data, variables)
         else:
             self._array = _real_array(key, data)
             has_levels = self._array.ndim > len(set(variables) - {"t", "u"})
-            used = {"t"} if has_levels and not isinstance(data, CoordinateTable) else set()
-        self.varies_in_time = "t" in used and "t" in variables
+            if has_levels and not isinstance(data, CoordinateTable):
+                used = frozenset("t")
+        self.is_function = self.constant is None and self._array is None
+        self.variables = used.intersection(variables)
+        self.varies_in_time = "t" in self.variables
         self._uses_nx = "nx" in used
 
     def sample(self, patch: Patch, u: np.ndarray | None = None) -> np.ndarray:
@@ -87,35 +92,43 @@ class Field:
             return self._slice(self._array, patch)
         if 0 in patch.shape:
             return np.zeros(patch.shape)
-        arguments = self._arguments(patch)
+        return self.call({**self._arguments(patch), "u": u}, patch.shape)
+
+    def call(self, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> np.ndarray:
+        """The formula's or callable's values, for `arguments` that broadcast to `shape`."""
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self._function({**arguments, "u": u}))
+                values = np.asarray(self._function(arguments))
         except Exception as error:
             raise InputError(f"{self.key} raised {type(error).__name__}: {error}") from error
         if values.dtype.kind not in "biuf":
             raise InputError(f"{self.key} must give real numbers, not {values.dtype} values")
-        sizes = zip(values.shape[::-1], patch.shape[::-1], strict=False)
-        if values.ndim > len(patch.shape) or any(given not in (1, n) for given, n in sizes):
+        sizes = zip(values.shape[::-1], shape[::-1], strict=False)
+        if values.ndim > len(shape) or any(given not in (1, n) for given, n in sizes):
             raise InputError(
                 f"{self.key} gave an array of shape {values.shape} "
-                f"for arguments that broadcast to {patch.shape}"
+                f"for arguments that broadcast to {shape}"
             )
         return values.astype(float, copy=False)
 
     def slope(self, patch: Patch, u: np.ndarray) -> np.ndarray:
         """The derivative with respect to u."""
-        if self.constant is not None or self._array is not None or not u.size:
+        if not self.is_function or not u.size:
             return np.zeros(u.shape)
         arguments = self._arguments(patch)
         return derivative(lambda v: self._function({**arguments, "u": v}), u)
 
-    def _arguments(self, patch: Patch) -> dict[str, Any]:
-        sizes = {len(axis) - 1 for axis in patch.axes}
+    def constants_on(self, axes: Sequence[np.ndarray], nt: int) -> dict[str, Any]:
+        """The arguments that are the same all over a grid."""
+        sizes = {len(axis) - 1 for axis in axes}
         if self._uses_nx and len(sizes) > 1:
             raise InputError(f"the formula for {self.key} uses nx, which differs between axes")
-        grid = {"nx": np.float64(sizes.pop()), "nt": np.float64(patch.nt)}
-        return {**self._scalars, **grid, **patch.coordinates}
+        grid = {"nx": np.float64(sizes.pop()), "nt": np.float64(nt)}
+        starts = {f"{name}_min": axis[0] for name, axis in zip(AXIS_NAMES, axes, strict=False)}
+        return {**self.scalars, **grid, **starts}
+
+    def _arguments(self, patch: Patch) -> dict[str, Any]:
+        return {**self.constants_on(patch.axes, patch.nt), **patch.coordinates}
 
     def _slice(self, array: np.ndarray, patch: Patch) -> np.ndarray:
         whole = tuple(len(axis) for axis in patch.axes)
@@ -166,33 +179,3 @@ def _real_array(key: str, data: Any) -> np.ndarray:
         shown = f"an array of {array.dtype}" if array.ndim else reprlib.repr(data)
         raise InputError(f"{key} must be a number, formula, callable or real array, not {shown}")
     return array
-
-
-def _bind(
-    key: str, function: Callable[..., Any], variables: Sequence[str]
-) -> tuple[Callable[[Mapping[str, Any]], Any], set[str]]:
-    """Calls `function` with all the variables in order, or with just those it names."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        signature = None
-    if signature is not None:
-        named = [name for name in signature.parameters if name in variables]
-        required = {
-            name
-            for name, parameter in signature.parameters.items()
-            if parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
-        }
-        if required <= set(named) and _accepts(signature, **dict.fromkeys(named)):
-            return lambda values: function(**{name: values[name] for name in named}), set(named)
-        if not _accepts(signature, *variables):
-            raise InputError(f"{key} must take the arguments ({', '.join(variables)})")
-    return lambda values: function(*[values[name] for name in variables]), set(variables)
-
-
-def _accepts(signature: inspect.Signature, /, *args: Any, **kwargs: Any) -> bool:
-    try:
-        signature.bind(*args, **kwargs)
-    except TypeError:
-        return False
-    return True

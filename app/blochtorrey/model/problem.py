@@ -39,11 +39,35 @@ class Terms:
 class Problem:
     """D_t^α u = Σ κ_a ∂^β_a u/∂|x_a|^β_a + source + reaction, on a box, for 0 < t ≤ t_final.
 
-    0 < α ≤ 1, 1 < β ≤ 2 and κ > 0; β and κ take one value or one per axis. Data may be a number,
-    a formula, an array, or a callable that gets broadcastable arrays: `initial(x, …)`,
-    `reaction(u, x, …, t)`, and `(x, …, t)` for the rest. A callable whose parameters bear those
-    names may leave out the ones it doesn't need. `boundary` maps faces such as "x_min" to
-    values; other faces are 0. Change a value with `dataclasses.replace`.
+    Every argument is given by name. Change one with `dataclasses.replace`.
+
+    Args:
+        alpha: The order of the Caputo derivative in time, 0 < α ≤ 1.
+        beta: The order of the Riesz derivative, 1 < β ≤ 2; one value or one per axis.
+        domain: One, two or three (low, high) pairs with low < high, for the axes x, y and z.
+        initial: Data for u at t = 0.
+        kappa: Data for the diffusivity, κ > 0; one value or a list of one per axis.
+        t_final: The final time, > 0.
+        source: Data for the source; 0 by default.
+        exact: Data for the exact solution. If it is given, errors are reported against it.
+        reaction: Data for a term that may depend on u, such as "u*(1 - u)"; 0 by default.
+        boundary: A dict from faces ("x_min", "x_max", "y_min", …) to a number, formula or
+            callable, which holds on the face and beyond it. Other faces are 0.
+        time_mesh: "uniform", the default, or "graded", whose levels crowd towards t = 0 and suit
+            a solution that starts like t^α.
+        grading: The exponent of graded levels, ≥ 1; (3 − α)/α by default. It needs `time_mesh`.
+
+    Data are a number, a formula, a callable or an array:
+        - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
+        - A callable gets arrays that broadcast: `initial(x, …)`, `reaction(u, x, …, t)`, and
+          `(x, …, t)` for the rest. If its parameters bear those names, it may leave out the ones
+          it doesn't need. Wrap a function of plain numbers in `np.vectorize`.
+        - An array has nx + 1 values per axis, or nx − 1 without the faces. If it varies in time,
+          its first axis has the nt + 1 levels.
+
+    Example:
+        problem = Problem(alpha=0.6, beta=1.7, domain=[(0, 1)], initial="sin(pi*x)")
+        u = solve(problem, nx=64, nt=64).gather()  # u[t, x]
     """
 
     alpha: float
@@ -61,17 +85,22 @@ class Problem:
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checked = {
+        checked: dict[str, Any] = {
             "alpha": checks.number_in("alpha", self.alpha, 0, 1),
             "t_final": checks.number_in("t_final", self.t_final, 0),
             "domain": checks.intervals(self.domain),
         }
+        checked["beta"] = _checked_beta(self.beta, len(checked["domain"]))
+        if self.boundary is not None:
+            checked["boundary"] = _checked_boundary(self.boundary, len(checked["domain"]))
         if self.time_mesh is not None:
-            checks.one_of("time_mesh", self.time_mesh, TIME_MESHES)
-        if self.grading is not None and checks.number_in("grading", self.grading) < 1:
-            raise InputError(f"grading must be at least 1, not {self.grading:g}")
-        if self.grading is not None and self.time_mesh is None:
-            raise InputError("grading needs time_mesh to be graded")
+            checked["time_mesh"] = checks.one_of("time_mesh", self.time_mesh, TIME_MESHES)
+        if self.grading is not None:
+            checked["grading"] = checks.number_in("grading", self.grading)
+            if checked["grading"] < 1:
+                raise InputError(f"grading must be at least 1, not {checked['grading']:g}")
+            if self.time_mesh is None:
+                raise InputError("grading needs time_mesh to be graded")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_terms", _check_terms(self))
@@ -92,8 +121,7 @@ def terms_of(problem: Problem) -> Terms:
 def _check_terms(problem: Problem) -> Terms:
     dimension = len(problem.domain)
     axes = checks.AXIS_NAMES[:dimension]
-    given_beta = checks.per_axis("beta", problem.beta, dimension)
-    beta = tuple(checks.number_in("beta", value, 1, 2) for value in given_beta)
+    beta = checks.per_axis("beta", problem.beta, dimension)
     scalars = {"alpha": problem.alpha, "t_final": problem.t_final}
     scalars |= _scalar_names("beta", beta)
 
@@ -108,6 +136,7 @@ def _check_terms(problem: Problem) -> Terms:
         return None if data is None else Field(key, data, (*first, *axes, "t"), scalars)
 
     reaction = optional("reaction", problem.reaction, "u")
+    boundary = problem.boundary or {}
     return Terms(
         beta=beta,
         kappa=kappa,
@@ -115,7 +144,11 @@ def _check_terms(problem: Problem) -> Terms:
         source=optional("source", problem.source),
         exact=optional("exact", problem.exact),
         reaction=None if reaction is None or reaction.constant == 0 else reaction,
-        boundary=_check_boundary(problem.boundary, axes, scalars),
+        boundary={
+            place: Field(f"boundary.{face}", boundary[face], (*axes, "t"), scalars)
+            for face, place in _faces(dimension).items()
+            if face in boundary
+        },
     )
 
 
@@ -126,25 +159,34 @@ def _scalar_names(key: str, values: Sequence[float | None]) -> dict[str, float]:
     return {name: value for name, value in names.items() if value is not None}
 
 
-def _check_boundary(
-    boundary: Any, axes: Sequence[str], scalars: Mapping[str, float]
-) -> dict[tuple[int, int], Field]:
-    faces = {
+def _checked_beta(beta: Any, dimension: int) -> float | list[float] | tuple[float, ...]:
+    """Floats in the form given: one number, or a list of them."""
+    given = checks.per_axis("beta", beta, dimension)
+    values = [checks.number_in("beta", value, 1, 2) for value in given][: np.size(beta)]
+    if not np.ndim(beta):
+        return values[0]
+    return values if isinstance(beta, list) else tuple(values)
+
+
+def _faces(dimension: int) -> dict[str, tuple[int, int]]:
+    return {
         f"{axis}_{end}": (number, side)
-        for number, axis in enumerate(axes)
+        for number, axis in enumerate(checks.AXIS_NAMES[:dimension])
         for side, end in enumerate(("min", "max"))
     }
-    if boundary is None:
-        return {}
+
+
+def _checked_boundary(boundary: Any, dimension: int) -> dict[str, Data]:
+    faces, checked = _faces(dimension), {}
     if not isinstance(boundary, Mapping):
         raise InputError(f"boundary must be a table of values by face: {', '.join(faces)}")
     for name, data in boundary.items():
-        if name not in faces:
-            raise InputError(f"boundary has no face '{name}'; {suggestion(str(name), faces)}")
+        face = str(name).lower()
+        if face not in faces:
+            raise InputError(f"boundary has no face '{name}'; {suggestion(face, faces)}")
+        if face in checked:
+            raise InputError(f"boundary gives the face {face} twice")
         if not (checks.is_number(data) or isinstance(data, str) or callable(data)):
-            raise InputError(f"boundary.{name} must be a number, a formula or a callable")
-    return {
-        place: Field(f"boundary.{name}", boundary[name], (*axes, "t"), scalars)
-        for name, place in faces.items()
-        if name in boundary
-    }
+            raise InputError(f"boundary.{face} must be a number, a formula or a callable")
+        checked[face] = data
+    return checked

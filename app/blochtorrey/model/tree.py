@@ -1,0 +1,83 @@
+"""The tree of a parsed formula, and the operations that its nodes may hold."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+COORDINATES = frozenset("xyzt")
+
+_NUMPY_NAMES = (
+    "sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh exp expm1 "
+    "log log1p log2 log10 sqrt cbrt abs sign floor ceil hypot minimum maximum mod heaviside where"
+)
+FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
+    **{name: getattr(special, name) for name in ("gamma", "erf", "erfc", "erfcx")},
+}
+COMPARISONS: dict[str, Any] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+CONNECTIVES: dict[str, Any] = {"and": np.logical_and, "or": np.logical_or}
+TESTS = frozenset({*COMPARISONS, *CONNECTIVES})
+STEPS = frozenset({*COMPARISONS, "sign", "heaviside", "floor", "ceil"})  # constant between jumps
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # NumPy's general power is many times slower than two multiplications.
+    if isinstance(exponent, float) and exponent == 3:
+        return base * base * base
+    return base**exponent
+
+
+def _truth(test: Callable[..., Any], *operands: Any) -> Any:
+    """Truth is 1.0 or 0.0, so that it can be added, negated and multiplied like any number."""
+    return functools.reduce(test, operands) * 1.0
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": _power,
+    "negative": operator.neg,
+    **{name: functools.partial(_truth, test) for name, test in (COMPARISONS | CONNECTIVES).items()},
+    **FUNCTIONS,
+}
+
+
+class Node:
+    """One of `OPERATIONS` with its operands, or a leaf: a "number" or a "name".
+
+    The operands of "and" and "or", and the first of "where", are always `TESTS`.
+    """
+
+    def __init__(self, operation: str, *operands: "Node", number: float = 0, name: str = ""):
+        self.operation, self.operands = operation, operands
+        self.number, self.name = np.float64(number), name
+        self.names: frozenset[str] = frozenset([name] if name else []).union(
+            *(operand.names for operand in operands)
+        )
+        self.size: int = 1 + sum(operand.size for operand in operands)
+        self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
+
+    def walk(self) -> Iterator["Node"]:
+        """This node and all that lie below it."""
+        waiting = [self]
+        while waiting:
+            node = waiting.pop()
+            yield node
+            waiting += node.operands
+
+
+def number(value: float) -> Node:
+    return Node("number", number=value)
