@@ -1,0 +1,119 @@
+"""Warnings about data with features that fall between a grid's levels or points."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.features.bumps import Bump, find_bumps
+from blochtorrey.model.features.landscape import Landscape
+from blochtorrey.model.features.missed_points import find_missed_point
+from blochtorrey.model.features.suspects import find_suspects
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem, terms_of
+
+_CELLS_ACROSS = 8  # a feature that is resolved
+
+
+def unseen_features(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray) -> list[str]:
+    """A warning for each key that has such a feature. `axes` hold the faces, and `times` t = 0.
+
+    Callables are called at further points, so call this after the solve: one that draws random
+    numbers then still gives the solver the same ones.
+    """
+    terms = terms_of(problem)
+    grid = {"t": times, **dict(zip(AXIS_NAMES, axes, strict=False))}
+    fields: list[tuple[Field | None, dict[str, float]]] = [(terms.source, {}), (terms.initial, {})]
+    for (axis, side), face in terms.boundary.items():
+        fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
+    fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
+    texts: dict[str, str] = {}
+    for field, fixed in fields:
+        if field is not None and field.is_function and field.variables - fixed.keys():
+            with np.errstate(all="ignore"):
+                text = _warning(Landscape(field, grid, fixed), problem.time_mesh == "graded")
+            if text is not None:
+                texts.setdefault(field.key, text)
+    return list(texts.values())
+
+
+def _warning(land: Landscape, is_graded: bool) -> str | None:
+    if (missed := find_missed_point(land)) is not None:
+        return _about_point(land, *missed, is_graded)
+    suspects, least = find_suspects(land)
+    bumps = list(find_bumps(land, suspects, least)) if len(suspects) else []
+    # A formula in nx or nt, such as a unit mass on one point, is fitted to the grid on purpose.
+    bumps = [bump for bump in bumps if not (bump.is_touched and _follows_grid(land, bump))]
+    if not bumps:
+        return None
+    return _about_bump(land, max(bumps, key=_narrowness), is_graded)
+
+
+def _narrowness(bump: Bump) -> float:
+    return max(bump.cell[axis] / width for axis, width in bump.widths.items())
+
+
+def _size_key(name: str) -> str:
+    return "nt" if name == "t" else "nx"
+
+
+def _follows_grid(land: Landscape, bump: Bump) -> bool:
+    used = land.field.formula.tree.names if land.field.formula is not None else frozenset()
+    return all(_size_key(land.names[axis]) in used for axis in bump.widths)
+
+
+def _about_bump(land: Landscape, bump: Bump, is_graded: bool) -> str:
+    places, widths, cells = [], [], []
+    for axis, width in bump.widths.items():
+        name, digits = land.names[axis], 1 - math.floor(math.log10(width))
+        places.append(f"{name} = {round(float(bump.centre[axis]), digits) + 0.0:.12g}")
+        widths.append(f"{width:.2g}")
+        cells.append(f"{bump.cell[axis]:.2g}")
+    effect = "gives it the wrong weight" if bump.is_touched else "misses it"
+    remedy = _remedy(land, bump, is_graded)
+    if _follows_grid(land, bump):
+        remedy = f"centre it on a point of the grid, or fix its width and {remedy}"
+    return (
+        f"{land.field.key} has a {'peak' if bump.is_peak else 'dip'} about {' by '.join(widths)} "
+        f"wide near {', '.join(places)}; the grid's spacing there is {' by '.join(cells)}, "
+        f"so it {effect}; {remedy}"
+    )
+
+
+def _remedy(land: Landscape, bump: Bump, is_graded: bool) -> str:
+    counts: dict[str, float] = {}
+    mesh = ""
+    for axis, width in bump.widths.items():
+        key = _size_key(land.names[axis])
+        span = bump.cell[axis] * (len(land.points[axis]) - 1)
+        extent = land.high[axis] - land.low[axis]
+        if key == "nt" and is_graded and span > extent:
+            span, mesh = extent, 'time_mesh = "uniform" with '
+        counts[key] = max(counts.get(key, 0), _CELLS_ACROSS * span / width)
+    sizes = " and ".join(f"{key} = {_rounded_up(count)}" for key, count in counts.items())
+    return f"use {mesh}{sizes} or more"
+
+
+def _rounded_up(count: float) -> int:
+    unit = 10 ** max(len(str(int(count))) - 2, 0)
+    return math.ceil(count / unit) * unit
+
+
+def _about_point(land: Landscape, axis: int, position: float, is_graded: bool) -> str:
+    name, points = land.names[axis], land.points[axis]
+    after = int(np.clip(np.searchsorted(points, position), 1, len(points) - 1))
+    nearest = min(points[after - 1 : after + 1], key=lambda point: abs(point - position))
+    remedy = f"move it to the nearest, {name} = {float(nearest)!r}"
+    share = (position - points[0]) / (points[-1] - points[0])
+    fraction = Fraction(share).limit_denominator(100_000)
+    if abs(fraction - share) < 1e-15:
+        mesh = 'time_mesh = "uniform" with ' if name == "t" and is_graded else ""
+        remedy = (
+            f"use {mesh}a multiple of {fraction.denominator} for {_size_key(name)}, or {remedy}"
+        )
+    return (
+        f"{land.field.key} has a value of its own just at {name} = {position:.12g}; the grid "
+        f"has no {'level' if name == 't' else 'point'} there, so it misses it; {remedy}"
+    )
