@@ -31,19 +31,14 @@ def default_to_one_thread() -> None:
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def _pools_other_than(chosen: tuple[str, ...]) -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
 
-    return ThreadpoolController()
-
-
-def _pools_left_to_us() -> ThreadpoolController:
-    chosen = {library for library, variable in _OWN_VARIABLES.items() if _is_set(variable)}
-    if chosen:
-        chosen.add("flexiblas")  # it would pass a limit on to the library behind it
-    pools = _thread_pools()
+    pools = ThreadpoolController()
     libraries = {pool.internal_api for pool in pools.lib_controllers}
-    return pools.select(internal_api=list(libraries - chosen))
+    if chosen:
+        libraries -= {*chosen, "flexiblas"}  # it would pass a limit on to the library behind it
+    return pools.select(internal_api=list(libraries))
 
 
 @contextmanager
@@ -53,7 +48,8 @@ def one_blas_thread() -> Iterator[None]:
     if _is_limited or _is_set(_FOR_ALL):
         yield
         return
-    with _pools_left_to_us().limit(limits=1):
+    chosen = tuple(library for library, variable in _OWN_VARIABLES.items() if _is_set(variable))
+    with _pools_other_than(chosen).limit(limits=1):
         _is_limited = True
         try:
             yield
