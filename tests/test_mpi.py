@@ -8,7 +8,7 @@ PYTEST = ("-m", "pytest", "-x", "-n0", "-p", "no:cacheprovider")
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("name", ["test_operators.py", "test_solvers.py"])
+@pytest.mark.parametrize("name", ["test_operators.py", "test_solvers.py", "test_windows.py"])
 def test_on_several_ranks(ranks, name):
     succeeded(python(*PYTEST, f"tests/collective/{name}", ranks=ranks, cwd=ROOT, timeout=900))
 

@@ -7,8 +7,8 @@ import pytest
 
 import reference
 from blochtorrey import solve
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options_file import as_dictionary
 from blochtorrey.studies.paper_figures import weight_differences
 from blochtorrey.studies.paper_tables import published

@@ -3,12 +3,13 @@ import gc
 import pytest
 
 from blochtorrey import AllAtOnceSystem, InputError, NotConvergedError, Problem, solve
-from blochtorrey.discrete.grid import Sizes
+from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.runtime.process import kernel_figure
-from blochtorrey.solver.settings import BilateralSettings
+from blochtorrey.shells.choices import Bilateral
 from running import python, succeeded
 
 
@@ -99,9 +100,9 @@ def test_two_hundred_solves_leave_nothing_behind():
 
 
 def test_fastest_takes_no_dense_eigenproblem_on_a_long_axis():
-    auto = BilateralSettings(None, "auto", "substitution")
-    assert auto.bases(Sizes((256, 256), 256), 1) == ("eigen", "eigen")
-    assert auto.bases(Sizes((100_000, 8), 64), 1) == ("sine", "eigen")
+    auto = Bilateral(None, "auto", "substitution")
+    assert auto.bases(Mesh(example("3"), Sizes((256, 256), 256)), 1) == ("eigen", "eigen")
+    assert auto.bases(Mesh(example("3"), Sizes((100_000, 8), 64)), 1) == ("sine", "eigen")
     wide = solve(example("2"), 100_000, 4, {"pc_bilateral_basis": "auto"})
     coarser = solve(example("2"), 1000, 4, {"pc_bilateral_basis": "eigen", "ksp_type": "preonly"})
     assert wide.report["error_max"] == pytest.approx(coarser.report["error_max"], rel=1e-3)

@@ -1,15 +1,12 @@
 import csv
 import os
-import pty
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from blochtorrey import AllAtOnceSystem, Problem
-from blochtorrey.discrete.grid import Sizes
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.studies import traffic
 from blochtorrey.studies.spectrum import Spectrum
 from running import ENVIRONMENT, ROOT, succeeded
@@ -92,15 +89,6 @@ def test_reproduce_marks_mismatches_and_names_what_it_left_out(cli):
     ended = succeeded(cli("reproduce -table 5 -time_limit 1e-6"))
     assert "too slow" in ended.stdout
     assert "Left out: P above N = 128" in ended.stdout
-
-
-def test_progress_shows_on_a_terminal():
-    reader, terminal = pty.openpty()
-    command = [sys.executable, "-m", "blochtorrey", "convergence", "-example", "1", "-nx", "8"]
-    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=ENVIRONMENT, check=True)
-    assert b"[4/4]" in os.read(reader, 4096)
-    os.close(reader)
-    os.close(terminal)
 
 
 def test_bench_runs_every_method_to_the_same_error(cli):

@@ -1,3 +1,5 @@
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import reference
 from blochtorrey.numerics import time_matrix
 from blochtorrey.numerics.caputo import CaputoWeights, UniformWeights
 from blochtorrey.numerics.exponentials import exponential_sum
-from blochtorrey.numerics.fast_l1 import FastL1History
+from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.numerics.time_mesh import default_grading, graded_levels, start_steps
@@ -121,13 +123,24 @@ def test_every_form_of_the_sweep(monkeypatch, width, transpose, nt, columns):
     np.testing.assert_allclose(out, x, rtol=0, atol=1e-13)
 
 
-def test_marching_is_forward_substitution():
-    matrix = uniform(0.4, 150)
-    b = np.random.default_rng(1).normal(size=(149, 2))
-    x = b.copy()
-    for j in matrix.march(x):
-        x[j] /= matrix.diagonal[j]
-    assert reference.relative(matrix.dense() @ x, b) < 1e-13
+@pytest.mark.parametrize("make", [uniform, graded])
+@pytest.mark.parametrize(("alpha", "nt"), [(0.05, 400), (0.5, 131), (0.9, 300), (1, 40)])
+@pytest.mark.parametrize("widths", [[1], [3], [32], [150, 2, 1, 9, 5, 4]])
+def test_the_history_gives_what_earlier_levels_add_to_each_row(make, alpha, nt, widths):
+    weights = make(alpha, nt).weights
+    dense = weights.block(np.arange(2, nt + 1), np.arange(nt + 1))
+    u = np.random.default_rng(1).normal(size=(nt + 1, 2))
+    history, width = History(weights, range(2, nt + 1), u[:2]), itertools.cycle(widths)
+    while (first := history.next) <= nt:
+        rows = dense[first - 2 :][: next(width)]
+        for offset in (None, u[first - 1]):
+            out = np.empty((len(rows), 2))
+            history.right_hand_side(len(rows), offset, out)
+            expected = -rows[:, :first] @ (u[:first] - (0 if offset is None else offset))
+            assert (np.abs(out - expected) < 1e-12 * np.abs(rows).sum(axis=1, keepdims=True)).all()
+        if first + len(rows) > nt:
+            break
+        history.record(u[first : first + len(rows)])
 
 
 @pytest.mark.parametrize("nt", [2, 3, 50])
@@ -151,11 +164,12 @@ def test_fast_l1_is_l1(alpha):
     t = np.geomspace(1, 5000, 60)
     assert np.exp(-np.outer(t, rates)) @ weights == pytest.approx(t**-alpha, rel=1e-12, abs=0)
 
-    u = np.random.default_rng(3).normal(size=(13, 2))
-    history = FastL1History(alpha, 0.1, 12, 1.0, u[0])
-    for n, row in enumerate(reference.l1_matrix(alpha, 12, 0.1), start=1):
-        assert history.known() == pytest.approx(row[:n] @ u[:n], rel=1e-11)
-        history.record(u[n])
+    u = np.random.default_rng(3).normal(size=(41, 2))
+    history = History(UniformWeights(alpha, 0.1, 40, 1, 1.0), range(1, 41), u[:1])
+    for n, row in enumerate(reference.l1_matrix(alpha, 40, 0.1)[:-1], start=1):
+        history.right_hand_side(1, None, out := np.empty((1, 2)))
+        assert -out[0] == pytest.approx(row[:n] @ u[:n], rel=1e-11)
+        history.record(u[n : n + 1])
 
 
 def test_start_steps_ignore_round_off():

@@ -3,9 +3,9 @@
 from functools import partial
 
 from blochtorrey.cli.results import Results
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model import checks, examples
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import bench, jobs, traffic

@@ -5,8 +5,8 @@ from blochtorrey.cli.results import Results
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
-from blochtorrey.solver.driver import time_limit
-from blochtorrey.solver.settings import Settings
+from blochtorrey.solver.method import time_limit
+from blochtorrey.solver.solver_options import check_petsc_options
 from blochtorrey.studies import compare
 
 _DEFAULT_TIME_LIMIT = 120.0
@@ -18,7 +18,7 @@ def run(comm: Comm) -> None:
     names = [name.strip() for name in options.text("methods", ",".join(compare.METHODS)).split(",")]
     with shared_errors(comm):
         methods = [(name, compare.method_options(name)) for name in names]
-    Settings.read(options, is_start=False)  # a slip here would be in every method
+    check_petsc_options(options)  # a slip here would be in every method
     limit = time_limit(options) or _DEFAULT_TIME_LIMIT
     runs = compare.compare(request.problem, sizes, methods, limit, comm)
     with results:

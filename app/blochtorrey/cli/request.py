@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
 from blochtorrey.model.problem import TIME_MESHES, Problem
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
 
@@ -56,7 +56,7 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
-    keys["beta"] = options.numbers("beta")
+    keys |= {key: options.numbers(key) for key in ("beta", "times")}
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
     for key in ("beta", "kappa"):

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.output import figures, files, table
+from blochtorrey.output import figures, table
+from blochtorrey.runtime import files
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
@@ -90,6 +91,10 @@ class Results:
             self._pipe_is_closed = True
         elif error is not None:
             self._failures.append(f"can't write to standard output: {error.strerror}")
+
+    def warn(self, text: str) -> None:
+        if self._comm.rank == 0:
+            print(f"blochtorrey: warning: {text}", file=sys.stderr, flush=True)
 
     def __enter__(self) -> Self:
         return self

@@ -1,22 +1,25 @@
 """The `solve` command."""
 
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.cli.request import Request, read_request
+from blochtorrey.cli.dry_run import dry_run
+from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
-from blochtorrey.discrete.grid import Sizes
-from blochtorrey.errors import NotConvergedError
-from blochtorrey.output import files, solution_file, solution_plot, xdmf
+from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.output import solution_file, solution_plot, xdmf
 from blochtorrey.output.export import export_system
 from blochtorrey.output.scratch_folder import scratch_folder
-from blochtorrey.runtime import memory
+from blochtorrey.output.solution_file import StreamedLevels
+from blochtorrey.output.table import listing
+from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
 from blochtorrey.solver import driver
-from blochtorrey.solver.plan import PROCESS_BYTES, planned
-from blochtorrey.solver.settings import solver_options
+from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.method import Method
 from blochtorrey.solver.solution import Record
 
 
@@ -26,48 +29,87 @@ def run(comm: Comm) -> None:
     output = results.path("output", solution_file.check_target)
     if output is not None:
         results.reserve(xdmf.beside(output), "the XDMF file of -output")
-    keep_every = options.integer("keep_every", 1, 1) if output else 1
+    keep_every = options.integer("keep_every", 1, 1) if output or options.has("checkpoint") else 1
+    if keep_every > 1 and request.problem.times is not None:
+        raise InputError("give either times or -keep_every, not both")
     report, plot = results.report(), results.plot()
     export = results.path("export", files.check_writable)
+    for name in ("checkpoint", "restart"):
+        if options.has(name):
+            results.reserve(Path(options.text(name)), "the checkpoint")
     if options.flag("dry_run"):
         with results:
-            results.say(_dry_run(comm, request, sizes, options.integer("ranks", 1, comm.size)))
+            results.say(dry_run(comm, request, sizes, options.integer("ranks", 1, comm.size)))
         return
-    with results:
+    method = driver.plan(request.problem, sizes, comm)
+    with results, ExitStack() as cleanup:
+        if method.checkpoint is not None:
+            cleanup.enter_context(stop_signals.noted())  # lets the results be written to the end
         exporting = partial(export_system, request.problem, sizes.nx, sizes.nt, comm)
         results.write_together(export, exporting, is_first=True)
+        keeping = _keeping(method, comm, output, keep_every, plot is not None, cleanup)
         try:
-            record = driver.run(request.problem, sizes.nx, sizes.nt, comm)
+            record = driver.run(method, comm, keeping)
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise
         results.write_report(report, record.report, [record.report])
         if output is not None:
             _save(results, record, output, keep_every, request.example)
-        results.write_together(plot, partial(_draw, comm, record))
+        results.write_together(plot, partial(_draw, record))
         written = [str(path) for path in (output, report, plot, export) if path in results.written]
         results.say(_summary(request.describe(sizes), record.report, written))
+        for text in record.report["warnings"]:
+            results.warn(text)
+
+
+def _keeping(
+    method: Method, comm: Comm, output: Path | None, stride: int, draws: bool, cleanup: ExitStack
+) -> Keeping:
+    """One window's levels are in memory anyway. Those of many windows stream to a file."""
+    sizes, checkpoint = method.mesh.sizes, method.checkpoint
+    if method.main.windows == 1 and not (checkpoint or method.restart):
+        return Keeping()
+    if output is not None:
+        path = output
+    elif checkpoint or method.restart:  # a checkpoint holds the levels, for a later -output
+        beside = checkpoint or method.restart
+        path = Path(f"{beside}.h5")
+    elif draws:
+        path = cleanup.enter_context(scratch_folder(comm)) / "u.h5"
+        stride = _plot_stride(sizes.nt, len(sizes.nx))
+    else:
+        return Keeping(sizes.nt)
+    return Keeping(stride, partial(StreamedLevels, path=path, cleanup=cleanup, owner=checkpoint))
 
 
 def _save(
     results: Results, record: Record, output: Path, keep_every: int, example: str | None
 ) -> None:
-    results.write_together(
-        output, lambda path: solution_file.write_solution(record, path, keep_every, example)
-    )
+    levels = record.levels
+    if isinstance(levels, StreamedLevels):
+        results.write_together(output, lambda _: levels.finish(record, keep_every, example))
+        stride = 1  # of the levels that are left
+    else:
+        writer = partial(solution_file.write_solution, keep_every=keep_every, example=example)
+        results.write_together(output, partial(writer, record))
+        stride = keep_every
     if output in results.written:
         results.write_together(
-            xdmf.beside(output), lambda _: solution_file.write_xdmf(record, output, keep_every)
+            xdmf.beside(output), lambda _: solution_file.write_xdmf(record, output, stride)
         )
 
 
-def _draw(comm: Comm, record: Record, picture: Path) -> None:
-    sizes = record.levels.grid.sizes
-    step = max(sizes.nt // solution_plot.levels_needed(len(sizes.nx)), 1)
-    with scratch_folder(comm) as folder:
-        solution_file.write_solution(record, folder / "u.h5", step, viewer=False)
-        with shared_errors(comm), files.write_errors(picture):
-            if comm.rank == 0:
+def _plot_stride(steps: int, dimension: int) -> int:
+    return max(steps // solution_plot.levels_needed(dimension), 1)
+
+
+def _draw(record: Record, picture: Path) -> None:
+    stride = _plot_stride(len(record.levels.times) - 1, len(record.mesh.axes))
+    with scratch_folder(record.comm) as folder:
+        solution_file.write_solution(record, folder / "u.h5", stride, viewer=False)
+        with shared_errors(record.comm), files.write_errors(picture):
+            if record.comm.rank == 0:
                 solution_plot.draw_solution(folder / "u.h5", picture)
 
 
@@ -76,6 +118,8 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
     steps = f"{report['iterations']} iterations"
     if report["newton_iterations"]:
         steps = f"{report['newton_iterations']} Newton steps, {steps}"
+    if report["windows"] > 1:
+        steps += f" in {report['windows']} windows"
     package = f" ({report['factor_package']})" if report["factor_package"] else ""
     steps += f" (first level: {report['start_iterations']})"
     lines = {
@@ -93,24 +137,4 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         "note": report["note"],
         "advice": report["advice"],
     }
-    return _listing(title, lines)
-
-
-def _listing(title: str, lines: dict[str, Any]) -> str:
-    return "\n".join([title, *(f"  {name:<10} {text}" for name, text in lines.items() if text)])
-
-
-def _dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
-    with planned(request.problem, sizes, ranks, "") as plan:
-        needed = plan.bytes_per_rank() + PROCESS_BYTES
-    available = memory.available_per_rank(comm)
-    lines = {
-        "unknowns": f"{sizes.unknowns:,}",
-        "ranks": f"{ranks} ({' x '.join(map(str, plan.parts))})",
-        "per rank": f"{plan.points_per_rank * (sizes.nt - 1):,} unknowns at most",
-        "memory": f"about {memory.size_text(needed)} per rank, "
-        f"{memory.size_text(needed * ranks)} in all",
-        "available": f"{memory.size_text(available)} per rank, as started here on {comm.size}",
-    }
-    Options().mark_used(solver_options(Options()))
-    return _listing(f"{request.describe(sizes)} (dry run)", lines)
+    return listing(title, lines)

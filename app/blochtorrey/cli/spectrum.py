@@ -2,9 +2,10 @@
 
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
+from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
-from blochtorrey.solver.settings import BilateralSettings
+from blochtorrey.shells.choices import Bilateral
 from blochtorrey.studies.spectrum import Spectrum
 
 
@@ -12,7 +13,7 @@ def run(comm: Comm) -> None:
     request, results = read_request(comm), Results(comm)
     size = (64, 32, 12)[len(request.problem.domain) - 1]
     sizes, report, plot = request.sizes(size, size), results.report(), results.plot()
-    settings = BilateralSettings.read(Options())
+    settings = Bilateral.read(Options())
     title = request.describe(sizes)
     with shared_errors(comm):
         if comm.rank == 0:
@@ -26,5 +27,5 @@ def run(comm: Comm) -> None:
             f"  condition number of P_l^-1 M P_r^-1  {preconditioned:.4g}"
         )
         row = {"cond_plain": plain, "cond_preconditioned": preconditioned}
-        row["unknowns"] = sizes.unknowns
+        row["unknowns"] = Mesh(request.problem, sizes).unknowns
         results.write_report(report, row, [row])

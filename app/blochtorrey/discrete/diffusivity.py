@@ -1,15 +1,26 @@
 """κ on the grid: the factors of each axis's G, and the constants that stand in for them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Grid, Steps
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import MPI, shared_errors
 
 _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
+
+
+class Contrast(Enum):
+    """How much κ varies within one system."""
+
+    NONE = "constant"
+    MODERATE = "up to a hundredfold"
+    HIGH = "more"  # the preconditioner is then too far off for its norm to stand for the error
 
 
 @dataclass(frozen=True)
@@ -22,9 +33,11 @@ class Diffusivity:
     row_scale_range: tuple[float, float] = (1.0, 1.0)
 
     @property
-    def has_high_contrast(self) -> bool:
-        """Then the preconditioner is too far off for its norm to stand for the error."""
-        return self.row_scale_range[1] > 100 * self.row_scale_range[0]
+    def contrast(self) -> Contrast:
+        low, high = self.row_scale_range
+        if self.row_scale is None:
+            return Contrast.NONE
+        return Contrast.HIGH if high > 100 * low else Contrast.MODERATE
 
     def blend(self) -> list[tuple[np.ndarray | None, float]]:
         """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.
@@ -47,24 +60,16 @@ def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:
     return values if len(values) == 1 else values[levels]
 
 
-def sample_diffusivity(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
-    if grid.terms.kappa_varies_in_time:
-        return _sample(grid, steps, levels)
-    if "diffusivity" not in grid.cache:
-        grid.cache["diffusivity"] = _sample(grid, steps, levels)
-    return grid.cache["diffusivity"]
-
-
-def _sample(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
-    with shared_errors(grid.comm):
-        distinct = dict.fromkeys(grid.terms.kappa)
-        values = {kappa: _values(grid, kappa, steps, levels) for kappa in distinct}
-    kappas = [values[kappa] for kappa in grid.terms.kappa]
+def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) -> Diffusivity:
+    """From κ of each axis. Collective."""
+    with shared_errors(grid.layout.comm):
+        values = {kappa: _values(grid, kappa, levels) for kappa in dict.fromkeys(fields)}
+    kappas, scales = [values[kappa] for kappa in fields], grid.mesh.axis_scales
     lows = grid.layout.reduce([kappa.min(initial=np.inf) for kappa in kappas], MPI.MIN)
     highs = grid.layout.reduce([kappa.max(initial=0) for kappa in kappas], MPI.MAX)
     middles = np.where(lows == highs, lows, np.sqrt(lows) * np.sqrt(highs))
-    means = tuple(float(mean) for mean in middles * grid.axis_scales)
-    factors = tuple(kappa * scale for kappa, scale in zip(kappas, grid.axis_scales, strict=True))
+    means = tuple(float(mean) for mean in middles * scales)
+    factors = tuple(kappa * scale for kappa, scale in zip(kappas, scales, strict=True))
     if (lows == highs).all():
         return Diffusivity(tuple(np.full((1,) * kappas[0].ndim, m) for m in means), means, None)
     # Where the axes disagree, the geometric mean of their ratios splits the difference.
@@ -76,13 +81,13 @@ def _sample(grid: Grid, steps: Steps, levels: range) -> Diffusivity:
     return Diffusivity(factors, means, row_scale, (-low, high))
 
 
-def _values(grid: Grid, kappa: Field, steps: Steps, levels: range) -> np.ndarray:
+def _values(grid: Grid, kappa: Field, levels: Instants) -> np.ndarray:
     if kappa.constant is not None:
         return np.full((1,) * (1 + len(grid.axes)), kappa.constant)
-    wanted = np.array(levels if kappa.varies_in_time else levels[:1])
+    wanted = levels if kappa.varies_in_time else levels[:1]
     values = np.empty((len(wanted), *grid.layout.shape))
     for chunk in grid.layout.level_chunks(len(wanted)):
-        patch = grid.patch(steps, wanted[chunk])
+        patch = grid.patch(wanted[chunk])
         values[chunk] = kappa.sample(patch)
         kappa.require(values[chunk] > 0, values[chunk], patch, "positive")
     return values

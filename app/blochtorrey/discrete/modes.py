@@ -1,4 +1,4 @@
-"""The space operator in a basis of modes, where it is diagonal or nearly so."""
+"""The space operator Σ κ̄_a G_a in a basis of modes, where it is diagonal or nearly so."""
 
 import math
 from collections.abc import Sequence
@@ -6,134 +6,69 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from blochtorrey.discrete.axis import AxisModes
 from blochtorrey.discrete.coupling import Coupling
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.system import System
-from blochtorrey.numerics import bases, riesz
+from blochtorrey.numerics.bases import FoldedBasis
+from blochtorrey.numerics.chunks import Scratch
 from blochtorrey.runtime.petsc import logged
 
 
-class _SineAxis:
-    """G = diag(`diagonal`) − UUᵀ within each parity; the preconditioner has `eigenvalues`."""
-
-    def __init__(self, grid: Grid, beta: float, intervals: int) -> None:
-        self._beta, self._intervals = beta, intervals
-        self.basis = bases.sine_basis(intervals, grid.sizes.unknowns // (intervals - 1))
-        self.eigenvalues = riesz.tau_eigenvalues(beta, intervals)
-        self.diagonal = riesz.symbol(beta, intervals)
-        self._couplings: dict[tuple[int, ...], np.ndarray] = {}
-
-    def coupling(self, kappa: float, parity: int, modes: slice) -> np.ndarray:
-        key = (parity, modes.start, modes.stop)
-        if key not in self._couplings:
-            self._couplings[key] = riesz.sine_coupling(self._beta, self._intervals, parity, modes)
-        return math.sqrt(kappa) * self._couplings[key]
-
-
-class _EigenAxis:
-    def __init__(self, grid: Grid, beta: float, intervals: int) -> None:
-        # One rank solves each half: eigenvectors computed apart may differ in sign.
-        comm = grid.comm
-        roots = (0, min(1, comm.size - 1))
-        sizes = (intervals // 2, (intervals - 1) // 2)
-        halves = [
-            bases.eigen_half(beta, intervals, parity)
-            if comm.rank == roots[parity]
-            else (np.empty(size), np.empty((size, size), order="F"))
-            for parity, size in enumerate(sizes)
-        ]
-        for root, (values, vectors) in zip(roots, halves, strict=True):
-            comm.Bcast(values, root)
-            comm.Bcast(vectors.T, root)
-        self.basis = bases.FoldedBasis((halves[0][1], halves[1][1]))
-        self.eigenvalues = self.diagonal = np.concatenate([values for values, _ in halves])
-
-
-def _axis_modes(grid: Grid, axis: int, name: str) -> _SineAxis | _EigenAxis:
-    key = (name, grid.terms.beta[axis], grid.sizes.nx[axis])
-    if key not in grid.cache:
-        with logged("BTBasisSetUp"):
-            grid.cache[key] = (_SineAxis if name == "sine" else _EigenAxis)(grid, *key[1:])
-    return grid.cache[key]
-
-
 class Modes:
-    """Modes for `system`, by the basis ("sine" or "eigen") that `names` gives for each axis."""
+    """Products of the `axes`' modes. `names` are their bases, and `means` their constants κ̄."""
 
-    def __init__(self, system: System, names: Sequence[str]) -> None:
-        self._system, self.names = system, tuple(names)
-        self._axes = [_axis_modes(system.grid, axis, name) for axis, name in enumerate(names)]
-        self.eigenvalues = self._summed([axis.eigenvalues for axis in self._axes])
-        # A large dense transform needs many lines at a time to run at full speed.
-        is_dense = all(isinstance(axis.basis, bases.FoldedBasis) for axis in self._axes)
-        self._lines_at_once = 256 if is_dense else 8
+    def __init__(
+        self, grid: Grid, axes: Sequence[AxisModes], names: Sequence[str], means: Sequence[float]
+    ) -> None:
+        self._grid, self._axes, self.names, self._means = grid, axes, tuple(names), means
+        self.eigenvalues = self._summed([axis.eigenvalues for axis in axes])
         self.root = np.sqrt(self.eigenvalues)  # P_r
+        # A large dense transform needs many lines at a time to run at full speed.
+        is_dense = all(isinstance(axis.basis, FoldedBasis) for axis in axes)
+        self._lines_at_once = 256 if is_dense else 8
 
     @cached_property
-    def _diagonal(self) -> np.ndarray:
+    def diagonal_part(self) -> np.ndarray:
+        """The operator is this less the couplings."""
         return self._summed([axis.diagonal for axis in self._axes])
 
     @cached_property
-    def _couplings(self) -> list[Coupling]:
-        system = self._system
-        return [
-            Coupling(system.layout, axis, partial(modes.coupling, system.diffusivity.means[axis]))
-            for axis, modes in enumerate(self._axes)
-            if isinstance(modes, _SineAxis) and system.grid.terms.beta[axis] < 2
-        ]
+    def couplings(self) -> list[Coupling]:
+        def factor(axis: int, parity: int, modes: slice) -> np.ndarray:
+            return math.sqrt(self._means[axis]) * self._axes[axis].coupling(parity, modes)
+
+        coupled = (number for number, axis in enumerate(self._axes) if axis.is_coupled)
+        return [Coupling(self._grid.layout, axis, partial(factor, axis)) for axis in coupled]
 
     def _summed(self, per_axis: list[np.ndarray]) -> np.ndarray:
-        total = np.zeros(self._system.layout.shape)
-        for axis, mean in enumerate(self._system.diffusivity.means):
-            total += mean * self._system.grid.on_axis(axis, per_axis[axis])
+        total = np.zeros(self._grid.layout.shape)
+        for axis, mean in enumerate(self._means):
+            total += mean * self._grid.on_axis(axis, per_axis[axis])
         return total
 
     def transform(self, x: np.ndarray, to_modes: bool) -> None:
-        """In place, for any number of levels. Collective."""
-        layout = self._system.layout
+        """Changes any number of levels from points to modes or back, in place. Collective."""
+        layout = self._grid.layout
         with logged("BTTransform"):
             for chunk in layout.level_chunks(len(x), self._lines_at_once):
                 for axis, modes in enumerate(self._axes):
                     operation = modes.basis.to_modes if to_modes else modes.basis.to_points
                     layout.along(axis, operation, x[chunk], x[chunk])
 
-    def space_diagonal(self) -> np.ndarray:
-        values = self._diagonal[None].copy()
-        for coupling in self._couplings:
+    def diagonal(self) -> np.ndarray:
+        values = self.diagonal_part[None].copy()
+        for coupling in self.couplings:
             coupling.subtract_diagonal(values)
         return values
 
-    def multiply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        transpose: bool,
-        scale: np.ndarray | None,
-        minus_out: bool = False,
+    def multiply_couplings(
+        self, x: np.ndarray, out: np.ndarray, scale: np.ndarray | None, scratch: Scratch, add: bool
     ) -> None:
-        """For constant κ: the product with M̃ diag(scale), or with its transpose."""
-        inner = None if transpose else scale
-        if self._couplings:
-            self._multiply_couplings(x, out, inner, add=minus_out)
-        self._system.multiply_time(
-            x,
-            out,
-            transpose,
-            shifts=self._diagonal.ravel(),
-            scale=None if inner is None else inner.ravel(),
-            minus_out=minus_out or bool(self._couplings),
-        )
-        if transpose and scale is not None:
-            out *= scale
-
-    def _multiply_couplings(
-        self, x: np.ndarray, out: np.ndarray, scale: np.ndarray | None, add: bool
-    ) -> None:
-        scratch = self._system.scratch
-        with logged("BTSpaceProduct", x.size * sum(c.flops_per_element for c in self._couplings)):
-            for chunk in self._system.chunks():
+        """Sets `out` to the couplings' product with `scale` · `x`, or adds that to it."""
+        with logged("BTSpaceProduct", x.size * sum(c.flops_per_element for c in self.couplings)):
+            for chunk in self._grid.layout.level_chunks(len(x)):
                 source, target = x[chunk], out[chunk]
                 if scale is not None:
                     source = np.multiply(source, scale, scratch("scaled", source.shape))
-                for number, coupling in enumerate(self._couplings):
+                for number, coupling in enumerate(self.couplings):
                     coupling.multiply(source, target, scratch, add or number > 0)

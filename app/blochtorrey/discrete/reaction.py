@@ -1,99 +1,87 @@
-"""The reaction term of one system, for the unknown u − offset."""
+"""The reaction term on one window of levels, multiplied by the equation's scale."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import at_levels
-from blochtorrey.discrete.system import System
-from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.runtime.petsc import MPI, logged, shared_errors
-
-BLOW_UP = "DIVERGED_BLOW_UP"
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.steps import Instants
+from blochtorrey.errors import InputError
+from blochtorrey.model.fields import Patch
+from blochtorrey.numerics.branch import Sample, Sampler
+from blochtorrey.runtime.petsc import logged, shared_errors
 
 
 class Reaction:
-    def __init__(self, system: System, offset: np.ndarray | None) -> None:
-        assert system.grid.terms.reaction is not None
-        self._system, self._field = system, system.grid.terms.reaction
-        self._offset = 0.0 if offset is None else offset
+    """Arrays of u are indexed [t, x, y, z], for the levels `chunk` of `instants`."""
+
+    def __init__(self, equation: Equation, instants: Instants) -> None:
+        assert equation.data.reaction is not None
+        self._field, self._scale = equation.data.reaction, equation.scale
+        self._grid, self._layout, self.instants = equation.grid, equation.layout, instants
         self._error: InputError | None = None
 
-    def values(self, chunk: slice, w: np.ndarray) -> np.ndarray:
-        return self._guarded(self._field.evaluate, chunk, w)
+    def values(self, chunk: slice, u: np.ndarray) -> np.ndarray:
+        return self._guarded(self._field.evaluate, self._patch(chunk), u)
 
-    def slopes(self, chunk: slice, w: np.ndarray) -> np.ndarray:
-        return self._guarded(self._field.slope, chunk, w)
+    def slopes(self, chunk: slice, u: np.ndarray) -> np.ndarray:
+        return self._guarded(self._field.slope, self._patch(chunk), u)
+
+    def sample(self, chunk: slice, u: np.ndarray) -> Sample:
+        return Sample(u, self.values(chunk, u), self.slopes(chunk, u))
+
+    def sampler(self, chunk: slice, among: np.ndarray) -> Sampler:
+        """For single points, numbered as they are in `among`, which indexes the flattened chunk."""
+        whole = self._patch(chunk)
+        index = np.unravel_index(among, whole.shape)
+        places = {k: np.broadcast_to(at, whole.shape)[index] for k, at in whole.coordinates.items()}
+        # Data see the points as so many levels of a box that has one point.
+        shape, box = (-1, *(1,) * len(whole.box)), (slice(1, 2),) * len(whole.box)
+
+        def sample(points: np.ndarray, u: np.ndarray) -> Sample:
+            coordinates = {name: at[points].reshape(shape) for name, at in places.items()}
+            patch = Patch(coordinates, whole.levels[index[0][points]], box, whole.axes, whole.nt)
+            functions = self._field.evaluate, self._field.slope
+            value, slope = (self._guarded(f, patch, u.reshape(shape)).ravel() for f in functions)
+            return Sample(u, value, slope)
+
+        return sample
+
+    def raise_errors(self) -> None:
+        """Collective: raises what the user's function has raised on any rank."""
+        with shared_errors(self._layout.comm):
+            if self._error is not None:
+                raise self._error
+
+    def check_data(self, level: np.ndarray) -> None:
+        """Collective: at a known `level` of u, a value that isn't finite is the formula's fault."""
+        with shared_errors(self._layout.comm):
+            for chunk in self._layout.level_chunks(len(self.instants)):
+                patch = self._patch(chunk)
+                self._field.sample(patch, np.broadcast_to(level, patch.shape).copy())
+
+    def is_linear(self, level: np.ndarray) -> bool:
+        """Collective: whether the slope is the same at a `level` of u and well to either side."""
+        size = self._layout.largest(level) or 1.0
+        same = True
+        for chunk in self._layout.level_chunks(len(self.instants)):
+            u = np.broadcast_to(level, self._patch(chunk).shape)
+            here, *others = (self.slopes(chunk, u + move * size) for move in (0, -2.3, 3.7))
+            same = same and all(np.allclose(here, there, rtol=1e-7, atol=0) for there in others)
+        return not self._layout.anywhere(not same)
+
+    def _patch(self, chunk: slice) -> Patch:
+        return self._grid.patch(self.instants[chunk])
 
     def _guarded(
-        self, function: Callable[..., np.ndarray], chunk: slice, w: np.ndarray
+        self, function: Callable[[Patch, np.ndarray], np.ndarray], patch: Patch, u: np.ndarray
     ) -> np.ndarray:
         """An exception on one rank would hang the others, so it waits as NaN for `raise_errors`."""
         try:
             with logged("BTReaction"), np.errstate(all="ignore"):
-                values = function(self._system.patch(chunk), w + self._offset)
-                return np.broadcast_to(self._system.grid.scale * values, w.shape)
+                # The user's function gets a copy, since it may write to its argument.
+                return np.broadcast_to(self._scale * function(patch, u.copy()), u.shape)
         except Exception as error:
-            self._error = (
-                error if isinstance(error, InputError) else InputError(f"reaction: {error}")
-            )
-            return np.full(w.shape, np.nan)
-
-    def term_scale(self, w: np.ndarray) -> float:
-        """The size of the terms that u enters, which sets the round-off in the residual."""
-        squares, diffusion = 0.0, sum(self._system.diffusivity.means)
-        for chunk in self._system.chunks():
-            slopes = np.nan_to_num(self.slopes(chunk, w[chunk]))
-            terms = (np.abs(slopes) + diffusion) * (w[chunk] + self._offset)
-            squares += float(np.vdot(terms, terms))
-        return float(np.sqrt(self._system.layout.reduce(squares)))
-
-    def raise_errors(self) -> None:
-        with shared_errors(self._system.grid.comm):
-            if self._error is not None:
-                raise self._error
-
-    def check_data(self, w: np.ndarray) -> None:
-        """At the known level `w`, a value that isn't finite is the formula's fault."""
-        system = self._system
-        with shared_errors(system.grid.comm):
-            for chunk in system.chunks():
-                patch = system.patch(chunk)
-                self._field.sample(patch, np.broadcast_to(w + self._offset, patch.shape).copy())
-
-    def is_linear(self, w: np.ndarray) -> bool:
-        """Whether the slope is the same at the level `w` and well to either side of it."""
-        system = self._system
-        size = system.layout.largest(w + self._offset) or 1.0
-        same = True
-        for chunk in system.chunks():
-            u = np.broadcast_to(w, system.patch(chunk).shape)
-            here, *others = (self.slopes(chunk, u + move * size) for move in (0, -2.3, 3.7))
-            same = same and all(np.allclose(here, there, rtol=1e-7, atol=0) for there in others)
-        return system.grid.comm.allreduce(same, MPI.LAND)
-
-    def check_growth(self, chunk: slice, w: np.ndarray) -> None:
-        """Raises if, at one of these levels, u grows faster than an implicit step can follow.
-
-        There uᵀJu < 0 for the level's own Jacobian J. The step then has no solution, or only
-        a spurious one: this is how a blow-up shows on the grid.
-        """
-        system, layout = self._system, self._system.layout
-        margin = system.per_level(system.time.diagonal[chunk]) - self.slopes(chunk, w)
-        is_safe = np.isfinite(w).all() and not (margin <= 0).any()
-        if system.grid.comm.allreduce(bool(is_safe), MPI.LAND):
-            return
-        self.raise_errors()
-        u, row_scale = w + self._offset, system.diffusivity.row_scale
-        with np.errstate(all="ignore"):
-            image = margin * u
-            system.add_space_product(chunk, u, image)
-            image *= u if row_scale is None else u * at_levels(row_scale, chunk)
-            energy = layout.reduce(image.reshape(len(u), layout.size).sum(axis=1))
-        if not (energy >= 0).all():
-            time = system.steps.times[system.levels[chunk][int(np.argmin(energy >= 0))]]
-            raise NotConvergedError(
-                f"the solution blows up near t = {time:.4g}, or grows too fast for the time step "
-                "there; lower t_final or raise nt",
-                BLOW_UP,
-            )
+            is_ours = isinstance(error, InputError)
+            self._error = error if is_ours else InputError(f"reaction: {error}")  # type: ignore
+            return np.full(u.shape, np.nan)

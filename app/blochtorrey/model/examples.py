@@ -45,6 +45,12 @@ def example(name: str, **changes: Any) -> Problem:
     return dataclasses.replace(problem, **{**fitted, **changes})
 
 
+def is_example(problem: Problem) -> bool:
+    """Whether its initial value, source and faces are an example's own."""
+    owners = (getattr(data, "__self__", None) for data in (problem.initial, problem.source))
+    return not problem.boundary and all(isinstance(owner, _Manufactured) for owner in owners)
+
+
 class _Manufactured:
     def __init__(self, problem: Problem, chosen: _Example) -> None:
         terms = terms_of(problem)

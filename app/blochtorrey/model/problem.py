@@ -9,6 +9,7 @@ import numpy as np
 from blochtorrey.errors import InputError, suggestion
 from blochtorrey.model import checks
 from blochtorrey.model.fields import Field
+from blochtorrey.model.times import checked_times
 
 Data = float | str | Callable[..., Any] | np.ndarray
 TIME_MESHES = ("uniform", "graded")
@@ -56,6 +57,7 @@ class Problem:
         time_mesh: "uniform", the default, or "graded", whose levels crowd towards t = 0 and suit
             a solution that starts like t^α.
         grading: The exponent of graded levels, ≥ 1; (3 − α)/α by default. It needs `time_mesh`.
+        times: The times wanted, from 0 to t_final. Results then hold t = 0 and exactly these.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -82,6 +84,7 @@ class Problem:
     boundary: Mapping[str, Data] | None = None
     time_mesh: str | None = None
     grading: float | None = None
+    times: Sequence[float] | None = None
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,6 +104,11 @@ class Problem:
                 raise InputError(f"grading must be at least 1, not {checked['grading']:g}")
             if self.time_mesh is None:
                 raise InputError("grading needs time_mesh to be graded")
+        if self.times is not None:
+            times = np.unique(checked_times("times", self.times, checked["t_final"]))
+            checked["times"] = tuple(times.tolist())
+            if not times.any():
+                raise InputError("times must hold a time after 0")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_terms", _check_terms(self))

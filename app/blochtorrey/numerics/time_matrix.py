@@ -80,13 +80,6 @@ class TimeMatrix:
         """The same with (A + diag(extra) + shifts[k] I)⁻¹. Here `out` may be `x`."""
         self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, _SOLVE)
 
-    def march(self, x: np.ndarray) -> Iterator[int]:
-        """Time stepping in place. Yields j once x[j] has lost the terms of earlier levels;
-        the caller then overwrites x[j] with the solution there."""
-        for j, history in _histories(self._forward, x):
-            x[j] -= history
-            yield j
-
     def _sweep(
         self,
         x: np.ndarray,

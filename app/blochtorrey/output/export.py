@@ -15,7 +15,7 @@ import numpy as np
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.problem import Problem
 from blochtorrey.numerics.chunks import spans
-from blochtorrey.output import files
+from blochtorrey.runtime import files
 from blochtorrey.runtime.petsc import Comm, Mat, PETSc, Vec, shared_errors
 from blochtorrey.solver.all_at_once import AllAtOnceSystem
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from blochtorrey.errors import InputError
-from blochtorrey.output import files
+from blochtorrey.runtime import files
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 

@@ -5,8 +5,6 @@ it never sees a write fail, which leaves it with objects that crash the process 
 """
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +34,21 @@ class _UnfailingFile(io.FileIO):
             return 0
 
 
-@contextmanager
-def new_hdf5(path: Path) -> Iterator[h5py.File]:
-    """An error in writing is raised as the block ends."""
-    with _UnfailingFile(path, "w+") as raw:
-        try:
-            with h5py.File(raw, "w") as file:
-                yield file
-        finally:
-            if raw.error is not None:
-                raise raw.error
+class NewHdf5:
+    """An error in writing `file` is raised by the next `check` or `close`."""
+
+    def __init__(self, path: Path) -> None:
+        self._raw = _UnfailingFile(path, "w+")
+        self.file = h5py.File(self._raw, "w")
+
+    def check(self) -> None:
+        if self._raw.error is not None:
+            raise self._raw.error
+
+    def close(self) -> None:
+        self.abandon()
+        self.check()
+
+    def abandon(self) -> None:
+        self.file.close()
+        self._raw.close()

@@ -2,9 +2,10 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import h5py
@@ -12,6 +13,8 @@ import numpy as np
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.times import values_at
+from blochtorrey.numerics.interpolation import stencil
 
 FORMAT_VERSION = 1
 
@@ -27,6 +30,12 @@ class SavedSolution:
     def gather(self) -> np.ndarray:
         """`u`, as a solution that was never saved gives it."""
         return self.u
+
+    def at(self, times: float | Sequence[float]) -> np.ndarray:
+        """u at any `times`, interpolated between the levels here, as `Solution.at` does."""
+        power = self.attributes["alpha"] if self.attributes["time_mesh"] == "graded" else 1.0
+        between = None if "times" in self.attributes else partial(stencil, self.t, power=power)
+        return values_at(times, self.t, between, self.u.__getitem__)
 
 
 def _open_to_read(path: str | os.PathLike[str]) -> h5py.File:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from blochtorrey.output import files
+from blochtorrey.runtime import files
 from blochtorrey.runtime.petsc import Comm, on_root
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.output import files
+from blochtorrey.runtime import files
 
 Row = dict[str, Any]
 
@@ -55,6 +55,11 @@ class Table:
         return "\n".join([self.title, *aligned, *self.notes])
 
 
+def listing(title: str, lines: Mapping[str, str | None]) -> str:
+    """Named lines under a title. Empty ones are left out."""
+    return "\n".join([title, *(f"  {name:<10} {text}" for name, text in lines.items() if text)])
+
+
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     files.write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
@@ -78,6 +83,8 @@ def _flattened(row: Row) -> Row:
     for key, value in row.items():
         if isinstance(value, Mapping):
             flat |= {f"{key}_{name}": item for name, item in value.items()}
+        elif key == "warnings":
+            flat[key] = " | ".join(value)
         else:
             flat[key] = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
     return flat

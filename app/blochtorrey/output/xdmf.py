@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from blochtorrey.numerics.chunks import spans
-from blochtorrey.output import files
+from blochtorrey.runtime import files
 
 SUFFIX = ".xdmf"
 _POINTS, _CELLS = "mesh/points", "mesh/cells"

@@ -15,15 +15,15 @@ import numpy as np
 
 from blochtorrey.numerics.chunks import Scratch, as_lines, spans
 from blochtorrey.parallel import partition
-from blochtorrey.runtime.petsc import MPI, logged
+from blochtorrey.runtime.petsc import MPI, Comm, logged
 
 LineOperation = Callable[[np.ndarray, np.ndarray], None]  # may get one array as both
 
 
 @dataclass(frozen=True)
 class _AxisComms:
-    line: Any  # the ranks that differ along this axis only
-    parity: tuple[Any, Any]  # those of them with modes of each parity; null on the others
+    line: Comm  # the ranks that differ along this axis only
+    parity: tuple[Comm, Comm]  # those of them with modes of each parity; null on the others
 
 
 class _Pieces:
@@ -46,7 +46,7 @@ class _Pieces:
 
 
 class Layout:
-    def __init__(self, comm: Any, points: tuple[int, ...]) -> None:
+    def __init__(self, comm: Comm, points: tuple[int, ...]) -> None:
         self.comm, self.points = comm, points
         self.parts = partition.process_grid(points, comm.size)
         self._edges = [partition.edges(n, p) for n, p in zip(points, self.parts, strict=True)]
@@ -67,6 +67,14 @@ class Layout:
             np.searchsorted(e, i, "right") - 1 for e, i in zip(self._edges, index, strict=True)
         ]
         return np.asarray(np.ravel_multi_index(place, self.parts))
+
+    def by_level(self, x: np.ndarray) -> np.ndarray:
+        """Boxes seen as [level, point]."""
+        return x.reshape(len(x), self.size)
+
+    def per_level(self, values: np.ndarray) -> np.ndarray:
+        """One value per level, shaped to broadcast."""
+        return values.reshape(-1, *(1,) * len(self.shape))
 
     def level_chunks(self, count: int, lines: int = partition.LINES) -> Iterator[slice]:
         """Groups of levels, the same on every rank."""
@@ -90,7 +98,7 @@ class Layout:
         operation(whole, whole)
         self._exchange(comm, _Pieces(whole, 1, cuts), _Pieces(target, shared, bounds))
 
-    def _exchange(self, comm: Any, sent: _Pieces, received: _Pieces) -> None:
+    def _exchange(self, comm: Comm, sent: _Pieces, received: _Pieces) -> None:
         with logged("BTExchange"):
             outgoing, packing = sent.buffer(self._scratch, "outgoing")
             incoming, unpacking = received.buffer(self._scratch, "incoming")
@@ -126,6 +134,10 @@ class Layout:
     def norm(self, x: np.ndarray) -> float:
         return math.sqrt(self.reduce(np.vdot(x, x)))
 
+    def anywhere(self, condition: Any) -> bool:
+        """Whether `condition` holds on some rank."""
+        return bool(self.comm.allreduce(bool(condition), MPI.LOR))
+
     def largest(self, x: np.ndarray) -> float:
         """PETSc 3.18 can answer 0 for this norm of a vector on borrowed memory."""
         return float(self.reduce(np.abs(x).max(initial=0), MPI.MAX))
@@ -143,8 +155,16 @@ class Layout:
         for place, piece in zip(places, np.split(buffer, np.cumsum(counts)[:-1]), strict=False):
             place[...] = piece.reshape(place.shape)
 
+    def spread(self, whole: np.ndarray | None, out: np.ndarray) -> None:
+        """Gives every rank, in `out`, its box of the levels that rank 0 has in `whole`."""
+        sent = None
+        if whole is not None:
+            pieces = [whole[(slice(None), *self.box_of(rank))] for rank in range(self.comm.size)]
+            sent = [np.concatenate([p.ravel() for p in pieces]), [p.size for p in pieces]]
+        self.comm.Scatterv(sent, out)
 
-def _free_comms(comm: Any, key: int, cache: dict[Any, list[_AxisComms]]) -> None:
+
+def _free_comms(comm: Comm, key: int, cache: dict[Any, list[_AxisComms]]) -> None:
     for axis in (axis for axes in cache.values() for axis in axes):
         for made in (axis.line, *axis.parity):
             if made != MPI.COMM_NULL:
@@ -156,7 +176,7 @@ def _cache_key() -> int:
     return MPI.Comm.Create_keyval(delete_fn=_free_comms)
 
 
-def _axis_comms(comm: Any, parts: tuple[int, ...]) -> list[_AxisComms]:
+def _axis_comms(comm: Comm, parts: tuple[int, ...]) -> list[_AxisComms]:
     """MPI allows few communicators, so these are kept on `comm`, reused, and freed with it."""
     if comm.size == 1:
         return [_AxisComms(comm, (comm, comm))] * len(parts)

@@ -1,7 +1,6 @@
 """The paper's ordering of the unknowns, time fastest and then z, y, x, in contiguous shares."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ class NaturalOrder:
     """Moves `levels` time levels between that ordering and the layout's boxes."""
 
     def __init__(self, layout: Layout, levels: int) -> None:
-        self._layout, self._levels = layout, levels
+        self._layout, self.levels = layout, levels
         comm, total = layout.comm, math.prod(layout.points)
         self._is_slab = math.prod(layout.parts[1:]) == 1  # then a box is a contiguous share
         if self._is_slab:
@@ -26,6 +25,12 @@ class NaturalOrder:
         self._by_owner = np.argsort(owners, kind="stable")
         self._share_counts = np.bincount(owners, minlength=comm.size).tolist()
         self._box_counts = comm.alltoall(self._share_counts)
+
+    def by_point(self, values: np.ndarray) -> np.ndarray:
+        """`values`, which broadcast to the boxes, as [point, level] for this rank's share."""
+        share = np.empty((len(self.points), self.levels))
+        self.from_box(np.broadcast_to(values, (self.levels, *self._layout.shape)), share)
+        return share
 
     def from_box(self, box: np.ndarray, out: np.ndarray) -> None:
         by_level, by_point = self._views(box, out)
@@ -45,13 +50,13 @@ class NaturalOrder:
 
     def _views(self, box: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (
-            box.reshape(self._levels, self._layout.size),
-            share.reshape(len(self.points), self._levels),
+            box.reshape(self.levels, self._layout.size),
+            share.reshape(len(self.points), self.levels),
         )
 
-    def _exchange(self, outgoing: np.ndarray, sent: Any, received: Any) -> np.ndarray:
-        incoming = np.empty((sum(received), self._levels))
-        history = MPI.DOUBLE.Create_contiguous(self._levels).Commit()
+    def _exchange(self, outgoing: np.ndarray, sent: list[int], received: list[int]) -> np.ndarray:
+        incoming = np.empty((sum(received), self.levels))
+        history = MPI.DOUBLE.Create_contiguous(self.levels).Commit()
         self._layout.comm.Alltoallv([outgoing, sent, history], [incoming, received, history])
         history.Free()
         return incoming

@@ -1,26 +1,32 @@
-"""The stages of a run: their wall-clock times, their -log_view stages, and the time limit."""
+"""A run's time: its stages, how far it has come, and the limit or signal that ends it early."""
 
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.runtime.petsc import MPI, PETSc
+from blochtorrey.runtime import stop_signals
+from blochtorrey.runtime.petsc import MPI, Comm, PETSc
+from blochtorrey.runtime.progress import Progress
 
 _LOG_STAGES = {"setup": "Setup", "start": "FirstLevel", "solve": "Solve", "errors": "ErrorNorms"}
-TIME_LIMIT = "TIME_LIMIT"
+TIME_LIMIT, INTERRUPTED = "TIME_LIMIT", "INTERRUPTED"
+_LATE = 1000  # in place of a signal's number
 
 
 class Clock:
-    def __init__(self, comm: Any, limit: float | None = None) -> None:
-        self._comm, self.limit = comm, limit
+    def __init__(self, comm: Comm, limit: float | None = None, minds_signals: bool = False) -> None:
+        self._comm, self.limit, self.progress = comm, limit, Progress("solving")
         self._began = time.perf_counter()
         self._seconds = dict.fromkeys(_LOG_STAGES, 0.0)
-        self._expired = False
+        self._uncounted = 0.0
+        self._minds_signals = minds_signals
+        self._cause = 0  # of the end, which all ranks agree on
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
+        """Times a block, which is also a stage of -log_view."""
         stage, began = PETSc.Log.Stage(_LOG_STAGES[name]), time.perf_counter()
         stage.push()
         try:
@@ -29,19 +35,32 @@ class Clock:
             stage.pop()
             self._seconds[name] += time.perf_counter() - began
 
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Leaves a block, such as the writing of a file, out of the total but not of the limit."""
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._uncounted += time.perf_counter() - began
+
     def seconds(self) -> dict[str, float]:
-        """Each stage's time on the slowest rank, and the total so far."""
-        local = {**self._seconds, "total": time.perf_counter() - self._began}
+        """Each stage's time on the slowest rank, and the total so far. Collective."""
+        local = {**self._seconds, "total": time.perf_counter() - self._began - self._uncounted}
         return {name: self._comm.allreduce(value, MPI.MAX) for name, value in local.items()}
 
     def is_expired(self) -> bool:
         """Collective."""
-        if self.limit is not None and not self._expired:
-            late = time.perf_counter() - self._began > self.limit
-            self._expired = self._comm.allreduce(late, MPI.LOR)
-        return self._expired
+        if (self.limit is not None or self._minds_signals) and not self._cause:
+            is_late = self.limit is not None and time.perf_counter() - self._began > self.limit
+            own = stop_signals.received() or (_LATE if is_late else 0)
+            self._cause = self._comm.allreduce(own, MPI.MAX)
+        return bool(self._cause)
 
     def check(self) -> None:
-        """Collective."""
-        if self.is_expired():
+        """Collective: raises if the run must end."""
+        if not self.is_expired():
+            return
+        if self._cause == _LATE:
             raise NotConvergedError(f"passed the time limit of {self.limit:g} s", TIME_LIMIT)
+        raise NotConvergedError(f"stopped by {signal.Signals(self._cause).name}", INTERRUPTED)

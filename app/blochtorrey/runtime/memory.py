@@ -4,16 +4,13 @@ import contextlib
 import math
 import os
 import resource
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import TooLargeError
-from blochtorrey.runtime.petsc import MPI
+from blochtorrey.runtime.petsc import MPI, Comm
 from blochtorrey.runtime.process import MEGABYTE, kernel_figure
 
-_ALWAYS_FITS = 32 * MEGABYTE
+ALWAYS_FITS = 32 * MEGABYTE
 
 
 def size_text(count: float) -> str:
@@ -40,7 +37,7 @@ def _control_group_limit() -> float:
     return min(limits)
 
 
-def available_per_rank(comm: Any) -> float:
+def available_per_rank(comm: Comm) -> float:
     """Collective: the least that any rank can still have, its node's memory shared equally."""
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     node = min(kernel_figure("/proc/meminfo", "MemAvailable:") or installed, _control_group_limit())
@@ -53,16 +50,10 @@ def available_per_rank(comm: Any) -> float:
     return comm.allreduce(share, MPI.MIN)
 
 
-def require(comm: Any, per_rank: float, what: str, advice: str = "") -> None:
+def require(comm: Comm, per_rank: float, what: str) -> None:
     """Collective, and `per_rank` must be the same on all ranks."""
-    if per_rank > _ALWAYS_FITS and per_rank > (available := available_per_rank(comm)):
+    if per_rank > ALWAYS_FITS and per_rank > (available := available_per_rank(comm)):
         raise TooLargeError(
             f"{what} needs about {size_text(per_rank)} of memory per rank, and "
-            f"{size_text(available)} is available" + (f"; {advice}" if advice else "")
+            f"{size_text(available)} is available"
         )
-
-
-def basis_bytes(sizes: Sizes, bases: Sequence[str]) -> float:
-    """Two halves of eigenvectors for each axis, and the eigensolver's work space."""
-    eigen = [n for n, name in zip(sizes.nx, bases, strict=True) if name == "eigen"]
-    return 8 * (sum(n * n / 2 for n in eigen) + max(eigen, default=0) ** 2 / 2)

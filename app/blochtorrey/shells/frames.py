@@ -6,14 +6,13 @@ gives the matrix product on its own vectors, and converts them to and from the l
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.system import System
 from blochtorrey.parallel.natural import NaturalOrder
-from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.runtime.petsc import PETSc, Vec
 
 FRAME_ATTRIBUTE = "blochtorrey_frame"  # on a PETSc matrix: how preconditioners find their system
 
@@ -25,16 +24,16 @@ class Frame:
     holds_right = False  # whether P_r⁻¹ is a part of the matrix
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self.system, self.layout = system, system.layout
         self.size = math.prod(system.shape)
 
     @property
     def sizes(self) -> tuple[int, int]:
-        return self.size, math.prod(self.system.layout.points) * len(self.system.levels)
+        return self.size, math.prod(self.layout.points) * self.system.levels
 
-    def wrap(self, entries: np.ndarray) -> Any:
+    def wrap(self, entries: np.ndarray) -> Vec:
         """A PETSc vector on the same memory."""
-        return PETSc.Vec().createWithArray(entries, self.sizes, comm=self.system.grid.comm)
+        return PETSc.Vec().createWithArray(entries, self.sizes, comm=self.layout.comm)
 
     def enter(self, box: np.ndarray) -> np.ndarray:
         """A vector's entries from grid values, whose memory it may take over."""
@@ -56,11 +55,8 @@ class Frame:
         pass
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        system, source, target = self.system, self.read(x), self.target(out)
-        system.multiply(source, target, transpose)
-        if system.extra_diagonal is not None:
-            for chunk in system.chunks():
-                target[chunk] += system.extra_diagonal[chunk] * source[chunk]
+        target = self.target(out)
+        self.system.multiply(self.read(x), target, transpose)
         self.write(target, out)
 
     def residual(self, x: np.ndarray, b: np.ndarray) -> None:
@@ -70,14 +66,11 @@ class Frame:
         np.subtract(product, b, out=b)
 
     def diagonal(self) -> np.ndarray:
-        values = self.system.diagonal()
-        if self.system.extra_diagonal is not None:
-            values += self.system.extra_diagonal
-        return self.enter(values)
+        return self.enter(self.system.diagonal())
 
     def product_scale(self, x: np.ndarray) -> float:
         """The size of the terms in a product with `x`, which sets its round-off."""
-        return self.system.layout.norm(self.diagonal() * x)
+        return self.layout.norm(self.diagonal() * x)
 
 
 class NaturalFrame(Frame):
@@ -85,8 +78,8 @@ class NaturalFrame(Frame):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.order = NaturalOrder(system.layout, len(system.levels))
-        self.size = len(self.order.points) * len(system.levels)
+        self.order = NaturalOrder(system.layout, system.levels)
+        self.size = len(self.order.points) * system.levels
 
     def enter(self, box: np.ndarray) -> np.ndarray:
         entries = np.empty(self.size)
@@ -137,13 +130,28 @@ class ModeFrame(Frame):
         return box
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        self.modes.multiply(self.read(x), self.target(out), transpose, self._scale)
+        self._multiply(self.read(x), self.target(out), transpose, minus_out=False)
 
     def residual(self, x: np.ndarray, b: np.ndarray) -> None:
-        self.modes.multiply(self.read(x), self.target(b), False, self._scale, minus_out=True)
+        self._multiply(self.read(x), self.target(b), transpose=False, minus_out=True)
+
+    def _multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool, minus_out: bool) -> None:
+        modes, inner = self.modes, None if transpose else self._scale
+        if modes.couplings:
+            modes.multiply_couplings(x, out, inner, self.system.scratch, add=minus_out)
+        self.system.time.multiply_shifted(
+            x,
+            out,
+            transpose,
+            shifts=modes.diagonal_part.ravel(),
+            scale=None if inner is None else inner.ravel(),
+            minus_out=minus_out or bool(modes.couplings),
+        )
+        if transpose and self._scale is not None:
+            out *= self._scale
 
     def diagonal(self) -> np.ndarray:
-        values = self.system.per_level(self.system.time.diagonal) + self.modes.space_diagonal()
+        values = self.system.time.diagonal() + self.modes.diagonal()
         return (values if self._scale is None else values * self._scale).reshape(-1)
 
 
@@ -173,7 +181,7 @@ class RightHoldingFrame(Frame):
         raise NotImplementedError("the diagonal of M P_r^-1 on the grid is not available")
 
     def product_scale(self, x: np.ndarray) -> float:
-        return self.system.layout.norm(self.system.diagonal() * self.leave(x.copy()))
+        return self.layout.norm(self.system.diagonal() * self.leave(x.copy()))
 
     def _apply_right(self, box: np.ndarray) -> np.ndarray:
         self.modes.transform(box, to_modes=True)

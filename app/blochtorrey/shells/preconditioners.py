@@ -1,59 +1,58 @@
 """P_l⁻¹, P_r⁻¹ and their product as PETSc Python preconditioners."""
 
-from typing import Any
-
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import one_blas_thread
-from blochtorrey.shells.factors import Factors
+from blochtorrey.runtime.petsc import PC, Vec, Viewer, one_blas_thread
+from blochtorrey.shells.choices import Bilateral
+from blochtorrey.shells.inverses import Inverses
 from blochtorrey.shells.matrix import frame_of, print_lines
-from blochtorrey.solver.settings import BilateralSettings
 
 
 class _Preconditioner:
     _left = _right = True
 
     def __init__(self) -> None:
-        self._settings: BilateralSettings | None = None
-        self._factors: Factors | None = None
+        self._choices: Bilateral | None = None
+        self._inverses: Inverses | None = None
 
-    def setFromOptions(self, pc: Any) -> None:
-        self._settings = BilateralSettings.read(Options(pc.getOptionsPrefix()))
-        self._factors = None
+    def setFromOptions(self, pc: PC) -> None:
+        self._choices = Bilateral.read(Options(pc.getOptionsPrefix()))
+        self._inverses = None
 
-    def setUp(self, pc: Any) -> None:
+    def setUp(self, pc: PC) -> None:
         frame = frame_of(pc, type(self).__name__)
-        self._settings = self._settings or BilateralSettings.read(Options(pc.getOptionsPrefix()))
-        if self._factors is None or self._factors.frame is not frame:
-            with one_blas_thread():
-                self._factors = Factors(frame, self._settings)
+        self._choices = self._choices or Bilateral.read(Options(pc.getOptionsPrefix()))
+        with one_blas_thread():
+            if self._inverses is None or self._inverses.frame is not frame:
+                self._inverses = Inverses(frame, self._choices)
+            self._inverses.follow_reaction()
 
-    def reset(self, pc: Any) -> None:
-        self._factors = None
+    def reset(self, pc: PC) -> None:
+        self._inverses = None
 
-    def apply(self, pc: Any, x: Any, y: Any) -> None:
+    def apply(self, pc: PC, x: Vec, y: Vec) -> None:
         self._apply(pc, x, y, self._left, self._right)
 
-    def applyTranspose(self, pc: Any, x: Any, y: Any) -> None:
+    def applyTranspose(self, pc: PC, x: Vec, y: Vec) -> None:
         self._apply(pc, x, y, self._left, self._right, transpose=True)
 
     def _apply(
-        self, pc: Any, x: Any, y: Any, left: bool, right: bool, transpose: bool = False
+        self, pc: PC, x: Vec, y: Vec, left: bool, right: bool, transpose: bool = False
     ) -> None:
-        if self._factors is None:
+        if self._inverses is None:
             self.setUp(pc)
-        assert self._factors is not None
-        right = right and not self._factors.frame.holds_right
+        assert self._inverses is not None
+        right = right and not self._inverses.frame.holds_right
         with one_blas_thread():
-            self._factors.apply(x.array_r, y.array_w, left, right, transpose)
+            self._inverses.apply(x.array_r, y.array_w, left, right, transpose)
 
-    def view(self, pc: Any, viewer: Any) -> None:
+    def view(self, pc: PC, viewer: Viewer) -> None:
         print_lines(viewer, self._describe())
-        if self._factors is not None and self._settings is not None:
-            bases = ",".join(dict.fromkeys(self._factors.modes.names))
-            print_lines(viewer, f"basis: {bases}; time solve: {self._settings.time_solve}")
-            if len(self._factors.weights) > 1:
+        if self._inverses is not None and self._choices is not None:
+            bases = ",".join(dict.fromkeys(self._inverses.modes.names))
+            print_lines(viewer, f"basis: {bases}; time solve: {self._choices.time_solve}")
+            if len(self._inverses.weights) > 1:
                 print_lines(
-                    viewer, f"variable kappa: a blend of {len(self._factors.weights)} constants"
+                    viewer, f"variable kappa: a blend of {len(self._inverses.weights)} constants"
                 )
 
     def _describe(self) -> str:
@@ -61,13 +60,13 @@ class _Preconditioner:
 
 
 class LeftPC(_Preconditioner):
-    """P_l⁻¹ alone."""
+    """P_l⁻¹ alone, where P_l = (κG_τ)^−½ ⊗ A_t + P_r."""
 
     _right = False
 
 
 class RightPC(_Preconditioner):
-    """P_r⁻¹ alone."""
+    """P_r⁻¹ alone, where P_r = (κG_τ)^½ ⊗ I."""
 
     _left = False
 
@@ -77,15 +76,15 @@ class BilateralPC(_Preconditioner):
 
     _is_symmetric = False
 
-    def applySymmetricLeft(self, pc: Any, x: Any, y: Any) -> None:
+    def applySymmetricLeft(self, pc: PC, x: Vec, y: Vec) -> None:
         self._is_symmetric = True
         self._apply(pc, x, y, left=True, right=False)
 
-    def applySymmetricRight(self, pc: Any, x: Any, y: Any) -> None:
+    def applySymmetricRight(self, pc: PC, x: Vec, y: Vec) -> None:
         self._apply(pc, x, y, left=False, right=True)
 
     def _describe(self) -> str:
-        if self._factors is not None and self._factors.frame.holds_right:
+        if self._inverses is not None and self._inverses.frame.holds_right:
             return "bilateral preconditioner, split form: P_l^-1 here, P_r^-1 in the matrix"
         if self._is_symmetric:
             return "bilateral preconditioner, split form: P_l^-1 on the left, P_r^-1 on the right"

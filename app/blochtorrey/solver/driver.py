@@ -1,166 +1,126 @@
-"""A whole run: checks, first level, main solve, errors and report."""
+"""From a problem to its solution: `solve`, and the steps that the commands share with it."""
 
 import math
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Grid, Sizes
-from blochtorrey.discrete.right_hand_side import initial_level
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime import memory, progress, stop_signals
 from blochtorrey.runtime.clock import TIME_LIMIT, Clock
 from blochtorrey.runtime.options import Options, settings_of
-from blochtorrey.runtime.petsc import (
-    MPI,
-    failing_together,
-    mpi_comm,
-    one_blas_thread,
-    shared_errors,
-)
-from blochtorrey.runtime.process import MEGABYTE, peak_bytes, release_freed_memory
-from blochtorrey.solver import accuracy
-from blochtorrey.solver.levels import first_level, solve_levels
-from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.plan import Plan, planned
-from blochtorrey.solver.settings import solver_options
-from blochtorrey.solver.solution import Levels, Record, Solution
+from blochtorrey.runtime.petsc import Comm, failing_together, mpi_comm, one_blas_thread
+from blochtorrey.solver.checkpoints import Checkpoints
+from blochtorrey.solver.footprint import Footprint
+from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.method import Method, choose_method
+from blochtorrey.solver.report import report_of
+from blochtorrey.solver.run import Run
+from blochtorrey.solver.solution import Record, Solution
+
+EVERY_LEVEL = Keeping()
 
 
 def solve(
     problem: Problem,
-    nx: Any,
+    nx: int | Sequence[int],
     nt: int,
     options: Mapping[str, Any] | None = None,
-    comm: Any = None,
+    comm: Comm | None = None,
     *,
     options_prefix: str = "",
+    times: Sequence[float] | None = None,
 ) -> Solution:
     """Solves `problem` with `nx` intervals (one number, or one per axis) and `nt` time steps.
 
     Collective on `comm`. The solver reads PETSc's options database under `options_prefix`;
-    `options`, named without the prefix, override it for this call alone. Raises InputError for
-    what can't be used and NotConvergedError if the system was not solved, on every rank.
+    `options`, named without the prefix, override it for this call alone. `times`, here or in the
+    problem, are the only ones kept besides t = 0. Raises InputError for what can't be used and
+    NotConvergedError if the system was not solved, on every rank.
     """
     if not isinstance(options, Mapping | None):
         raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
     database = Options(options_prefix)
     comm = mpi_comm(comm)
+    sizes = Sizes.checked(problem, nx, nt)
+    problem = problem if times is None else replace(problem, times=times)
     given = settings_of(options or {}, comm)
     with failing_together(comm), database.overridden(given):
-        record = run(problem, nx, nt, comm, options_prefix)
+        record = run(plan(problem, sizes, comm, options_prefix), comm)
         ignored = given.keys() & set(database.unused())
     if ignored:
         warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=2)
+    for text in record.report["warnings"]:
+        warnings.warn(text, stacklevel=2)
     return Solution(record)
 
 
-def run(problem: Problem, nx: Any, nt: Any, comm: Any, prefix: str = "") -> Record:
-    """`solve` with the options that are in the database now."""
+def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method:
+    """The method for the options that are in the database now. Collective."""
     options = Options(prefix)
     options.check_viewer_files(comm)
-    sizes, limit = Sizes.checked(problem, nx, nt), time_limit(options)
-    given = solver_options(options).items()
-    recorded = shlex.join(word for name, value in given for word in (f"-{name}", value) if word)
-    clock = Clock(comm, limit)
-    with one_blas_thread(), planned(problem, sizes, comm.size, prefix) as plan:
-        plan.check_fits(comm)
-        start = main = Outcome("NOT_RUN", ksp_type=options.text("ksp_type", "bcgs"))
-        levels, errors = None, None
+    may_fit_window = not options.given().keys().isdisjoint(("window", "checkpoint", "restart"))
+    available = memory.available_per_rank(comm) if may_fit_window else math.inf
+    return choose_method(problem, sizes, options, comm.size, available)
+
+
+def require_memory(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> None:
+    """Collective: refuses a run that would not fit."""
+    held = keeping.held_in_memory(method.problem.times, method.mesh.sizes.nt)
+    footprint = Footprint(method.problem, method.mesh, comm.size, held)
+    footprint.require([method.start, method.main], cache(lambda: memory.available_per_rank(comm)))
+
+
+def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
+    """Collective. A NotConvergedError carries the report of the run as far as it went."""
+    require_memory(method, comm, keeping)
+    clock, begun = Clock(comm, method.time_limit, method.checkpoint is not None), None
+    checkpoints = Checkpoints(method, comm)
+    signals = nullcontext() if method.checkpoint is None else stop_signals.noted()
+    bar = progress.shown(clock.progress, comm.rank == 0)
+    with one_blas_thread(), signals, bar:
         try:
-            _check_factoring_time(plan, limit)
+            _check_factoring_time(method)
             with clock.stage("setup"):
-                grid = Grid(problem, sizes, comm)
-                initial = initial_level(grid)
-                _probe(grid)
-            with clock.stage("start"):
-                first, start = first_level(grid, initial, plan.start, clock)
-            if start.failure:
-                raise NotConvergedError(start.failure, start.reason)
-            known = np.concatenate([initial, first])
-            if first.nbytes * sizes.nt > 32 * MEGABYTE:
-                release_freed_memory()
-            solved, main = solve_levels(grid, grid.main, known, plan.main, clock, clock.stage)
-            levels = Levels(grid, known, solved)
-            with clock.stage("errors"):
-                errors = accuracy.level_errors(levels)
-            if main.failure:
-                raise NotConvergedError(main.failure, main.reason)
+                begun = Run(method, comm, clock, keeping)
+            begun.solve(checkpoints)
         except NotConvergedError as failure:
-            failure.report = _report(plan, comm, clock, start, main, errors)
-            failure.report |= {
-                "converged": False,
-                "reason": failure.reason,
-                "message": str(failure),
-            }
+            verdict = {"converged": False, "reason": failure.reason, "message": str(failure)}
+            failure.report = report_of(method, comm, clock, begun) | verdict
             raise
-        is_rough = problem.time_mesh is None and accuracy.is_rough_at_start(levels)
-        grid.cache.clear()
-    report = _report(plan, comm, clock, start, main, errors)
-    report["advice"] = accuracy.GRADED_ADVICE if is_rough else None
-    report["note"] = main.note or None
-    diagnostics = {"residual_history": np.array(main.history)}
-    if errors is not None:
-        diagnostics |= {"error_max": errors[0], "error_l2": errors[1]}
-    return Record(levels, report, diagnostics, main.iteration_cost, recorded)
+    assert begun.main is not None
+    outcome, is_stepped = begun.main.outcome, method.main.window == 1 < method.main.levels
+    diagnostics = {"residual_history": np.array([] if is_stepped else outcome.history)}
+    if begun.errors is not None:
+        diagnostics |= begun.errors.diagnostics()
+    words = (word for name, value in method.options.items() for word in (f"-{name}", value) if word)
+    return Record(
+        problem=method.problem,
+        mesh=method.mesh,
+        comm=comm,
+        levels=begun.store,
+        report=report_of(method, comm, clock, begun),
+        diagnostics=diagnostics,
+        iteration_cost=outcome.iteration_cost,
+        options=shlex.join(words),
+    )
 
 
-def time_limit(options: Options) -> float | None:
-    limit = options.number("time_limit")
-    if limit is not None and limit <= 0:
-        raise InputError(f"{options.label('time_limit')} must be positive, not {limit:g}")
-    return limit
-
-
-def _check_factoring_time(plan: Plan, limit: float | None) -> None:
+def _check_factoring_time(method: Method) -> None:
     """A factorization can't be interrupted, so a hopeless one is not begun."""
-    if limit is not None and (seconds := plan.least_factoring_seconds()) > limit:
+    factorization, limit = method.main.factorization, method.time_limit
+    if factorization is None or limit is None:
+        return
+    if (seconds := factorization.least_seconds(method.main.window)) > limit:
         raise NotConvergedError(
             f"factoring would take over {seconds:.3g} s, past the time limit of {limit:g} s",
             TIME_LIMIT,
         )
-
-
-def _probe(grid: Grid) -> None:
-    """Tries the data at a few levels, so that most faults show before the long part of the run."""
-    numbers = np.unique(np.linspace(1, grid.sizes.nt, 3).round().astype(int))
-    with shared_errors(grid.comm):
-        for field in filter(None, (grid.terms.source, grid.terms.exact)):
-            for number in numbers:
-                field.sample(grid.patch(grid.main, [number]))
-
-
-def _report(
-    plan: Plan,
-    comm: Any,
-    clock: Clock,
-    start: Outcome,
-    main: Outcome,
-    errors: tuple[np.ndarray, np.ndarray] | None,
-) -> dict[str, Any]:
-    def finite(value: float) -> float | None:
-        return float(value) if math.isfinite(value) else None
-
-    peak = peak_bytes() / MEGABYTE
-    return {
-        "converged": True,
-        "reason": main.reason,
-        "iterations": main.iterations,
-        "start_iterations": start.iterations,
-        "newton_iterations": main.newton_iterations,
-        "residual": finite(main.residual),
-        "unknowns": plan.sizes.unknowns,
-        "nx": list(plan.sizes.nx),
-        "nt": plan.sizes.nt,
-        "ranks": comm.size,
-        "ksp_type": main.ksp_type,
-        "pc_type": plan.main.python_type or plan.main.pc_type,
-        "factor_package": plan.factor_package,
-        "seconds": clock.seconds(),
-        "peak_memory_mb": comm.allreduce(peak, MPI.MAX),
-        "error_max": None if errors is None else finite(errors[0].max()),
-        "error_l2": None if errors is None else finite(errors[1].max()),
-    }

@@ -2,37 +2,34 @@
 
 import math
 from contextlib import ExitStack
-from typing import Any
 
 import numpy as np
 
+from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.system import System
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
-from blochtorrey.runtime.petsc import PETSc, logged, petsc_errors_as_input
+from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
 from blochtorrey.solver import krylov
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
-from blochtorrey.solver.settings import Settings
+from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.watch import Watch
 
 
 class LinearSolver:
     """One set-up for any number of right-hand sides; it lasts until `cleanup` closes."""
 
-    def __init__(
-        self, system: System, settings: Settings, clock: Clock, cleanup: ExitStack
-    ) -> None:
-        self._settings = settings
-        self._ksp = ksp = PETSc.KSP().create(system.grid.comm)
+    def __init__(self, system: System, stage: Stage, clock: Clock, cleanup: ExitStack) -> None:
+        self._system, self._layout = system, system.layout
+        self._krylov = stage.krylov[system.kappa.contrast]
+        self._ksp = ksp = PETSc.KSP().create(system.layout.comm)
         cleanup.callback(ksp.destroy)
-        ksp.setOptionsPrefix(settings.options.prefix or None)
-        self._frame, matrix = krylov.configure(ksp, system, settings, cleanup, ksp.setFromOptions)
+        ksp.setOptionsPrefix(stage.prefix or None)
+        self._frame, matrix = krylov.configure(ksp, system, stage, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
         self._watch = Watch(ksp, system.layout, clock)
-
-    def factorize(self) -> None:
-        with petsc_errors_as_input(f"to set up -pc_type {self._settings.pc_type}"):
-            self._ksp.getPC().setUp()
+        with petsc_errors_as_input(f"to set up -pc_type {stage.pc_type}"):
+            ksp.getPC().setUp()
 
     def solve(self, rhs: np.ndarray) -> tuple[np.ndarray, Outcome]:
         """The solution on the grid. `rhs` is overwritten."""
@@ -43,7 +40,7 @@ class LinearSolver:
             b, x = frame.wrap(frame.enter(rhs)), frame.wrap(entries)
             vectors.callback(b.destroy)
             vectors.callback(x.destroy)
-            unit = _bring_into_range(b, frame.system.layout)
+            unit = _bring_into_range(b, self._layout)
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)
             with logged("BTTrueResidual"):
@@ -52,21 +49,21 @@ class LinearSolver:
             entries *= unit
             outcome.residual_norm *= unit
             outcome.rhs_norm *= unit
-        if outcome.failure and frame.system.diffusivity.has_high_contrast:
+        if outcome.failure and self._system.kappa.contrast is Contrast.HIGH:
             outcome.failure += "; kappa varies widely, so try -options_file stepping.opts"
         return frame.leave(entries), outcome
 
-    def _judge(self, b: Any, x: Any) -> Outcome:
+    def _judge(self, b: Vec, x: Vec) -> Outcome:
         """Leaves the residual in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
         reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
-        outcome = Outcome(reason, "", ksp.getType(), count)
+        outcome = Outcome(reason, "", ksp.getType(), count, may_halve=self._krylov.may_halve)
         outcome.history, outcome.rhs_norm = list(self._watch.norms), b.norm()
         outcome.iteration_cost = self._watch.iteration_cost
         with np.errstate(all="ignore"):
             self._frame.residual(x.array_r, b.array_w)
-        outcome.residual_norm = self._frame.system.layout.norm(b.array_r)
+        outcome.residual_norm = self._layout.norm(b.array_r)
         ending = f"{ksp.getType()} ended with {reason} after {count} iterations"
         if code <= 0:
             outcome.failure = f"{ending}; the true relative residual is {outcome.residual:.2g}"
@@ -80,7 +77,7 @@ class LinearSolver:
                 outcome.failure += "; preonly needs an exact preconditioner"
         return outcome
 
-    def _is_solved(self, outcome: Outcome, residual: Any, x: Any) -> bool:
+    def _is_solved(self, outcome: Outcome, residual: Vec, x: Vec) -> bool:
         ksp, size = self._ksp, outcome.residual_norm
         if not math.isfinite(size):
             return False
@@ -88,8 +85,7 @@ class LinearSolver:
             return True
         tracked = ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED and outcome.history
         # A small preconditioned residual means little if the preconditioner is nearly singular.
-        is_close = not self._frame.system.diffusivity.has_high_contrast
-        is_trusted = self._settings.bilateral is not None and is_close
+        is_trusted = self._krylov.trusts_preconditioner
         if tracked and (is_trusted or outcome.residual <= math.sqrt(ksp.rtol)):
             pc, image = ksp.getPC(), residual.duplicate()
             is_symmetric = ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
@@ -101,7 +97,7 @@ class LinearSolver:
         return size <= ROUND_OFF * self._frame.product_scale(x.array_r)
 
 
-def _bring_into_range(b: Any, layout: Layout) -> float:
+def _bring_into_range(b: Vec, layout: Layout) -> float:
     """Divides `b` by the unit it returns, if inner products would underflow or overflow."""
     if 1e-100 < b.norm() < 1e100:
         return 1.0

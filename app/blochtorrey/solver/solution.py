@@ -1,53 +1,28 @@
 """A solved problem, still spread over its ranks."""
 
-from dataclasses import dataclass
-from typing import Any
+import pickle
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NoReturn
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
-from blochtorrey.runtime.petsc import shared_errors
-
-
-class Levels:
-    """This rank's share of all levels, kept in the two arrays they were computed in."""
-
-    def __init__(self, grid: Grid, known: np.ndarray, solved: np.ndarray) -> None:
-        self.grid, self._known, self._solved = grid, known, solved
-
-    def local(self, levels: np.ndarray) -> np.ndarray:
-        """For increasing `levels`."""
-        early, late = levels[levels < 2], levels[levels >= 2] - 2
-        if not len(early) and late[-1] - late[0] + 1 == len(late):
-            return self._solved[late[0] : late[-1] + 1]
-        return np.concatenate([self._known[early], self._solved[late]])
-
-    def collect(self, levels: np.ndarray, everywhere: bool) -> np.ndarray | None:
-        """Collective: whole levels with their boundary points, on all ranks or on rank 0."""
-        grid, u = self.grid, None
-        with shared_errors(grid.comm):
-            if everywhere or grid.comm.rank == 0:
-                u = np.zeros((len(levels), *(len(axis) for axis in grid.axes)))
-                whole = tuple(slice(0, len(axis)) for axis in grid.axes)
-                for (axis, side), face in grid.terms.boundary.items():
-                    box = grid.face(axis, side, whole)
-                    u[(slice(None), *box)] = face.evaluate(grid.patch(grid.main, levels, box))
-        for chunk in grid.layout.level_chunks(len(levels)):
-            inside = None if u is None else u[(chunk, *(slice(1, -1),) * len(grid.axes))]
-            grid.layout.collect(self.local(levels[chunk]), inside, everywhere)
-        return u
-
-    def gather(self, levels: Any = slice(None)) -> np.ndarray:
-        u = self.collect(np.arange(self.grid.sizes.nt + 1)[levels], everywhere=True)
-        assert u is not None
-        return u
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.model.times import values_at
+from blochtorrey.runtime.petsc import MPI, Comm
+from blochtorrey.solver.kept import Levels
 
 
 @dataclass(frozen=True)
 class Record:
     """All that a run leaves behind."""
 
+    problem: Problem
+    mesh: Mesh
+    comm: Comm
     levels: Levels
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
@@ -56,25 +31,86 @@ class Record:
 
 
 class Solution:
-    """The result of `solve`. `report` holds what `-report` writes."""
+    """The result of `solve`.
+
+    `t` holds the kept times, `axes` the points of each axis, and `report` what `-report` writes.
+    A solution on one rank can be pickled, and so returned from a process pool.
+    """
 
     def __init__(self, record: Record) -> None:
-        grid = record.levels.grid
         self._record = record
-        self.problem: Problem = grid.problem
-        self.t: np.ndarray = grid.main.times
-        self.axes: tuple[np.ndarray, ...] = grid.axes
+        self.problem: Problem = record.problem
+        self.t: np.ndarray = record.levels.times
+        self.axes: tuple[np.ndarray, ...] = tuple(axis.points for axis in record.mesh.axes)
         self.report: dict[str, Any] = record.report
         self.iterations: int = record.report["iterations"]
 
     def gather(self) -> np.ndarray:
         """Collective: u[t, x, y, z] with level 0 and the boundary points, on every rank."""
-        return self._record.levels.gather()
+        return self._gathered(np.arange(len(self.t)))
 
     def level(self, index: int) -> np.ndarray:
         """Collective: `gather()[index]`, without the memory for the other levels."""
-        return self._record.levels.gather([range(len(self.t))[index]])[0]
+        return self._gathered(np.array([range(len(self.t))[index]]))[0]
+
+    def at(self, times: float | Sequence[float]) -> np.ndarray:
+        """Collective: u[t, x, y, z] at any `times` from 0 to t_final, to the scheme's order.
+
+        One number gives u[x, y, z]. A problem with `times` has only those.
+        """
+        stencil = self._record.mesh.timeline.stencil if self.problem.times is None else None
+        return values_at(times, self.t, stencil, self._gathered)
+
+    def _gathered(self, indices: np.ndarray) -> np.ndarray:
+        u = self._record.levels.collect(indices, everywhere=True)
+        assert u is not None
+        return u
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        record = self._record
+        if record.comm.size > 1:
+            raise InputError("a solution on several ranks can't be pickled; pickle its gather()")
+        data = {f.name: _portable(getattr(self.problem, f.name)) for f in fields(Problem) if f.init}
+        levels = _WholeLevels(self.t, self.gather())
+        bare = replace(record, problem=Problem(**data), levels=levels, comm=None, mesh=None)  # type: ignore[arg-type]
+        return _revived, (bare, record.mesh.sizes)
 
 
 def record_of(solution: Solution) -> Record:
     return solution._record
+
+
+@dataclass(frozen=True)
+class _WholeLevels:
+    times: np.ndarray
+    u: np.ndarray
+
+    def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray:
+        return self.u[indices]
+
+
+def _revived(bare: Record, sizes: Sizes) -> Solution:
+    return Solution(replace(bare, comm=MPI.COMM_SELF, mesh=Mesh(bare.problem, sizes)))
+
+
+class _LeftBehind:
+    """Stands for a callable, such as a lambda, that pickle can't carry to another process."""
+
+    def __init__(self, name: str) -> None:
+        self.__qualname__ = name
+
+    def __call__(self, *arguments: object) -> NoReturn:
+        raise InputError(f"{self.__qualname__} could not be pickled with its solution")
+
+
+def _portable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _portable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple) and any(map(callable, value)):
+        return [_portable(item) for item in value]
+    if callable(value):
+        try:
+            pickle.dumps(value)
+        except Exception:  # pickle's errors are of many kinds
+            return _LeftBehind(getattr(value, "__qualname__", type(value).__name__))
+    return value

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from blochtorrey.discrete.grid import Sizes
+from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
-from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime import options_file
 from blochtorrey.runtime.process import MEGABYTE
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 
 _BASELINES = ("plain", "stepping", "diagonalised")
@@ -40,6 +41,10 @@ class Case:
     sizes: Sizes
     only: tuple[str, ...] = ()  # if given, just these methods, on one rank
 
+    @property
+    def unknowns(self) -> int:
+        return Mesh(example(self.example), self.sizes).unknowns
+
     def runs(self) -> list[tuple[str, int]]:
         """Methods, each with its number of ranks."""
         if self.only:
@@ -48,7 +53,7 @@ class Case:
         is_square = set(self.sizes.nx) == {self.sizes.nt} and 4 < self.sizes.nt <= _LARGEST_BASELINE
         if is_square and self.example in ("2", "3"):
             runs += [(method, 1) for method in _BASELINES]
-        return runs + [("lu", 1)] * (self.sizes.unknowns <= _LARGEST_LU)
+        return runs + [("lu", 1)] * (self.unknowns <= _LARGEST_LU)
 
     def job(self, method: str) -> jobs.Job:
         if method in _BASELINES:
@@ -83,7 +88,7 @@ def bench(cases: Sequence[Case], repeats: int) -> Table:
         table.rows += _case_rows(case, repeats)
     table.notes += [
         f"{case.name}: Example {case.example}, nx {case.sizes.nx[0]}, nt {case.sizes.nt}, "
-        f"{case.sizes.unknowns:,} unknowns"
+        f"{case.unknowns:,} unknowns"
         for case in cases
     ]
     table.notes += _ratios(table.rows)
@@ -103,7 +108,7 @@ def _case_rows(case: Case, repeats: int) -> list[Row]:
     # Repeats take turns, so that a slow spell of the machine doesn't fall on one method.
     for run in with_progress(case.runs() * repeats, lambda r: f"{case.name}: {r[0]} on {r[1]}"):
         reports[run].append(jobs.run_apart(case.job(run[0]), run[1]))
-    copy = jobs.run_apart(jobs.CopyJob(case.sizes.unknowns))
+    copy = jobs.run_apart(jobs.CopyJob(case.unknowns))
     rows = [_row(case, *run, results, copy) for run, results in reports.items()]
     times = {
         r["method"]: r["seconds"] for r in rows if r["method"] in _BASELINES and "seconds" in r
@@ -116,7 +121,7 @@ def _case_rows(case: Case, repeats: int) -> list[Row]:
 
 
 def _row(case: Case, method: str, ranks: int, reports: list[jobs.Report], copy: jobs.Report) -> Row:
-    unknowns = case.sizes.unknowns
+    unknowns = case.unknowns
     row: Row = {"case": case.name, "method": method, "ranks": ranks, "unknowns": unknowns}
     for report in reports:
         if not report["converged"]:

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.output import saved
-from blochtorrey.output.progress import with_progress
 from blochtorrey.output.scratch_folder import scratch_folder
 from blochtorrey.output.table import Column, Table
 from blochtorrey.runtime import options_file, process
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import mpi_comm, on_root
+from blochtorrey.runtime.petsc import Comm, mpi_comm, on_root
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 
 # The paper's P, I, BS and BFSM.
@@ -71,7 +71,7 @@ def compare(
     sizes: Sizes,
     methods: Sequence[tuple[str, Mapping[str, str]]],
     time_limit: float,
-    comm: Any,
+    comm: Comm,
 ) -> list[jobs.Report]:
     """A report for each named set of options, laid over those in the database."""
     runs: list[jobs.Report] = []
@@ -83,7 +83,7 @@ def compare(
             report = _run(job, {"time_limit": time_limit, **own}, comm)
             report.pop("iteration_costs", None)
             report["unused"] = [option for option in report.get("unused", ()) if option in own]
-            if report["converged"]:
+            if report["converged"] and on_root(comm, path.exists):
                 first = first or path
                 report["difference"] = on_root(comm, partial(_difference, path, first))
             runs.append({"method": name, **dict.fromkeys(_ALWAYS_REPORTED.split()), **report})
@@ -93,7 +93,7 @@ def compare(
     return runs
 
 
-def _run(job: partial[jobs.SolveJob], options: Mapping[str, Any], comm: Any) -> jobs.Report:
+def _run(job: partial[jobs.SolveJob], options: Mapping[str, Any], comm: Comm) -> jobs.Report:
     if comm.size > 1 or not jobs.can_start_processes():
         process.reset_peak()
         return job(options=options).run(comm)

@@ -1,20 +1,20 @@
 """Errors and observed orders as the grid is doubled."""
 
+import dataclasses
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
-from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
+from blochtorrey.runtime.petsc import Comm
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.solver import driver
-from blochtorrey.solver.plan import planned
-from blochtorrey.solver.solution import Levels
+from blochtorrey.solver.solution import Record
 
 DIRECTIONS = ("time", "space", "both")
 _MEASURES = {
@@ -26,30 +26,31 @@ _STENCIL = 6
 
 
 def convergence(
-    title: str, problem: Problem, coarsest: Sizes, direction: str, grids: int, comm: Any
+    title: str, problem: Problem, coarsest: Sizes, direction: str, grids: int, comm: Comm
 ) -> Table:
     in_space, in_time = direction != "time", direction != "space"
     sequence = [
         Sizes(tuple(n << (i * in_space) for n in coarsest.nx), coarsest.nt << (i * in_time))
         for i in range(min(grids, 64))
     ]
-    with planned(problem, sequence[-1], comm.size, "") as plan:
-        plan.check_fits(comm)
+    problem = dataclasses.replace(problem, times=None)  # grids are compared at all levels
+    driver.require_memory(driver.plan(problem, sequence[-1], comm), comm)
     rows: list[Row] = []
     coarser = None
     for sizes in with_progress(sequence, lambda s: f"nx {s.nx[0]}, nt {s.nt}"):
         try:
-            record = driver.run(problem, sizes.nx, sizes.nt, comm)
+            record = driver.run(driver.plan(problem, sizes, comm), comm)
         except InputError as error:
-            hint = "; data given as an array fit one grid only" * ("has shape" in str(error))
-            raise InputError(f"{error}{hint}") from None
+            if "has shape" not in str(error):
+                raise
+            raise InputError(f"{error}; data given as an array fit one grid only") from None
         row: Row = {"nx": ",".join(map(str, sizes.nx)), "nt": sizes.nt}
         row |= {key: record.report[key] for key in ("iterations", "error_max", "error_l2")}
-        row["difference"] = None if coarser is None else _difference(coarser, record.levels)
+        row["difference"] = None if coarser is None else _difference(coarser, record)
         for key, (order, _) in _MEASURES.items():
             row[order] = observed_order(rows[-1][key], row[key]) if rows else None
         rows.append(row)
-        coarser = record.levels
+        coarser = record
 
     columns = [
         Column("nx", "nx", "s"),
@@ -63,6 +64,7 @@ def convergence(
     if direction != "both" and rows[-1]["error_max"] is not None:
         fixed = "space" if in_time else "time"
         notes.append(f"The error levels off at the fixed error in {fixed}; the difference doesn't.")
+    notes += [f"warning: {text}" for text in record.report["warnings"]]
     if record.report["advice"]:
         notes.append(f"advice: {record.report['advice']}")
     return Table(f"{title}; refined in {direction}", columns, rows, notes)
@@ -73,30 +75,17 @@ def observed_order(coarse: float | None, fine: float | None) -> float | None:
     return math.log2(coarse / fine) if coarse and fine else None
 
 
-def _difference(coarse: Levels, fine: Levels) -> float:
+def _difference(coarse: Record, fine: Record) -> float:
     """The largest at the coarse grid's points and levels, which rank 0 takes one at a time."""
-    grid, largest = coarse.grid, 0.0
-    stride = fine.grid.sizes.nx[0] // grid.sizes.nx[0]
-    # Graded levels are not nested, so interpolate: in t^α, of which a solution is smooth.
-    nodes, wanted = (g.main.times**grid.problem.alpha for g in (fine.grid, grid))
-    for level in range(1, grid.sizes.nt + 1):
-        near, weights = _interpolation(nodes, wanted[level])
-        u, around = coarse.collect(np.array([level]), False), fine.collect(near, False)
+    largest, stride = 0.0, fine.mesh.sizes.nx[0] // coarse.mesh.sizes.nx[0]
+    for level, time in enumerate(coarse.levels.times[1:], start=1):
+        stencil = fine.mesh.timeline.stencil(time, _STENCIL)  # graded levels are not nested
+        u = coarse.levels.collect(np.array([level]), everywhere=False)
+        around = fine.levels.collect(stencil.levels, everywhere=False)
         if u is not None and around is not None:
-            finer = np.tensordot(weights, around, 1)[(slice(None, None, stride),) * len(grid.axes)]
+            finer = stencil.apply(around)[(slice(None, None, stride),) * len(coarse.mesh.axes)]
             largest = max(largest, float(np.abs(u[0] - finer).max()))
-    return grid.comm.bcast(largest)
-
-
-def _interpolation(nodes: np.ndarray, point: float) -> tuple[np.ndarray, np.ndarray]:
-    nearest = int(np.abs(nodes - point).argmin())
-    if abs(nodes[nearest] - point) <= 1e-13 * point:
-        return np.array([nearest]), np.ones(1)
-    first = max(min(nearest - _STENCIL // 2, len(nodes) - _STENCIL), 0)
-    near = np.arange(first, min(first + _STENCIL, len(nodes)))
-    others = [nodes[near[near != i]] for i in near]
-    weights = [np.prod((point - z) / (nodes[i] - z)) for i, z in zip(near, others, strict=True)]
-    return near, np.array(weights)
+    return coarse.comm.bcast(largest)
 
 
 def draw(table: Table, direction: str, alpha: float, path: Path) -> None:

@@ -1,6 +1,7 @@
 """One measured run, in a process of its own where possible: its peak memory is then its own, a
 crash ends it alone, and a time limit can stop it even inside a factorization."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -17,7 +18,9 @@ import numpy as np
 
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import process
+from blochtorrey.runtime.files import WriteError
 
 Report = dict[str, Any]
 BAD_INPUT = "BAD_INPUT"
@@ -41,15 +44,20 @@ class SolveJob:
         # Imported here, so that a baseline's process holds no PETSc.
         from blochtorrey.output.solution_file import write_solution
         from blochtorrey.runtime.options import Options
-        from blochtorrey.runtime.petsc import mpi_comm
+        from blochtorrey.runtime.petsc import failing_together, mpi_comm
         from blochtorrey.solver import driver
+        from blochtorrey.solver.kept import Keeping
 
         comm = mpi_comm(comm)
         with Options().overridden(self.options):
             try:
-                record = driver.run(self.problem, self.nx, self.nt, comm)
+                with failing_together(comm):
+                    method = driver.plan(self.problem, Sizes(self.nx, self.nt), comm)
+                    kept = Keeping(stride=self.nt if self.output is None else 1)
+                    record = driver.run(method, comm, kept)
                 if self.output is not None:
-                    write_solution(record, self.output, viewer=False)
+                    with contextlib.suppress(WriteError):  # the run's row then lacks a difference
+                        write_solution(record, self.output, viewer=False)
                 report = record.report | {"iteration_costs": comm.allgather(record.iteration_cost)}
             except NotConvergedError as error:
                 report = error.report

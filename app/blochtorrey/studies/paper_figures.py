@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.numerics.caputo import UniformWeights
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime.petsc import MPI
@@ -45,12 +45,12 @@ def _weight_differences(path: Path) -> None:
 
 def _surfaces(path: Path) -> None:
     problem = example("3", alpha=0.35, beta=1.5)
-    record = driver.run(problem, 64, 64, MPI.COMM_SELF)
-    x, y = np.meshgrid(*record.levels.grid.axes, indexing="ij")
+    solution = driver.solve(problem, 64, 64, comm=MPI.COMM_SELF)
+    x, y = np.meshgrid(*solution.axes, indexing="ij")
     assert callable(problem.exact)
     surfaces = {
         "Exact": problem.exact(x, y, 1.0),
-        f"Computed (max error {record.report['error_max']:.2e})": record.levels.gather([-1])[0],
+        f"Computed (max error {solution.report['error_max']:.2e})": solution.level(-1),
     }
     title = "Figure 4: Example 3 at t = 1, (α, β) = (0.35, 1.5), M = N = 64"
     with figure(path, title, 1, 2, projection="3d") as panels:

@@ -5,13 +5,13 @@ import math
 from pathlib import Path
 from typing import Any
 
-from blochtorrey.discrete.grid import Sizes
 from blochtorrey.model.examples import example
 from blochtorrey.model.problem import Problem
-from blochtorrey.output.progress import with_progress
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime import options_file
-from blochtorrey.runtime.petsc import on_root
+from blochtorrey.runtime.petsc import Comm, on_root
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies.compare import method_options
 from blochtorrey.studies.convergence import observed_order
 from blochtorrey.studies.jobs import SolveJob
@@ -42,7 +42,7 @@ def published(number: int) -> list[Row]:
         return [{key: value(text) for key, text in row.items()} for row in csv.DictReader(file)]
 
 
-def reproduce_table(number: int, every_size: bool, time_limit: float | None, comm: Any) -> Table:
+def reproduce_table(number: int, every_size: bool, time_limit: float | None, comm: Comm) -> Table:
     if number in (1, 2):
         table = _errors(number, comm)
     elif number in (3, 5):
@@ -70,7 +70,7 @@ def _record(row: Row, paper: Row, key: str, ours: Any, agrees: bool = True) -> N
         row["mismatch"].append(key)
 
 
-def _errors(number: int, comm: Any) -> Table:
+def _errors(number: int, comm: Comm) -> Table:
     rows: list[Row] = []
     for paper in with_progress(published(number), lambda row: _label(number, row)):
         problem, row = _begin(number, paper)
@@ -90,7 +90,7 @@ def _errors(number: int, comm: Any) -> Table:
     return Table(title, columns, rows, ["An error matches within a relative 5e-4."])
 
 
-def _iterations(number: int, every_size: bool, time_limit: float | None, comm: Any) -> Table:
+def _iterations(number: int, every_size: bool, time_limit: float | None, comm: Comm) -> Table:
     printed = options_file.shipped("paper.opts")
     without = {name: value for name, value in printed.items() if "bilateral" not in name}
     methods: dict[str, dict[str, Any]] = {

@@ -8,20 +8,21 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
-from blochtorrey.discrete.grid import Grid, Sizes
-from blochtorrey.discrete.modes import Modes
-from blochtorrey.discrete.system import System
+from blochtorrey.discrete.diffusivity import Contrast
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import MPI
-from blochtorrey.shells.factors import Factors
+from blochtorrey.shells.choices import Bilateral, basis_bytes
 from blochtorrey.shells.frames import Frame, ModeFrame
-from blochtorrey.solver.settings import BilateralSettings
+from blochtorrey.shells.inverses import Inverses
 
 Operator = Callable[[np.ndarray, bool], np.ndarray]  # of a vector, and whether to transpose
-PAPERS_PRECONDITIONER = BilateralSettings(None, "sine", "substitution")
+PAPERS_PRECONDITIONER = Bilateral()
 _LARGEST_DENSE = 2500
 _LARGEST_PLOT_WORK = 1e11
 _NAMES = (
@@ -34,19 +35,20 @@ _NAMES = (
 
 class Spectrum:
     def __init__(
-        self, problem: Problem, sizes: Sizes, settings: BilateralSettings = PAPERS_PRECONDITIONER
+        self, problem: Problem, sizes: Sizes, settings: Bilateral = PAPERS_PRECONDITIONER
     ) -> None:
         if terms_of(problem).reaction is not None:
             raise InputError("spectrum needs a problem without a reaction: it has no single matrix")
-        bases = settings.bases(sizes, 1)
-        needed = 8 * 40 * min(sizes.unknowns, 1e30) + memory.basis_bytes(sizes, bases)
-        memory.require(MPI.COMM_SELF, needed, f"the spectrum of {sizes.unknowns:,} unknowns")
-        grid = Grid(problem, sizes, MPI.COMM_SELF)
-        self._system = system = System(grid, grid.main, grid.main.unknown)
-        self._is_constant = system.diffusivity.row_scale is None
-        modes = Modes(system, bases)
+        mesh = Mesh(problem, sizes)
+        bases = settings.bases(mesh, 1)
+        needed = 8 * 40 * min(mesh.unknowns, 1e30) + basis_bytes(mesh, bases)
+        memory.require(MPI.COMM_SELF, needed, f"the spectrum of {mesh.unknowns:,} unknowns")
+        self._system = system = Equation(problem, mesh, MPI.COMM_SELF).whole_system()
+        self._time, self._is_static = system.time.matrix, not terms_of(problem).kappa_varies_in_time
+        self._is_constant = system.kappa.contrast is Contrast.NONE
+        modes = system.diffusion.modes(bases)
         self._frame = ModeFrame(system, modes, False) if self._is_constant else Frame(system)
-        self._factors = Factors(self._frame, settings)
+        self._inverses = Inverses(self._frame, settings)
 
     def condition_numbers(self) -> tuple[float, float]:
         """κ₂ of M̃, and of P_l⁻¹ M̃ P_r⁻¹."""
@@ -62,9 +64,9 @@ class Spectrum:
         system = self._system
         if not self._is_constant or max(system.shape) > _LARGEST_DENSE:
             return None
-        values = Modes(system, ("eigen",) * len(system.layout.shape)).eigenvalues
+        values = system.diffusion.modes(("eigen",) * len(system.layout.shape)).eigenvalues
         low, high = (
-            system.time.dense() + v * np.eye(system.shape[0]) for v in (values.min(), values.max())
+            self._time.dense() + v * np.eye(system.shape[0]) for v in (values.min(), values.max())
         )
         if linalg.eigvalsh(low + low.T)[0] < 0:
             return None
@@ -77,7 +79,7 @@ class Spectrum:
 
     def _inverse_factor(self, x: np.ndarray, left: bool, transpose: bool) -> np.ndarray:
         out = np.empty(self._frame.size)
-        self._factors.apply(np.ascontiguousarray(x), out, left, not left, transpose)
+        self._inverses.apply(np.ascontiguousarray(x), out, left, not left, transpose)
         return out
 
     def _split(self, x: np.ndarray, transpose: bool) -> np.ndarray:
@@ -122,9 +124,8 @@ class Spectrum:
         All four are block triangular in time, so these are the eigenvalues of the diagonal blocks.
         """
         system, size = self._system, self._system.layout.size
-        is_static = not system.grid.terms.kappa_varies_in_time
-        distinct = np.unique(system.time.diagonal, return_index=True)[1]
-        levels = distinct if is_static else np.arange(system.shape[0])
+        distinct = np.unique(self._time.diagonal, return_index=True)[1]
+        levels = distinct if self._is_static else np.arange(system.shape[0])
         if len(levels) * size**3 > _LARGEST_PLOT_WORK:
             raise TooLargeError(
                 f"an eigenvalue plot needs {len(levels)} dense eigenproblems of size {size:,}, "
@@ -134,11 +135,11 @@ class Spectrum:
         return [np.concatenate(values) for values in zip(*by_level, strict=True)]
 
     def _blocks(self, level: int) -> list[np.ndarray]:
-        system, modes = self._system, self._factors.modes
-        size, diagonal = system.layout.size, system.time.diagonal[level]
+        system, modes = self._system, self._inverses.modes
+        size, diagonal = system.layout.size, self._time.diagonal[level]
         identity = np.eye(size).reshape(size, *system.layout.shape)
         product, basis = diagonal * identity, identity.copy()
-        system.add_space_product(slice(level, level + 1), identity, product)
+        system.diffusion.add_product(slice(level, level + 1), identity, product)
         modes.transform(basis, to_modes=True)
         matrix, q, root = (
             product.reshape(size, size).T,
@@ -146,7 +147,7 @@ class Spectrum:
             modes.root.ravel(),
         )
         right, left = q / root @ q.T, np.zeros((size, size))
-        for weights, multiple in system.diffusivity.blend():
+        for weights, multiple in system.kappa.blend():
             row = np.broadcast_to(1.0 if weights is None else weights, system.shape)[level].ravel()
             left += q * (root / (diagonal + multiple * root**2)) @ q.T * row
         return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from blochtorrey.discrete.grid import Sizes
+from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.numerics import riesz
-from blochtorrey.output.progress import with_progress
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.parallel import partition
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 
 _BETA = 1.5
@@ -34,16 +35,20 @@ class Traffic:
     network_seconds: float
 
 
-def modelled(sizes: Sizes, ranks: int) -> Traffic:
+def _mesh(name: str, sizes: Sizes) -> Mesh:
+    return Mesh(example(name, beta=_BETA), sizes)
+
+
+def modelled(mesh: Mesh, ranks: int) -> Traffic:
     """Along an axis cut in more than two, each product sums one thin array per chunk of levels
     over the ranks that share a parity."""
-    parts, levels = partition.process_grid(sizes.points, ranks), sizes.nt - 1
-    box = [partition.edges(n, p)[1] for n, p in zip(sizes.points, parts, strict=True)]
-    chunks = -(-levels // partition.levels_per_chunk(sizes.points, parts))
+    parts, levels = partition.process_grid(mesh.points, ranks), mesh.sizes.nt - 1
+    box = [partition.edges(n, p)[1] for n, p in zip(mesh.points, parts, strict=True)]
+    chunks = -(-levels // partition.levels_per_chunk(mesh.points, parts))
     reductions = payload = 0
     seconds = _SCALAR_REDUCTIONS * _LATENCY * math.log2(ranks)
     for axis in (axis for axis, count in enumerate(parts) if count > 2):
-        rank = riesz.sine_coupling(_BETA, sizes.nx[axis], 0, slice(0)).shape[1]
+        rank = riesz.sine_coupling(_BETA, mesh.sizes.nx[axis], 0, slice(0)).shape[1]
         size = _PRODUCTS * 8 * rank * levels * math.prod(box[:axis] + box[axis + 1 :])
         group = -(-parts[axis] // 2)
         reductions, payload = reductions + _PRODUCTS * chunks, payload + size
@@ -54,14 +59,14 @@ def modelled(sizes: Sizes, ranks: int) -> Traffic:
 
 
 def _describe(name: str, sizes: Sizes, ranks: int) -> Row:
-    parts = partition.process_grid(sizes.points, ranks)
+    parts = partition.process_grid(_mesh(name, sizes).points, ranks)
     grid = f"{name}: nx {sizes.nx[0]}, nt {sizes.nt}"
     return {"problem": grid, "ranks": ranks, "parts": "x".join(map(str, parts))}
 
 
 def counted_row(name: str, sizes: Sizes, ranks: int) -> Row:
     report = jobs.run_apart(jobs.SolveJob(example(name, beta=_BETA), sizes.nx, sizes.nt), ranks)
-    row, model = _describe(name, sizes, ranks), modelled(sizes, ranks)
+    row, model = _describe(name, sizes, ranks), modelled(_mesh(name, sizes), ranks)
     row |= {"model_reductions": model.reductions, "model_bytes": model.bytes}
     if not report["converged"]:
         return row | {"reductions": report["message"]}
@@ -88,23 +93,20 @@ def counted() -> Table:
 def projected() -> Table:
     timed = Sizes((128, 128), 128)
     report = jobs.run_apart(jobs.SolveJob(example("3"), timed.nx, timed.nt))
-    per_unknown = report["iteration_costs"][0]["seconds"] / timed.unknowns
+    per_unknown = report["iteration_costs"][0]["seconds"] / _mesh("3", timed).unknowns
 
-    def efficiency(sizes: Sizes, ranks: int) -> float:
-        box = partition.largest_box(sizes.points, partition.process_grid(sizes.points, ranks))
-        work = per_unknown * math.prod(box) * (sizes.nt - 1)
-        return (
-            per_unknown * sizes.unknowns / ranks / (work + modelled(sizes, ranks).network_seconds)
-        )
+    def efficiency(mesh: Mesh, ranks: int) -> float:
+        box = partition.largest_box(mesh.points, partition.process_grid(mesh.points, ranks))
+        work = per_unknown * math.prod(box) * (mesh.sizes.nt - 1)
+        return per_unknown * mesh.unknowns / ranks / (work + modelled(mesh, ranks).network_seconds)
 
     rows = []
     for name, sizes in _PROJECTED:
-        model = modelled(sizes, 1024)
-        useful = max(2**k for k in range(17) if efficiency(sizes, 2**k) >= 0.5)
+        mesh = _mesh(name, sizes)
+        model = modelled(mesh, 1024)
+        useful = max(2**k for k in range(17) if efficiency(mesh, 2**k) >= 0.5)
         figures = {"reductions": model.reductions, "bytes": model.bytes, "useful_ranks": useful}
-        rows.append(
-            _describe(name, sizes, 1024) | figures | {"efficiency": efficiency(sizes, 1024)}
-        )
+        rows.append(_describe(name, sizes, 1024) | figures | {"efficiency": efficiency(mesh, 1024)})
     columns = [Column("problem", "example"), Column("parts", "cut")]
     columns += [Column("reductions", "reductions", "d"), Column("bytes", "bytes", ",d")]
     columns += [

@@ -7,41 +7,52 @@ of such inverses for a few constants, and P_r is that of κ̄.
 
 import numpy as np
 
-from blochtorrey.discrete.modes import Modes
 from blochtorrey.errors import InputError
-from blochtorrey.numerics.time_fft import BiniInverse
+from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import logged
+from blochtorrey.shells.choices import Bilateral, basis_bytes
 from blochtorrey.shells.frames import Frame, ModeFrame
-from blochtorrey.solver.settings import BilateralSettings
+from blochtorrey.shells.stiff_inverse import StiffInverse
 
 
-class Factors:
+class Inverses:
     """Applies either factor's inverse, or both, to the vectors of one frame."""
 
-    def __init__(self, frame: Frame, settings: BilateralSettings) -> None:
-        self.frame, self._system = frame, frame.system
-        grid = frame.system.grid
+    def __init__(self, frame: Frame, choices: Bilateral) -> None:
+        system, comm = frame.system, frame.layout.comm
+        self.frame, self._system, self._time = frame, system, system.time.matrix
         if isinstance(frame, ModeFrame):
             self.modes = frame.modes
         else:
-            bases = settings.bases(grid.sizes, grid.comm.size)
-            memory.require(grid.comm, memory.basis_bytes(grid.sizes, bases), "the eigen basis")
-            self.modes = Modes(frame.system, bases)
-        blend, eigenvalues = frame.system.diffusivity.blend(), self.modes.eigenvalues.ravel()
+            bases = choices.bases(system.mesh, comm.size)
+            memory.require(comm, basis_bytes(system.mesh, bases), "the eigen basis")
+            self.modes = system.diffusion.modes(bases)
+        blend, eigenvalues = system.kappa.blend(), self.modes.eigenvalues.ravel()
         self.weights = [weights for weights, _ in blend]
         self._shifts = [multiple * eigenvalues for _, multiple in blend]
+        self._stiff: StiffInverse | None = None
         self._bini = []
-        if settings.time_solve == "bini":
-            if grid.is_graded and len(frame.system.levels) > 1:
+        if choices.time_solve == "bini":
+            if not self._time.weights.is_uniform and system.levels > 1:
                 raise InputError("-pc_bilateral_time_solve bini needs uniform time levels")
-            self._bini = [BiniInverse(frame.system.fft_time, shifts) for shifts in self._shifts]
+            circulant = FftTimeMatrix(self._time)
+            self._bini = [BiniInverse(circulant, shifts) for shifts in self._shifts]
+
+    def follow_reaction(self) -> None:
+        """To be called when the reaction's diagonal has changed."""
+        if self._system.reaction is not None and self._system.reaction.is_stiff:
+            self._stiff = StiffInverse(self._system, self.modes)
 
     def apply(self, x: np.ndarray, y: np.ndarray, left: bool, right: bool, transpose: bool) -> None:
         frame, modes = self.frame, self.modes
         source, target = frame.read(x), frame.target(y)
         if isinstance(frame, ModeFrame):
             self._among_modes(0, source, target, left, right, transpose)
+            return
+        if self._stiff is not None and left and right:
+            self._stiff.apply(source, target, transpose)
+            frame.write(target, y)
             return
         # Each term has its own weights, so its own transform on their side; the other is shared.
         terms = self.weights if left else [None]
@@ -67,8 +78,8 @@ class Factors:
     def _among_modes(
         self, term: int, x: np.ndarray, out: np.ndarray, left: bool, right: bool, transpose: bool
     ) -> None:
-        system, root = self._system, self.modes.root.ravel()
-        x, out = system.by_level(x), system.by_level(out)
+        time, reaction, root = self._time, self._system.reaction, self.modes.root.ravel()
+        x, out = self.frame.layout.by_level(x), self.frame.layout.by_level(out)
         if not left:
             np.divide(x, root, out=out)
         elif self._bini:
@@ -76,7 +87,7 @@ class Factors:
                 self._bini[term].solve(np.multiply(x, 1.0 if right else root, out), transpose)
         else:
             # A strong growth term must not cancel the diagonal.
-            extra = np.maximum(system.extra_means, -0.9 * system.time.diagonal)
+            extra = 0.0 if reaction is None else np.maximum(reaction.means, -0.9 * time.diagonal)
             scale = None if right else root
-            with logged("BTTimeSolve", system.time.flops_per_column * x.shape[1]):
-                system.time.solve(x, out, transpose, self._shifts[term], scale, extra)
+            with logged("BTTimeSolve", time.flops_per_column * x.shape[1]):
+                time.solve(x, out, transpose, self._shifts[term], scale, extra)

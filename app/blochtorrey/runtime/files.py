@@ -6,6 +6,7 @@ import secrets
 import shutil
 import signal
 import threading
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,13 @@ def _is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 
-def _temporary_beside(path: Path) -> Path:
-    return path.with_name(f".{path.stem[:40]}.{secrets.token_hex(4)}.part{path.suffix}")
+def _temporary_beside(path: Path, owner: Path | None = None) -> Path:
+    """All runs with one `owner`, a checkpoint, get one name. So a run that was killed leaves its
+    unfinished file only until it is restarted."""
+    token = secrets.token_hex(4)
+    if owner is not None:
+        token = f"{zlib.crc32(os.fsencode(owner.resolve()) + os.fsencode(path.name)):08x}"
+    return path.with_name(f".{path.stem[:40]}.{token}.part{path.suffix}")
 
 
 def check_writable(path: Path, may_be_stream: bool = False) -> None:
@@ -56,21 +62,32 @@ def write_errors(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to; the file takes the place of `path` if the block ends well."""
-    target = path.resolve()
-    temporary = _temporary_beside(target)
+def draft(path: Path, owner: Path | None = None) -> Iterator[Path]:
+    """A temporary name beside `path`. Its file is removed after the block, unless published."""
+    temporary = _temporary_beside(path.resolve(), owner)
     try:
-        with _signals_as_exits(), write_errors(path):
+        with _signals_as_exits():
             yield temporary
-            with temporary.open("rb") as written:
-                os.fsync(written.fileno())
-            with contextlib.suppress(OSError):  # no earlier file, or a file system without modes
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
     finally:
         with contextlib.suppress(OSError):  # it would hide the error that matters
             temporary.unlink()
+
+
+def publish(temporary: Path, path: Path) -> None:
+    """Puts a finished draft in the place of `path`, in one step."""
+    with temporary.open("rb") as written:
+        os.fsync(written.fileno())
+    with contextlib.suppress(OSError):  # no earlier file, or a file system without modes
+        shutil.copymode(path, temporary)
+    temporary.replace(path.resolve())
+
+
+@contextlib.contextmanager
+def replacing(path: Path, owner: Path | None = None) -> Iterator[Path]:
+    """A temporary name to write to; the file takes the place of `path` if the block ends well."""
+    with draft(path, owner) as temporary, write_errors(path):
+        yield temporary
+        publish(temporary, path)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,0 +1,45 @@
+"""`solve -dry_run`: the method that would be used, and the memory that it needs."""
+
+from blochtorrey.cli.request import Request
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.output.table import listing
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm
+from blochtorrey.solver.footprint import PROCESS_BYTES, Footprint
+from blochtorrey.solver.method import choose_method
+from blochtorrey.solver.stage import Stage
+
+
+def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
+    available = memory.available_per_rank(comm)
+    # Another number of ranks will run elsewhere, so the memory here must not choose their window.
+    usable = available if ranks == comm.size else float("inf")
+    method = choose_method(request.problem, sizes, Options(), ranks, usable)
+    footprint, stages = Footprint(request.problem, method.mesh, ranks), [method.start, method.main]
+    needed = footprint.bytes(stages) + PROCESS_BYTES
+    is_too_large = ranks == comm.size and needed - PROCESS_BYTES > available
+    lines = {
+        "unknowns": f"{method.mesh.unknowns:,}",
+        "ranks": f"{ranks} ({' x '.join(map(str, footprint.parts))})",
+        "per rank": f"{footprint.points_per_rank * method.main.window:,} unknowns at most",
+        "solver": _described(method.main),
+        "level 1": _described(method.start),
+        "memory": f"about {memory.size_text(needed)} per rank, "
+        f"{memory.size_text(needed * ranks)} in all",
+        "available": f"{memory.size_text(available)} per rank, as started here on {comm.size}",
+        "advice": footprint.remedy(stages, available) if is_too_large else None,
+    }
+    Options().mark_used(method.options)
+    return listing(f"{request.describe(sizes)} (dry run)", lines)
+
+
+def _described(stage: Stage) -> str:
+    details = [f"{'/'.join(dict.fromkeys(stage.bases))} basis"] if stage.bases else []
+    if stage.factorization is not None:
+        details += filter(None, (stage.factorization.description, stage.factorization.matrix_type))
+    preconditioner = f"{stage.pc_name} ({', '.join(details)})" if details else stage.pc_name
+    windows = "at once" if stage.windows == 1 else f"in {stage.windows:,} windows of {stage.window}"
+    steps = "step" if stage.levels == 1 else "steps"
+    solver = f"{stage.ksp_type} with {preconditioner}, rtol {stage.rtol:g}"
+    return f"{solver}; {stage.levels:,} {steps} {windows}"

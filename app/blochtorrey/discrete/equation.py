@@ -1,0 +1,119 @@
+"""A problem on its grid: the system and the right-hand side of any window of levels."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from blochtorrey.discrete.diffusivity import sample_diffusivity
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.steps import Instants, Steps
+from blochtorrey.discrete.system import System
+from blochtorrey.discrete.terms.diffusion import DiffusionTerm
+from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.numerics.history import History
+from blochtorrey.numerics.time_matrix import TimeMatrix
+from blochtorrey.runtime.petsc import Comm, logged, shared_errors
+
+
+@dataclass(frozen=True)
+class Window:
+    """Consecutive `levels` of `steps` that are solved together."""
+
+    steps: Steps
+    levels: range
+
+    @property
+    def instants(self) -> Instants:
+        return self.steps.levels[self.levels.start : self.levels.stop]
+
+    def has_time_matrix_of(self, other: "Window") -> bool:
+        """Equal steps give a Toeplitz matrix, but for the column of level 2."""
+        is_toeplitz = self.steps.weights.is_uniform and self.steps is other.steps
+        is_past_start = (
+            min(self.levels.start, other.levels.start) >= 2 * self.steps.weights.degree - 1
+        )
+        return is_toeplitz and is_past_start and len(self.levels) == len(other.levels)
+
+
+class Equation:
+    """Every method is collective."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
+        self.comm, self.data, self.scale = comm, terms_of(problem), mesh.scale
+        self.grid, self.timeline = Grid(mesh, comm), mesh.timeline
+        self.layout = self.grid.layout
+        self._operators = Operators(self.grid)
+        self._static_diffusion: dict[bool, DiffusionTerm] = {}
+
+    def with_data_of(self, problem: Problem) -> "Equation":
+        """For a problem that has the same matrix, whose set-up it shares."""
+        other = copy.copy(self)
+        other.data = terms_of(problem)
+        return other
+
+    def initial(self) -> np.ndarray:
+        """Level 0, indexed [t, x, y, z]."""
+        level = np.empty((1, *self.layout.shape))
+        with shared_errors(self.comm):
+            level[...] = self.data.initial.sample(self.grid.patch(self.timeline.main.levels[:1]))
+        return level
+
+    def history(self, steps: Steps, known: np.ndarray) -> History:
+        """The past of a march through `steps` that has just the levels `known`."""
+        return History(steps.weights, steps.unknown, self.layout.by_level(known))
+
+    def whole_system(self) -> System:
+        """The paper's (2.5): levels 2 to nt."""
+        return self.system(Window(self.timeline.main, self.timeline.main.unknown))
+
+    def system(self, window: Window, use_fft: bool = False) -> System:
+        matrix = TimeMatrix(window.steps.weights, window.levels)
+        time = (FftTimeTerm if use_fft else TimeTerm)(matrix, self.layout)
+        return System(self.grid, time, self.diffusion(window.instants, use_fft))
+
+    def diffusion(self, instants: Instants, use_fft: bool = False) -> DiffusionTerm:
+        if use_fft in self._static_diffusion:
+            return self._static_diffusion[use_fft]
+        kappa = sample_diffusivity(self.grid, self.data.kappa, instants)
+        term = DiffusionTerm(self.grid, self._operators, kappa, use_fft)
+        if not self.data.kappa_varies_in_time:
+            self._static_diffusion[use_fft] = term
+        return term
+
+    def right_hand_side(
+        self, window: Window, system: System, history: History, offset: np.ndarray | None = None
+    ) -> np.ndarray:
+        """For the unknown u − `offset`, where that is one level."""
+        rhs = np.empty(system.shape)
+        with logged("BTRightHandSide"):
+            flat_offset = None if offset is None else offset.ravel()
+            history.right_hand_side(system.levels, flat_offset, self.layout.by_level(rhs))
+            self.add_forcing(window.instants, system.diffusion, rhs)
+        if offset is not None:
+            system.diffusion.add_product(slice(None), -offset, rhs)
+        return rhs
+
+    def add_forcing(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
+        """Adds the source, and what flows in from the faces' values."""
+        with shared_errors(self.comm):
+            for chunk in self.layout.level_chunks(len(instants)):
+                self.add_source(instants[chunk], out[chunk])
+                self.add_faces(instants, chunk, diffusion, out[chunk])
+
+    def add_source(self, instants: Instants, out: np.ndarray) -> None:
+        """This one is not collective."""
+        source = self.data.source
+        if source is not None and source.constant != 0:
+            out += self.scale * source.sample(self.grid.patch(instants))
+
+    def add_faces(
+        self, instants: Instants, chunk: slice, diffusion: DiffusionTerm, out: np.ndarray
+    ) -> None:
+        """For the levels `chunk` of `instants`. This one is not collective."""
+        for (axis, side), face in self.data.boundary.items():
+            values = face.sample(self.grid.patch(instants[chunk], self.grid.face(axis, side)))
+            out -= diffusion.of_face(chunk, axis, side, values)

@@ -1,0 +1,42 @@
+"""A problem's points and levels, whoever holds them. Making a mesh allocates nothing."""
+
+import math
+from functools import cached_property
+
+from blochtorrey.discrete.axis import Axis
+from blochtorrey.discrete.steps import GradedTimeline, Timeline, UniformTimeline
+from blochtorrey.discrete.valued_axis import ValuedAxis, ValuedOperator
+from blochtorrey.errors import InputError
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.sizes import Sizes
+
+
+class Mesh:
+    def __init__(self, problem: Problem, sizes: Sizes) -> None:
+        self._problem, self.sizes = problem, sizes
+        self.axes: tuple[Axis, ...] = tuple(
+            ValuedAxis(low, high, ValuedOperator(beta, intervals))
+            for (low, high), beta, intervals in zip(
+                problem.domain, terms_of(problem).beta, sizes.nx, strict=True
+            )
+        )
+        self.points = tuple(axis.operator.size for axis in self.axes)  # that are unknown
+        self.unknowns = math.prod(self.points) * (sizes.nt - 1)
+
+    @cached_property
+    def axis_scales(self) -> tuple[float, ...]:
+        """What multiplies each axis's κG, once the equation is multiplied by `scale`."""
+        return tuple(self.scale / axis.spacing**axis.operator.beta for axis in self.axes)
+
+    @cached_property
+    def scale(self) -> float:
+        """h^β of the first axis. Every equation is multiplied by it, as in the paper's (2.5)."""
+        lengths = (*(axis.spacing for axis in self.axes), self._problem.t_final)
+        if not all(1e-50 < length < 1e50 for length in lengths):
+            raise InputError("domain or t_final is too extreme for double precision; change units")
+        return self.axes[0].spacing ** self.axes[0].operator.beta
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        kind = GradedTimeline if self._problem.time_mesh == "graded" else UniformTimeline
+        return kind(self._problem, self.sizes.nt, self.scale)

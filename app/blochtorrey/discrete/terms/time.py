@@ -1,0 +1,70 @@
+"""I ⊗ A_t: the Caputo derivative among a window's levels."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from blochtorrey.discrete.terms import Entries
+from blochtorrey.numerics.time_fft import FftTimeMatrix
+from blochtorrey.numerics.time_matrix import TimeMatrix, kernel_name
+from blochtorrey.parallel.layout import Layout
+from blochtorrey.parallel.natural import NaturalOrder
+from blochtorrey.runtime.petsc import logged
+
+
+class TimeTerm:
+    def __init__(self, matrix: TimeMatrix, layout: Layout) -> None:
+        self.matrix, self._layout = matrix, layout
+
+    @property
+    def description(self) -> str:
+        return f"{kernel_name()} sweep"
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        return sparse.csr_array(self.matrix.dense())
+
+    def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        self.multiply_shifted(x, out, transpose)
+
+    def multiply_shifted(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        transpose: bool,
+        shifts: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
+        minus_out: bool = False,
+    ) -> None:
+        """Sets `out` to scale · (A_t + shifts) x, less what it held if `minus_out`, in one pass.
+        `shifts` and `scale` have a value for each point or mode."""
+        flat = self._layout.by_level
+        with logged("BTTimeProduct", self.matrix.flops_per_column * self._layout.size):
+            self.matrix.multiply(flat(x), flat(out), transpose, shifts, scale, minus_out)
+
+    def diagonal(self) -> np.ndarray:
+        return self._layout.per_level(self.matrix.diagonal)
+
+    def entries(self, order: NaturalOrder) -> Entries:
+        def rows(part: slice) -> sparse.csr_array:
+            points, total = order.points[part], math.prod(self._layout.points)
+            selection = sparse.eye_array(len(points), total, k=points.start)
+            return sparse.kron(selection, self.pattern, "csr")
+
+        return rows
+
+
+class FftTimeTerm(TimeTerm):
+    """The same on uniform levels, with the paper's FFT product."""
+
+    description = "FFT"
+
+    @cached_property
+    def _fft(self) -> FftTimeMatrix:
+        return FftTimeMatrix(self.matrix)
+
+    def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        with logged("BTTimeProduct"):
+            self._fft.multiply(self._layout.by_level(x), self._layout.by_level(out), transpose)

@@ -1,0 +1,25 @@
+"""How finely a problem is solved."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from blochtorrey.errors import InputError
+from blochtorrey.model import checks
+from blochtorrey.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Sizes:
+    nx: tuple[int, ...]  # intervals of each axis
+    nt: int
+
+    @classmethod
+    def checked(cls, problem: Problem, nx: Any, nt: Any) -> "Sizes":
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a blochtorrey.Problem, not {type(problem).__name__}")
+        counts = checks.per_axis("nx", nx, len(problem.domain))
+        intervals = tuple(checks.whole_number("nx", count, 2) for count in counts)
+        return cls(intervals, checks.whole_number("nt", nt, 2))
+
+    def __str__(self) -> str:
+        return f"nx = {','.join(map(str, self.nx))} and nt = {self.nt}"

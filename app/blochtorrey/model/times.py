@@ -1,0 +1,55 @@
+"""Times at which a user wants the solution."""
+
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.numerics.interpolation import Stencil
+
+_ROUND_OFF = 1e-12
+
+
+def checked_times(key: str, given: Any, end: float) -> np.ndarray:
+    """One time or a list of them, from 0 to `end`, in the order given."""
+    try:
+        times = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        times = np.zeros((0, 0))
+    if times.ndim != 1 or np.asarray(given).dtype == bool:
+        raise InputError(f"{key} must be a list of numbers, not {reprlib.repr(given)}")
+    for time in times[~((times >= 0) & (times <= end * (1 + _ROUND_OFF)))]:
+        raise InputError(f"{key} must lie between 0 and the final time {end:g}, not at {time:g}")
+    return np.minimum(times, end)
+
+
+def values_at(
+    wanted: Any,
+    kept: np.ndarray,
+    stencil: Callable[[float], Stencil] | None,
+    read: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """u at the `wanted` times, from the levels at the times `kept`, which `read` gives by index.
+
+    Without a `stencil`, those are too far apart to interpolate between.
+    """
+
+    def exactly(time: float) -> Stencil:
+        nearest = np.abs(kept - time).argmin()
+        if abs(kept[nearest] - time) > _ROUND_OFF * time:
+            raise InputError(
+                f"u was not kept at t = {time:g}, only at {reprlib.repr(kept.tolist())}; "
+                "add it to times, or leave times out"
+            )
+        return Stencil(np.array([nearest]), np.ones(1))
+
+    times = checked_times("times", wanted, kept[-1] if stencil else np.inf)
+    if stencil and (times < kept[0]).any():
+        raise InputError(f"u is known here only from t = {kept[0]:g}")
+    stencils = [(stencil or exactly)(time) for time in times]
+    if not stencils:
+        return read(np.array([0]))[:0]
+    u = np.array([each.apply(read(each.levels)) for each in stencils])
+    return u if np.ndim(wanted) else u[0]

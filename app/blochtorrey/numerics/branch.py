@@ -1,0 +1,103 @@
+"""Following a reaction r(u) from one value of u to another without leaving its branch.
+
+An implicit step solves c·u − r(u) = target at each point. That can have roots beyond a pole of r,
+which no solution reaches, and none at all where r ends, as sqrt(u) does at 0.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_STEPS = 400
+_RESOLUTION = 1e-15  # of the size of u
+
+
+class Sample(NamedTuple):
+    u: np.ndarray
+    value: np.ndarray
+    slope: np.ndarray
+
+
+Sampler = Callable[[np.ndarray, np.ndarray], Sample]  # from some points' indices and their u
+
+
+class Roots(NamedTuple):
+    u: np.ndarray
+    slope: np.ndarray
+    is_held: np.ndarray  # the branch ends at u, short of a root
+
+
+def may_hide_a_pole(a: Sample, b: Sample) -> np.ndarray:
+    """Whether r is undefined at `b`, or on the way there turns as no parabola would."""
+    step, change = b.u - a.u, b.value - a.value
+    first, second = a.slope * step, b.slope * step
+    turns = (first * change < 0) | (second * change < 0)
+    noise = 1e-13 * (np.abs(a.value) + np.abs(b.value))
+    is_odd = np.abs(2 * change - first - second) > 0.5 * (np.abs(first) + np.abs(second)) + noise
+    return (turns & is_odd) | np.isnan(b.value)
+
+
+def first_roots(
+    sample: Sampler, c: np.ndarray, target: np.ndarray, start: np.ndarray, size: float, sign: int
+) -> Roots:
+    """At each point, the first root of c·u − r(u) = `target` that is met on the way from `start`.
+
+    `size` is that of u. A `sign` of 1 or −1 ends the branch at 0, and keeps that side of it.
+    """
+    points = np.arange(len(start))
+    here = Sample(*(np.array(part) for part in sample(points, start)))
+    beyond = np.full(len(start), np.nan)  # a value on the root's other side, once one is known
+    reach, is_held = np.full(len(start), np.inf), np.zeros(len(start), dtype=bool)
+    tiny = _RESOLUTION * size
+    for _ in range(_MOST_STEPS):
+        a = Sample(*(part[points] for part in here))
+        miss = target[points] - c[points] * a.u + a.value
+        newton = miss / np.maximum(c[points] - a.slope, c[points] / 2)
+        is_found = (np.abs(miss) <= c[points] * tiny) | (a.u + newton == a.u)
+        # A bracket that closes without a root holds a jump of r, at which u rests.
+        is_closed = ~is_found & (np.abs(beyond[points] - a.u) <= tiny)
+        here.slope[points[is_closed]], is_found = -np.inf, is_found | is_closed
+        is_held[points] |= (a.u == 0) & (sign * newton < 0)
+        goes_on = ~is_found & ~is_held[points] & np.isfinite(newton)
+        points, miss, newton = points[goes_on], miss[goes_on], newton[goes_on]
+        if not len(points):
+            break
+        a = Sample(*(part[goes_on] for part in a))
+        b = _sample_near(sample, points, a.u, _trial(a.u, newton, reach[points], beyond[points]))
+        length = np.abs(b.u - a.u)
+        is_doubtful = may_hide_a_pole(a, b) & np.isnan(beyond[points]) | ~np.isfinite(b.value)
+        is_short = length <= 4 * np.maximum(tiny, np.spacing(np.abs(a.u)))
+        is_held[points] = is_doubtful & is_short & _is_singular(a, b, c[points] * size)
+        moves = (~is_doubtful | is_short) & ~is_held[points]
+        # Where r is defined on one side of 0 only, there is no need to close in on its end.
+        is_end = (a.u == 0) & np.isnan(b.value)
+        reach[points] = np.where(moves, 4 * reach[points], np.where(is_end, tiny, length / 4))
+        passes = moves & (miss * (target[points] - c[points] * b.u + b.value) <= 0)
+        beyond[points[passes]] = a.u[passes]
+        for mine, new in zip(here, b, strict=True):
+            mine[points[moves]] = new[moves]
+    return Roots(here.u, here.slope, is_held)
+
+
+def _trial(u: np.ndarray, newton: np.ndarray, reach: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Newton's step, cut to its reach, to the bracket and at 0, where most singularities lie."""
+    trial = u + np.clip(newton, -reach, reach)
+    trial = np.where(trial * u < 0, 0.0, trial)
+    middle = np.where(u * beyond == 0, (u + beyond) / 32, (u + beyond) / 2)
+    is_outside = (trial - u) * (beyond - trial) <= 0
+    return np.where(is_outside | (u == 0) & ~np.isnan(beyond), middle, trial)
+
+
+def _sample_near(sample: Sampler, points: np.ndarray, origin: np.ndarray, u: np.ndarray) -> Sample:
+    """Where r is undefined at 0 itself, as u·log(u) is, a point just short of 0 stands for it."""
+    found = sample(points, u)
+    is_undefined = (u == 0) & ~np.isfinite(found.value)
+    return sample(points, np.where(is_undefined, origin * 1e-6, u)) if is_undefined.any() else found
+
+
+def _is_singular(a: Sample, b: Sample, large: np.ndarray) -> np.ndarray:
+    """Over a step too short to divide: whether r ends or has a pole, rather than jumps or bends."""
+    change = np.abs(b.value - a.value)
+    steep = (np.abs(a.slope) + np.abs(b.slope)) * np.abs(b.u - a.u) > 0.01 * change
+    return ~np.isfinite(b.value) | (steep & (change > 1e-3 * large))

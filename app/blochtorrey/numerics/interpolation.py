@@ -1,0 +1,32 @@
+"""Values between time levels, by a polynomial through the nearest few."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Stencil:
+    levels: np.ndarray
+    weights: np.ndarray
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """`values` holds the stencil's levels along its first axis."""
+        return np.tensordot(self.weights, values, 1)
+
+
+def stencil(times: np.ndarray, wanted: float, power: float, size: int = 4) -> Stencil:
+    """For a function that is smooth in t^`power`, given at the increasing `times`.
+
+    Four levels give order 4, which is above the scheme's 3 − α.
+    """
+    after = min(int(np.searchsorted(times, wanted)), len(times) - 1)
+    for level in (after, max(after - 1, 0)):
+        if abs(times[level] - wanted) <= 1e-13 * wanted:
+            return Stencil(np.array([level]), np.ones(1))
+    first = max(min(after - size // 2, len(times) - size), 0)
+    levels = np.arange(first, min(first + size, len(times)))
+    nodes, point = times[levels] ** power, wanted**power
+    others = [np.delete(nodes, i) for i in range(len(nodes))]
+    weights = [np.prod((point - z) / (node - z)) for node, z in zip(nodes, others, strict=True)]
+    return Stencil(levels, np.array(weights))

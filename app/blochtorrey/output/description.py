@@ -1,0 +1,84 @@
+"""All that a solution file holds besides u: the grid, the problem, the report and diagnostics."""
+
+import json
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+import blochtorrey
+from blochtorrey.model import checks
+from blochtorrey.output.saved import FORMAT_VERSION
+from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.solver.solution import Record
+
+_DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary")
+
+
+def describe(file: h5py.File, record: Record, keep_every: int, example: str | None) -> None:
+    problem, mesh = record.problem, record.mesh
+    for name, axis in zip(checks.AXIS_NAMES, mesh.axes, strict=False):
+        file[name] = axis.points
+    for name, values in record.diagnostics.items():
+        file[f"diagnostics/{name}"] = values
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "blochtorrey_version": blochtorrey.__version__,
+        "petsc_version": ".".join(map(str, PETSc.Sys.getVersion())),
+        **{key: _stored(file, key, getattr(problem, key)) for key in _DATA_KEYS},
+        "alpha": problem.alpha,
+        "beta": np.asarray(problem.beta, dtype=float).tolist(),
+        "domain": problem.domain,
+        "t_final": problem.t_final,
+        "time_mesh": mesh.timeline.name,
+        "grading": mesh.timeline.grading,
+        "times": problem.times,
+        "keep_every": keep_every,
+        "example": example,
+        "nx": mesh.sizes.nx,
+        "nt": mesh.sizes.nt,
+        "options": record.options,
+        "report": record.report,
+    }
+    for key, value in attributes.items():
+        if (plain := _plain(value)) is not None:
+            is_native = isinstance(plain, str) or _is_numeric(plain)
+            file.attrs[key] = plain if is_native else json.dumps(plain)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in Python's own types, since HDF5 and JSON each refuse some of their look-alikes."""
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if checks.is_number(value):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value).encode(errors="backslashreplace").decode()
+    return _plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _is_numeric(value: Any) -> bool:
+    return all(map(_is_numeric, value)) if isinstance(value, list) else checks.is_number(value)
+
+
+def _stored(file: h5py.File, key: str, value: Any) -> Any:
+    """What stands for `value`. Arrays go into the file; of a callable only the name can be kept."""
+    if isinstance(value, np.ndarray) and (value.ndim == 0 or value.dtype.kind in "OUT"):
+        value = value.tolist()  # one value, or a formula for each axis
+    if value is None or isinstance(value, str | os.PathLike):
+        return value
+    if checks.is_number(value):
+        return float(value)
+    if callable(value):
+        return {"callable": getattr(value, "__qualname__", type(value).__name__)}
+    if isinstance(value, Mapping):
+        return {name: _stored(file, f"{key}_{name}", item) for name, item in value.items()}
+    if key == "kappa" and isinstance(value, list | tuple):
+        return [_stored(file, f"{key}_{i}", item) for i, item in enumerate(value)]
+    file[f"inputs/{key}"] = np.asarray(value)
+    return {"dataset": f"inputs/{key}"}

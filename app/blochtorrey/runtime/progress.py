@@ -1,0 +1,85 @@
+"""A progress bar on a terminal, for work that takes over two seconds. Pipes and files get none."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from blochtorrey.runtime.process import is_first_rank
+
+Item = TypeVar("Item")
+DELAY = 2.0
+_REDRAW = 0.25
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+# PETSc's options that print as the solver goes.
+_PRINTING = ("monitor", "converged_reason", "ksp_view", "snes_view", "converged_rate")
+_one_bar = threading.Lock()
+
+
+class Progress:
+    """How far some work has come, as a share of the whole."""
+
+    def __init__(self, label: str = "") -> None:
+        self.label, self.done = label, 0.0
+        self._piece = (0.0, 0.0)
+
+    def begin_piece(self, start: float, stop: float) -> None:
+        self._piece, self.done = (start, stop), start
+
+    def within(self, share: float) -> None:
+        """That `share` of the current piece is done."""
+        start, stop = self._piece
+        self.done = max(self.done, start + min(share, 1.0) * (stop - start))
+
+
+@contextmanager
+def shown(progress: Progress, is_wanted: bool = True) -> Iterator[None]:
+    """Only the outermost of nested blocks has a bar."""
+    if not (is_wanted and _has_free_terminal() and _one_bar.acquire(blocking=False)):
+        yield
+        return
+    ended = threading.Event()
+    # A thread keeps the bar's clock running through a long step that reports nothing.
+    painter = threading.Thread(target=_paint, args=(progress, ended), daemon=True)
+    painter.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        painter.join()
+        _one_bar.release()
+
+
+def leave_to_parent() -> None:
+    """For a process whose parent has a bar on the same terminal."""
+    _one_bar.acquire()
+
+
+def with_progress(items: Sequence[Item], label: Callable[[Item], str]) -> Iterator[Item]:
+    progress = Progress()
+    with shown(progress):
+        for number, item in enumerate(items):
+            progress.label = f"[{number + 1}/{len(items)}] {label(item)}"
+            progress.done = number / len(items)
+            yield item
+
+
+def _has_free_terminal() -> bool:
+    if not (sys.stderr is not None and sys.stderr.isatty() and is_first_rank()):
+        return False
+    from blochtorrey.runtime.options import Options  # a baseline's process must not start PETSc
+
+    return not any(word in name for name in Options().given() for word in _PRINTING)
+
+
+def _paint(progress: Progress, ended: threading.Event) -> None:
+    if ended.wait(_REDRAW):
+        return
+    from tqdm import tqdm  # slow to import, and short runs never need it
+
+    style = {"bar_format": _FORMAT, "leave": False, "dynamic_ncols": True, "smoothing": 0}
+    with tqdm(total=1.0, delay=DELAY - _REDRAW, miniters=0, **style) as bar:  # type: ignore[call-overload]
+        while not ended.wait(_REDRAW):
+            bar.set_description_str(progress.label, refresh=False)
+            bar.update(progress.done - bar.n)

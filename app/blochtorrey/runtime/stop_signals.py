@@ -1,0 +1,33 @@
+"""SIGTERM and SIGUSR1, which a batch system sends before it ends a job, as requests to stop."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_received: list[int] = []
+
+
+def _note(number: int, frame: object) -> None:
+    _received.append(number)
+
+
+def received() -> int:
+    """The number of the first signal that this process has noted, or 0."""
+    return _received[0] if _received else 0
+
+
+@contextmanager
+def noted() -> Iterator[None]:
+    """Within the block these signals end nothing by themselves. Blocks may be nested."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) is _note:
+        yield
+        return
+    before = {number: signal.signal(number, _note) for number in (signal.SIGTERM, signal.SIGUSR1)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        _received.clear()

@@ -1,0 +1,47 @@
+"""An approximate inverse of one level's matrix when its diagonal spans many orders.
+
+With σ for the diagonal, (G_τ + σ)⁻¹ ≈ Σ √w (G_τ + σ_k)⁻¹ √w, where the weights w share each point
+between the two nearest of a few constants σ_k. Weights on both sides keep a correction out of the
+points where the reaction holds u fast.
+"""
+
+import math
+
+import numpy as np
+
+from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.system import System
+from blochtorrey.runtime.petsc import MPI
+
+_RATIO_OF_CONSTANTS = 30
+
+
+class StiffInverse:
+    def __init__(self, system: System, modes: Modes) -> None:
+        assert system.reaction is not None
+        layout, time = system.layout, system.time.matrix.diagonal[0]
+        self._modes = modes
+        self._row_scale = 1.0 if system.kappa.row_scale is None else system.kappa.row_scale
+        lowest = layout.reduce(modes.eigenvalues.min(initial=np.inf), MPI.MIN)
+        diagonal = np.maximum(time + system.reaction.values, 0.1 * time)
+        logs = np.log(self._row_scale * diagonal + lowest)
+        low, high = layout.reduce([-logs.min(initial=np.inf), logs.max(initial=-np.inf)], MPI.MAX)
+        nodes = np.linspace(-low, high, 1 + math.ceil((high + low) / math.log(_RATIO_OF_CONSTANTS)))
+        hats = [np.interp(logs, nodes, hat) for hat in np.eye(len(nodes))]
+        self._terms = [
+            (np.sqrt(hat), math.exp(node) - lowest)
+            for hat, node in zip(hats, nodes, strict=True)
+            if layout.anywhere(hat.any())
+        ]
+
+    def apply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        source = x if transpose else self._row_scale * x
+        out[...] = 0
+        for weights, shift in self._terms:
+            term = weights * source
+            self._modes.transform(term, to_modes=True)
+            term /= self._modes.eigenvalues + shift
+            self._modes.transform(term, to_modes=False)
+            out += weights * term
+        if transpose:
+            out *= self._row_scale

@@ -1,0 +1,105 @@
+"""Whether a mesh suits its problem: data that it misses, and levels that would serve better."""
+
+import dataclasses
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.grid import Box
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.steps import Instants
+from blochtorrey.errors import InputError
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem
+from blochtorrey.model.unseen import unseen_features
+from blochtorrey.runtime.petsc import MPI, Comm, on_root, shared_errors
+
+GRADED_ADVICE = (
+    "the solution is not smooth at t = 0, so its early levels are inaccurate; "
+    'time_mesh = "graded" (-time_mesh graded) restores the order'
+)
+LEVELS_NEEDED = 5
+_LATE_SAMPLES = 24
+
+
+def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
+    """About features of the data that fall between the mesh's levels or points. Collective."""
+    points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
+    return on_root(comm, lambda: unseen_features(problem, points, times))
+
+
+def wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray) -> bool:
+    """From the `first` levels of a solution on uniform ones. Collective."""
+    if problem.alpha == 1 or not _is_rough_at_start(problem, equation, first):
+        return False
+    data, sizes = equation.data, equation.grid.mesh.sizes
+    graded = Mesh(dataclasses.replace(problem, time_mesh="graded"), sizes).timeline.main.levels
+    fields: list[tuple[Field, Box | None]]
+    fields = [(field, None) for field in (data.source, *data.kappa) if field is not None]
+    fields += [(field, equation.grid.face(*place)) for place, field in data.boundary.items()]
+    varying = [(field, box) for field, box in fields if field.varies_in_time]
+    return all(_is_followed(equation, field, box, graded) for field, box in varying)
+
+
+def _is_rough_at_start(problem: Problem, equation: Equation, first: np.ndarray) -> bool:
+    """For α < 1 a solution is smooth at t = 0 only if the equation's right side vanishes there."""
+    layout = equation.layout
+    size = layout.norm(first)
+    if len(first) == LEVELS_NEEDED:
+        kink, next_kink = (layout.norm(level) for level in np.diff(first, 3, axis=0))
+        if kink > 3 * next_kink and kink > 0.01 * size:
+            return True
+    try:
+        terms = _terms_at_start(equation, first[:1])
+    except InputError:  # the data themselves are singular at t = 0
+        return True
+    imbalance = layout.norm(sum(terms, np.zeros_like(terms[0])))
+    change = imbalance / equation.scale * problem.t_final**problem.alpha
+    return imbalance > 0.25 * sum(layout.norm(term) for term in terms) and change > 1e-4 * size
+
+
+def _terms_at_start(equation: Equation, initial: np.ndarray) -> list[np.ndarray]:
+    now, level = equation.timeline.main.levels[:1], slice(0, 1)
+    term = equation.diffusion(now)
+    diffusion, source = np.zeros((2, *initial.shape))
+    term.add_product(level, -initial, diffusion)
+    with shared_errors(equation.comm):
+        equation.add_faces(now, level, term, diffusion)
+        equation.add_source(now, source)
+    if equation.data.reaction is None:
+        return [diffusion, source]
+    return [diffusion, source, np.array(Reaction(equation, now).values(level, initial))]
+
+
+def _is_followed(equation: Equation, field: Field, box: Box | None, graded: Instants) -> bool:
+    """Whether the long late steps of `graded` levels would follow the data: whether, at uniform
+    levels in between, these lie close to the parabolas that the L2 formula takes."""
+    grid, layout, uniform = equation.grid, equation.layout, equation.timeline.main.levels
+    nt, t = len(uniform) - 1, graded.times
+    # Large grids get few samples, as each costs a pass over a level.
+    count = min(nt, max(_LATE_SAMPLES, 2**18 // int(np.prod(layout.points))))
+    numbers = np.unique(np.linspace(max(nt / 16, 1), nt, count).round().astype(int))
+    miss = size = 0.0
+
+    def at(times: np.ndarray) -> np.ndarray:
+        patch = grid.patch(Instants(times, np.interp(times, uniform.times, uniform.positions)), box)
+        return np.broadcast_to(field.evaluate(patch), patch.shape)
+
+    try:
+        with shared_errors(layout.comm), np.errstate(all="ignore"):
+            for chunk in layout.level_chunks(len(numbers)):
+                wanted = uniform.times[numbers[chunk]]
+                nodes = t[
+                    np.clip(np.searchsorted(t, wanted), min(3, nt), nt) - np.arange(3)[:, None]
+                ]
+                values, parabola = at(wanted), 0.0
+                for node, one, other in (np.roll(nodes, i, axis=0) for i in range(3)):
+                    weight = (wanted - one) * (wanted - other) / (node - one) / (node - other)
+                    parabola = parabola + layout.per_level(weight) * at(node)
+                miss = max(miss, np.abs(values - parabola).max(initial=0))
+                size = max(size, np.abs(values).max(initial=0))
+    except InputError:
+        return False
+    miss, size = layout.reduce([miss, size], MPI.MAX)
+    return bool(miss <= 2e-3 * size)

@@ -1,0 +1,132 @@
+"""The levels that a run keeps: which they are, and how they are held in memory."""
+
+import bisect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.steps import Instants, Timeline
+from blochtorrey.model.fields import Field
+from blochtorrey.runtime.petsc import shared_errors
+from blochtorrey.solver.march import Stretch
+
+
+class Levels(Protocol):
+    """Kept levels, wherever they are."""
+
+    @property
+    def times(self) -> np.ndarray: ...
+
+    def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
+        """Collective: those of the kept levels, with their faces, on all ranks or on rank 0."""
+
+
+class Store(Levels, Protocol):
+    """Takes the kept levels in order, as they are solved."""
+
+    count: int
+
+    def append(self, values: np.ndarray) -> None:
+        """Collective: this rank's box of the next levels."""
+
+
+def with_faces(
+    grid: Grid,
+    boundary: Mapping[tuple[int, int], Field],
+    at: Instants,
+    local: Callable[[slice], np.ndarray],
+    everywhere: bool,
+) -> np.ndarray | None:
+    """Collective: whole levels on all ranks or on rank 0. `local` gives a rank's box of some."""
+    layout = grid.layout
+    with shared_errors(layout.comm):
+        u = grid.faces_alone(boundary, at) if everywhere or layout.comm.rank == 0 else None
+    for chunk in layout.level_chunks(len(at)):
+        layout.collect(local(chunk), None if u is None else u[(chunk, *grid.unknown)], everywhere)
+    return u
+
+
+class HeldLevels:
+    """Each rank holds its own box, in the arrays that the levels were computed in."""
+
+    def __init__(self, equation: Equation, instants: Instants) -> None:
+        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._instants, self.times, self.count = instants, instants.times, 0
+        self._firsts: list[int] = []
+        self._parts: list[np.ndarray] = []
+
+    def append(self, values: np.ndarray) -> None:
+        # A few levels must not keep their whole window alive.
+        is_small_view = isinstance(values.base, np.ndarray) and 2 * values.size < values.base.size
+        self._firsts.append(self.count)
+        self._parts.append(values.copy() if is_small_view else values)
+        self.count += len(values)
+
+    def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
+        def local(chunk: slice) -> np.ndarray:
+            return self._local(indices[chunk])
+
+        return with_faces(self._grid, self._boundary, self._instants[indices], local, everywhere)
+
+    def _local(self, indices: np.ndarray) -> np.ndarray:
+        part = bisect.bisect_right(self._firsts, indices[0]) - 1
+        own = indices - self._firsts[part]
+        if (np.diff(own) == 1).all() and own[-1] < len(self._parts[part]):
+            return self._parts[part][own[0] : own[-1] + 1]
+        return np.concatenate([self._local(indices[i : i + 1]) for i in range(len(indices))])
+
+
+def every_level(nt: int, stride: int) -> np.ndarray:
+    """Levels 0, `stride`, 2 `stride`, … and the last."""
+    return np.append(np.arange(0, nt, stride), nt)
+
+
+class LevelSelection:
+    def __init__(self, timeline: Timeline, stride: int) -> None:
+        self._numbers = every_level(len(timeline.main.levels) - 1, stride)
+        self.instants = timeline.main.levels[self._numbers]
+
+    def deliver(self, stretch: Stretch, store: Store) -> None:
+        numbers = self._numbers[store.count : np.searchsorted(self._numbers, stretch.levels.stop)]
+        if len(numbers):
+            store.append(stretch.at(numbers))
+
+
+class TimeSelection:
+    """t = 0 and the `times`, each interpolated as soon as the levels around it are solved."""
+
+    def __init__(self, timeline: Timeline, times: Sequence[float]) -> None:
+        levels, wanted = timeline.main.levels, np.union1d([0.0], times)
+        self._stencils = [timeline.stencil(time) for time in wanted]
+        self.instants = Instants(wanted, np.interp(wanted, levels.times, levels.positions))
+
+    def deliver(self, stretch: Stretch, store: Store) -> None:
+        while store.count < len(self._stencils):
+            stencil = self._stencils[store.count]
+            if stencil.levels[-1] >= stretch.levels.stop:
+                return
+            store.append(stencil.apply(stretch.at(stencil.levels))[None])
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """What a run keeps if its problem names no `times`, and where it puts what it keeps."""
+
+    stride: int = 1
+    open_store: Callable[[Equation, Instants], Store] = HeldLevels
+
+    def held_in_memory(self, times: Sequence[float] | None, nt: int) -> int:
+        if self.open_store is not HeldLevels:
+            return 0
+        return nt // self.stride + 1 if times is None else len(times) + 1
+
+    def selection(
+        self, times: Sequence[float] | None, timeline: Timeline
+    ) -> LevelSelection | TimeSelection:
+        if times is None:
+            return LevelSelection(timeline, self.stride)
+        return TimeSelection(timeline, times)

@@ -1,0 +1,113 @@
+"""Whether levels lie on the branch that the levels before them lead to.
+
+A step's equation can have other roots. Newton's method may jump a pole of the reaction. And the L2
+formula undershoots where u falls quickly to 0, which some reactions turn into a runaway although
+the true solution never changes sign.
+"""
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.steps import Instants
+from blochtorrey.numerics.branch import Sample, first_roots, may_hide_a_pole
+from blochtorrey.solver.nonlinear.task import NonlinearWindow
+
+
+class Branch:
+    """Every public method is collective."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation, self._layout = equation, equation.layout
+        self._signs: set[int] | None = None  # that the data allow u to keep
+        self._checked = 0  # the levels whose data that takes in
+
+    def is_left_by(self, task: NonlinearWindow, u: np.ndarray) -> bool:
+        """For the first levels of the window, or all of them."""
+        size, jumps = self._layout.largest(u), False
+        runaways = {1: False, -1: False}
+        with np.errstate(all="ignore"):
+            for chunk in self._layout.level_chunks(len(u)):
+                first = task.previous if chunk.start == 0 else u[chunk.start - 1 : chunk.start]
+                before = task.reaction.sample(chunk, np.concatenate([first, u[chunk][:-1]]))
+                after = task.reaction.sample(chunk, u[chunk])
+                zero = task.reaction.sample(chunk, np.zeros_like(after.u))
+                jumps = jumps or _jumps(task, chunk, before, zero, after, size)
+                is_pushed = _is_pushed_from_zero(task, chunk, zero, after, size)
+                for sign in runaways:
+                    runaways[sign] |= bool((is_pushed & (sign * after.u < 0)).any())
+        if self._layout.anywhere(jumps):
+            return True
+        wrong = [sign for sign, runs in runaways.items() if self._layout.anywhere(runs)]
+        return bool(wrong) and self.kept_sign(task) in wrong
+
+    def sign_lost_by(self, task: NonlinearWindow, u: np.ndarray) -> int:
+        """The sign that the true solution keeps, if the one level `u` runs away from it; else 0."""
+        level, size = slice(0, 1), self._layout.largest(u)
+        zero, after = (task.reaction.sample(level, values) for values in (np.zeros_like(u), u))
+        with np.errstate(all="ignore"):
+            is_pushed = _is_pushed_from_zero(task, level, zero, after, size)
+        if not self._layout.anywhere(is_pushed.any()):
+            return 0
+        sign = self.kept_sign(task)
+        return sign if self._layout.anywhere((is_pushed & (sign * u < 0)).any()) else 0
+
+    def drift(self, task: NonlinearWindow, u: np.ndarray) -> np.ndarray:
+        """The equation's right side, which says where the true solution moves from one level."""
+        level, diffusion = slice(0, 1), task.system.diffusion
+        total = np.array(task.reaction.values(level, u))
+        self._equation.add_forcing(task.window.instants, diffusion, total)
+        diffusion.add_product(level, -u, total)
+        return total
+
+    def kept_sign(self, task: NonlinearWindow) -> int:
+        """1 or −1 if, by the maximum principle, u has that sign to the window's end; else 0."""
+        if self._signs is None:
+            self._signs = self._signs_of(self._equation.initial())
+        levels = task.window.steps.levels[: task.window.levels.stop]
+        first = max(self._checked, 1)
+        for chunk in self._layout.level_chunks(len(levels) - first):
+            if self._signs:
+                self._signs &= self._signs_of(self._supply_at_zero(levels[first:][chunk]))
+        self._checked = max(self._checked, len(levels))
+        return max(self._signs, default=0)
+
+    def _supply_at_zero(self, instants: Instants) -> np.ndarray:
+        equation, zero = self._equation, np.zeros((len(instants), *self._layout.shape))
+        supply = np.nan_to_num(Reaction(equation, instants).values(slice(None), zero))
+        equation.add_forcing(instants, equation.diffusion(instants), supply)
+        return supply
+
+    def _signs_of(self, values: np.ndarray) -> set[int]:
+        noise = 1e-14 * self._layout.largest(values)
+        return {s for s in (1, -1) if not self._layout.anywhere((s * values < -noise).any())}
+
+
+def _jumps(
+    task: NonlinearWindow, chunk: slice, before: Sample, zero: Sample, after: Sample, size: float
+) -> bool:
+    """Whether some point, followed from its value a level before, ends at another root."""
+    crosses = (before.u * after.u < 0) & (
+        may_hide_a_pole(before, zero) | may_hide_a_pole(zero, after)
+    )
+    doubtful = np.flatnonzero(
+        (may_hide_a_pole(before, after) | crosses) & np.isfinite(before.value)
+    )
+    if not len(doubtful):
+        return False
+    weights, start, end, value = (
+        part.ravel()[doubtful] for part in (task.own_weights(chunk), before.u, after.u, after.value)
+    )
+    sampler = task.reaction.sampler(chunk, doubtful)
+    roots = first_roots(sampler, weights, weights * end - value, start, size, 0)
+    return bool(np.isnan(value).any() or (np.abs(roots.u - end) > 1e-9 * size).any())
+
+
+def _is_pushed_from_zero(
+    task: NonlinearWindow, chunk: slice, zero: Sample, at: Sample, size: float
+) -> np.ndarray:
+    """Where the reaction drives u from 0 far faster than its slope at 0 does, and fast enough to
+    matter in one step."""
+    rate = (at.value - zero.value) / at.u
+    is_fast = rate > 2 * np.maximum(zero.slope, 0) + 0.1 * task.time_diagonal(chunk)
+    return is_fast & (np.abs(at.u) > 1e-9 * size)

@@ -1,0 +1,88 @@
+"""A first guess for Newton's method: the march in windows of one, each solved only roughly.
+
+Linearised about the initial state, an unstable reaction grows exponentially over the whole
+interval, and Newton's method is lost. A march follows the saturation, and needs only transforms.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.errors import NotConvergedError
+from blochtorrey.numerics.history import History
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import MPI, logged
+from blochtorrey.solver.march import March
+from blochtorrey.solver.nonlinear.task import NonlinearWindow
+from blochtorrey.solver.outcome import ROUND_OFF, Outcome
+
+_MAX_SWEEPS = 30
+_STIFF = 100  # a slope so many times the time term is beyond these sweeps
+_ACCURACY = 0.003  # of the change over one step
+
+
+@dataclass(frozen=True)
+class Rough:
+    u: np.ndarray  # up to the level at which the march ended
+    is_usable: bool
+    blow_up: NotConvergedError | None
+
+
+def rough_levels(task: NonlinearWindow, clock: Clock) -> Rough:
+    steps, u = _RoughSteps(task), np.empty(task.system.shape)
+    history = History(task.window.steps.weights, task.window.levels, u[:0].reshape(0, u[0].size))
+    march, blow_up = March(history, 1), None
+    with logged("BTNewtonStart"), np.errstate(all="ignore"):
+        for j, stretch in enumerate(march.run(steps.solve, clock.check)):
+            level = slice(j, j + 1)
+            u[level] = stretch.values + task.offset
+            if not march.outcome.failure and (blow_up := task.blow_up(level, u[level])):
+                break
+    return Rough(u[: j + 1], not march.outcome.failure, blow_up)
+
+
+class _RoughSteps:
+    """Defect correction with the τ matrix, damped by the reaction's steepest slope."""
+
+    def __init__(self, task: NonlinearWindow) -> None:
+        self._task, self._previous = task, task.previous - task.offset
+        self._modes = task.system.diffusion.modes(("sine",) * len(task.layout.shape))
+
+    def solve(self, levels: range, history: History) -> tuple[np.ndarray, Outcome]:
+        task, modes, layout = self._task, self._modes, self._task.layout
+        j = levels.start - task.window.levels.start
+        level, rhs = slice(j, j + 1), np.empty_like(self._previous)
+        history.right_hand_side(1, None, layout.by_level(rhs))
+        rhs += task.rhs[level]
+        diagonal, row_scale = task.time_diagonal(level), task.system.kappa.row_scale
+        scale = 1.0 if row_scale is None else at_levels(row_scale, level)
+        w, is_settled, is_alone = self._previous.copy(), False, task.system.levels == 1
+        for _ in range(_MAX_SWEEPS):
+            u, value, slope = task.reaction.sample(level, w + task.offset)
+            defect = diagonal * w - rhs - value
+            task.system.diffusion.add_product(level, w, defect)
+            stiffness = layout.reduce((scale * (diagonal + np.abs(slope))).max(initial=0), MPI.MAX)
+            if is_alone and stiffness > _STIFF * diagonal * task.system.kappa.row_scale_range[1]:
+                break
+            defect *= scale
+            modes.transform(defect, to_modes=True)
+            defect /= modes.eigenvalues + stiffness
+            modes.transform(defect, to_modes=False)
+            size = layout.norm(defect)
+            if not np.isfinite(size):
+                if layout.anywhere(np.isnan(value).any()):  # as u < 0 is for sqrt(u)
+                    return w, Outcome(failure="u has left the reaction's domain")
+                return w, Outcome()  # an overflow, which the check of growth will name
+            w -= defect
+            enough = _ACCURACY * layout.norm(w - self._previous)
+            if is_settled := size <= enough or size <= ROUND_OFF * layout.norm(u):
+                break
+        self._previous = w
+        if is_settled:
+            return w, Outcome()
+        # Newton's method may mend one poor guess among many, if its preconditioner can cope.
+        mean_slope = layout.reduce(np.abs(slope).sum()) / math.prod(layout.points)
+        is_hopeless = is_alone or mean_slope > _STIFF * diagonal
+        return w, Outcome(failure="the reaction is stiff" if is_hopeless else "")

@@ -1,0 +1,58 @@
+"""The report of a run, solved or not."""
+
+import math
+from typing import Any
+
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import MPI, Comm
+from blochtorrey.runtime.process import MEGABYTE, peak_bytes
+from blochtorrey.solver.advice import GRADED_ADVICE
+from blochtorrey.solver.march import March
+from blochtorrey.solver.method import Method
+from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.run import Run
+
+
+def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict[str, Any]:
+    """Collective. `run` is None if it was not even set up."""
+    start = Outcome() if run is None else run.start.outcome
+    march = None if run is None else run.main
+    main = Outcome() if march is None else march.outcome
+    norms = run.errors.norms if run and run.errors and run.errors.is_complete else None
+    is_fast_l1, factorization = method.start.solver == "fast_l1", method.main.factorization
+    return {
+        "converged": True,
+        "reason": main.reason,
+        "iterations": main.iterations,
+        "start_iterations": start.most_iterations if is_fast_l1 else start.iterations,
+        "newton_iterations": main.newton_iterations,
+        "residual": _finite(main.residual) if main.windows else None,
+        "unknowns": method.mesh.unknowns,
+        "nx": list(method.mesh.sizes.nx),
+        "nt": method.mesh.sizes.nt,
+        "windows": main.windows,
+        "ranks": comm.size,
+        "ksp_type": main.ksp_type or method.main.ksp_type,
+        "pc_type": method.main.pc_name,
+        "factor_package": None if factorization is None else factorization.description,
+        "seconds": clock.seconds(),
+        "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
+        "error_max": None if norms is None else _finite(norms[0].max()),
+        "error_l2": None if norms is None else _finite(norms[1].max()),
+        "advice": GRADED_ADVICE if run and run.wants_graded_levels else None,
+        "note": None if march is None else _halving_note(method, march),
+        "warnings": [] if run is None else run.warnings,
+    }
+
+
+def _halving_note(method: Method, march: March) -> str | None:
+    if not march.outcome.halved_after:
+        return None
+    tried = "all" if method.main.windows == 1 else method.main.window
+    taken = "one by one" if march.window == 1 else f"as few as {march.window} at a time"
+    reason = march.outcome.halved_after
+    return f"{tried} levels at once ended with {reason}, so they were solved {taken}"
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,160 @@
+"""One run from start to end: the first level, the main march, and what each window leaves."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.steps import Steps
+from blochtorrey.errors import NotConvergedError
+from blochtorrey.model.examples import is_example
+from blochtorrey.numerics.history import History
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import Comm, shared_errors
+from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
+from blochtorrey.solver import advice
+from blochtorrey.solver.checkpoint_file import Snapshot
+from blochtorrey.solver.checkpoints import Checkpoints
+from blochtorrey.solver.exact_errors import ExactErrors
+from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.march import March, Stretch, WindowSolve
+from blochtorrey.solver.method import Method
+from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.windows import WindowSolver, first_level
+
+
+class Run:
+    """Every method is collective."""
+
+    def __init__(self, method: Method, comm: Comm, clock: Clock, keeping: Keeping) -> None:
+        self.method, self.clock = method, clock
+        self.equation = equation = Equation(method.problem, method.mesh, comm)
+        self._selection = keeping.selection(method.problem.times, equation.timeline)
+        self.store = keeping.open_store(equation, self._selection.instants)
+        exact = equation.data.exact
+        self.errors = None if exact is None else ExactErrors(equation, exact)
+        self.wants_graded_levels = False
+        self.warnings: list[str] = []
+        self._initial = equation.initial()
+        self.start = self._march(equation.timeline.start, self._initial, method.start)
+        self.main: March | None = None
+        self._probe()
+
+    def solve(self, checkpoints: Checkpoints) -> None:
+        """Raises NotConvergedError unless all levels are solved."""
+        with self.clock.uncounted():
+            if (saved := checkpoints.load(self.equation, self.store)) is not None:
+                self._restore(saved)
+
+        def between() -> None:
+            with self.clock.uncounted():
+                checkpoints.offer(self.equation, self.store, self.snapshot)
+            self.clock.check()
+
+        try:
+            if self.main is None:
+                self._solve_first_level(between)
+            self._solve_main(between)
+        except NotConvergedError as failure:
+            if self.clock.is_expired() and not (self.main or self.start).outcome.failure:
+                raise checkpoints.at_stop(
+                    failure, self.equation, self.store, self.snapshot
+                ) from None
+            raise
+        if not is_example(self.method.problem):  # their data are smooth
+            self.warnings = advice.data_warnings(
+                self.method.problem, self.method.mesh, self.equation.comm
+            )
+
+    def _solve_first_level(self, between: Callable[[], None]) -> None:
+        equation, method = self.equation, self.method
+        solver = WindowSolver(equation, equation.timeline.start, method.start, self.clock)
+        with self.clock.stage("start"), solver:
+            first = first_level(self.start, self._tracked(solver, 0), between)
+        known = np.concatenate([self._initial, first])
+        self.main = self._march(equation.timeline.main, known, method.main)
+        self._observe(Stretch(range(2), known, self.main.history))
+        if first.nbytes * method.main.window > 32 * MEGABYTE:
+            release_freed_memory()
+
+    def _solve_main(self, between: Callable[[], None]) -> None:
+        assert self.main is not None
+        steps, stage, clock = self.equation.timeline.main, self.method.main, self.clock
+        with WindowSolver(self.equation, steps, stage, clock, clock.stage) as solver:
+            solve = self._tracked(solver, self.method.start.levels)
+            for stretch in self.main.run(solve, between):
+                self._observe(stretch)
+                del stretch  # or it would add to the next window's peak
+        if self.main.outcome.failure:
+            raise NotConvergedError(self.main.outcome.failure, self.main.outcome.reason)
+
+    def _observe(self, stretch: Stretch) -> None:
+        assert self.main is not None
+        if self.errors is not None:
+            with self.clock.stage("errors"):
+                self.errors.measure(stretch)
+        if self.main.outcome.failure:
+            return
+        with self.clock.uncounted():
+            self._selection.deliver(stretch, self.store)
+        problem, needed = (
+            self.method.problem,
+            min(advice.LEVELS_NEEDED, self.main.history.levels.stop),
+        )
+        if problem.time_mesh is None and needed - 1 in stretch.levels:
+            first = stretch.at(np.arange(needed))
+            self.wants_graded_levels = advice.wants_graded_levels(problem, self.equation, first)
+
+    def _march(self, steps: Steps, known: np.ndarray, stage: Stage) -> March:
+        return March(self.equation.history(steps, known), stage.window)
+
+    def _tracked(self, solver: WindowSolver, before: int) -> WindowSolve:
+        """`solver`, telling the progress bar where it is; `before` levels precede its stage."""
+        total = self.method.start.levels + self.method.main.levels
+
+        def solve(levels: range, history: History) -> tuple[np.ndarray, Outcome]:
+            done = before + levels.start - history.levels.start
+            self.clock.progress.begin_piece(done / total, (done + len(levels)) / total)
+            return solver.solve(levels, history)
+
+        return solve
+
+    def _probe(self) -> None:
+        """Tries the data at a few levels, so that most faults show before the long part."""
+        equation, levels = self.equation, self.equation.timeline.main.levels
+        numbers = np.unique(np.linspace(1, len(levels) - 1, 3).round().astype(int))
+        with shared_errors(equation.comm):
+            for field in filter(None, (equation.data.source, equation.data.exact)):
+                for number in numbers:
+                    field.sample(equation.grid.patch(levels[number : number + 1]))
+
+    def snapshot(self) -> Snapshot:
+        march = self.main or self.start
+        shared, by_point = march.history.state()
+        if self.errors is not None:
+            shared["error_norms"] = self.errors.norms
+        facts = {
+            "start": asdict(self.start.outcome),
+            "main": None if self.main is None else asdict(self.main.outcome),
+            "window": march.window,
+            "wants_graded_levels": self.wants_graded_levels,
+        }
+        steps = self.equation.timeline.start if self.main is None else self.equation.timeline.main
+        return Snapshot(float(steps.levels.times[march.history.next - 1]), facts, shared, by_point)
+
+    def _restore(self, saved: Snapshot) -> None:
+        facts, equation = saved.facts, self.equation
+        self.start.outcome = Outcome(**facts["start"])
+        if facts["main"] is not None:
+            known = saved.by_point["whole"][:2]
+            self.main = self._march(equation.timeline.main, known, self.method.main)
+            self.main.outcome = Outcome(**facts["main"])
+        march = self.main or self.start
+        march.history.restore(saved.shared, saved.by_point)
+        if march.outcome.halved_after:
+            march.window = min(march.window, facts["window"])
+        if self.errors is not None:
+            self.errors.norms = saved.shared["error_norms"]
+        self.wants_graded_levels = facts["wants_graded_levels"]

@@ -1,0 +1,116 @@
+"""Solving one window of a stage: its system, its right-hand side, and the solver that suits."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation, Window
+from blochtorrey.discrete.steps import Steps
+from blochtorrey.discrete.system import System
+from blochtorrey.errors import NotConvergedError
+from blochtorrey.numerics.history import History
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.solver.linear import LinearSolver
+from blochtorrey.solver.march import March, WindowSolve
+from blochtorrey.solver.nonlinear.branch import Branch
+from blochtorrey.solver.nonlinear.task import NonlinearWindow
+from blochtorrey.solver.nonlinear.window import solve_with_reaction
+from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.toeplitz_inverse import ToeplitzInverse
+
+Timer = Callable[[str], AbstractContextManager[None]]
+
+
+class WindowSolver:
+    """Keeps a linear solver, and any factors, for as long as the windows' matrix is the same.
+
+    `timer` times the two halves of the work, "setup" and "solve".
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        steps: Steps,
+        stage: Stage,
+        clock: Clock,
+        timer: Timer = lambda name: nullcontext(),
+    ) -> None:
+        self._equation, self._steps, self._stage = equation, steps, stage
+        self._clock, self._timer, self._branch = clock, timer, Branch(equation)
+        self._cleanup = ExitStack()
+        self._latest: tuple[Window, System] | None = None
+        self._linear: LinearSolver | ToeplitzInverse | None = None
+
+    def __enter__(self) -> "WindowSolver":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._release()
+
+    def solve(self, levels: range, history: History) -> tuple[np.ndarray, Outcome]:
+        equation, window = self._equation, Window(self._steps, levels)
+        previous = history.level(levels.start - 1).reshape(1, *equation.layout.shape)
+        with self._timer("setup"):
+            system, offset = self._system(window), self._offset(window, history)
+            if equation.data.reaction is None and self._linear is None:
+                self._linear = self._linear_solver(system)
+            rhs = equation.right_hand_side(window, system, history, offset)
+        with self._timer("solve"):
+            if self._linear is not None:
+                values, outcome = self._linear.solve(rhs)
+                if offset is not None:
+                    values += offset
+            else:
+                task = NonlinearWindow(equation, window, system, rhs, previous, offset)
+                values, outcome = solve_with_reaction(task, self._branch, self._stage, self._clock)
+        if outcome.failure:
+            self._clock.check()
+            if levels != history.levels:
+                outcome.failure = f"at t = {window.instants.times[0]:.4g}, {outcome.failure}"
+        return values, outcome
+
+    def _offset(self, window: Window, history: History) -> np.ndarray | None:
+        """The unknown is u less this level; the paper's own systems have none.
+
+        A solver's error is then a share of the change over its window, and does not add up over
+        many windows. On graded levels, whose first rows are many orders larger than the last, the
+        right-hand sides of those rows are then small, so one tolerance serves all levels.
+        """
+        is_whole = window.levels == history.levels
+        if self._steps.weights.is_uniform and (is_whole or self._stage.solver == "fast_l1"):
+            return None
+        level = history.level(0 if is_whole else window.levels.start - 1)
+        return level.reshape(1, *self._equation.layout.shape)
+
+    def _system(self, window: Window) -> System:
+        is_static = not self._equation.data.kappa_varies_in_time
+        if not (self._latest and is_static and window.has_time_matrix_of(self._latest[0])):
+            self._release()
+            self._latest = window, self._equation.system(window, self._stage.use_fft)
+        return self._latest[1]
+
+    def _linear_solver(self, system: System) -> LinearSolver | ToeplitzInverse:
+        solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
+        is_toeplitz = len(system.grid.axes) == 1 and not self._equation.data.kappa_varies
+        if self._stage.solver == "fast_l1" and is_toeplitz:
+            return ToeplitzInverse(system, solver)
+        return solver
+
+    def _release(self) -> None:
+        self._cleanup.close()
+        self._latest = self._linear = None
+
+
+def first_level(
+    march: March, solve: WindowSolve, between: Callable[[], None] = lambda: None
+) -> np.ndarray:
+    """Level 1, where the `march` through the L1 steps ends."""
+    for stretch in march.run(solve, between):
+        level = stretch.values[-1:].copy()
+        del stretch  # or it would add to the next window's peak
+    if march.outcome.failure:
+        message = f"in the first level's solve (-start_* options), {march.outcome.failure}"
+        raise NotConvergedError(message, march.outcome.reason)
+    return level

@@ -1,0 +1,109 @@
+"""The choice of method, as a table: no system is solved. Then PETSc's options that alter one."""
+
+import re
+
+import numpy as np
+import pytest
+
+import reference
+from blochtorrey import InputError, NotConvergedError, Problem, solve
+from blochtorrey.model.examples import example
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.solver.footprint import Footprint
+from blochtorrey.solver.method import choose_method
+
+KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)] * 2, "initial": "x*y*y"}
+
+
+def method(line, nx=64, nt=400, ranks=1, memory=np.inf, **data):
+    words = line.split()
+    with Options().overridden(dict(zip(words[::2], words[1::2], strict=True))):
+        return choose_method(Problem(**KEYS, **data), Sizes((nx, nx), nt), Options(), ranks, memory)
+
+
+@pytest.mark.parametrize(
+    ("line", "data", "ksp_type", "frame", "splits", "window", "start_window"),
+    [
+        ("", {}, "bcgs", "modes", True, 399, 55),
+        ("-window 32", {}, "bcgs", "modes", True, 32, 32),
+        ("-window 1000", {}, "bcgs", "modes", True, 399, 55),
+        ("-window auto", {}, "bcgs", "modes", True, 128, 55),
+        ("-checkpoint c", {}, "bcgs", "modes", True, 128, 55),
+        ("-pc_bilateral_basis auto", {}, "preonly", "modes", False, 399, 55),
+        ("-pc_bilateral_basis auto", {"kappa": "1 + x"}, "bcgs", "grid", False, 399, 55),
+        ("-pc_bilateral_form split", {"kappa": "1 + x"}, "bcgs", "grid", True, 399, 55),
+        ("-pc_bilateral_form split", {"reaction": "-u"}, "bcgs", "grid", False, 399, 55),
+        ("-toeplitz_products fft -start_solver fast_l1", {}, "bcgs", "grid", True, 399, 1),
+        ("-pc_type lu", {}, "preonly", "natural", False, 399, 55),
+        ("-pc_type lu", {"kappa": "1 + x"}, "preonly", "natural", False, 399, 1),
+        ("-solver stepping", {"time_mesh": "graded"}, "preonly", "natural", False, 1, 1),
+        ("-snes_view_solution ascii", {"reaction": "-u"}, "bcgs", "natural", False, 399, 55),
+    ],
+)
+def test_choices(line, data, ksp_type, frame, splits, window, start_window):
+    chosen = method(line, **data)
+    krylov = chosen.main.krylov[chosen.main.expected_contrast]
+    assert (krylov.ksp_type, krylov.frame, krylov.may_split) == (ksp_type, frame, splits)
+    assert (chosen.main.window, chosen.start.window) == (window, start_window)
+
+
+@pytest.mark.parametrize(
+    "line", ["-window 0", "-window 2.5", "-window all", "-window 4 -solver stepping"]
+)
+def test_bad_windows(line):
+    with pytest.raises(InputError, match="-window"):
+        method(line)
+
+
+def needed(chosen):
+    return Footprint(chosen.problem, chosen.mesh, chosen.ranks).bytes([chosen.start, chosen.main])
+
+
+def test_a_refusal_names_a_window_that_fits():
+    whole, available = method("", nx=512, nt=4096), 2e9
+    with pytest.raises(InputError, match=r"-window (\d+) would fit$") as refusal:
+        Footprint(whole.problem, whole.mesh, 1).require(
+            [whole.start, whole.main], lambda: available
+        )
+    named = re.search(r"-window \d+", str(refusal.value))[0]
+    assert 0.7 * available < needed(method(named, nx=512, nt=4096)) < available
+    with pytest.raises(InputError, match="would fit if only a few times are kept"):
+        solve(Problem(**KEYS), 512, 10**7)
+
+
+def test_an_automatic_window_keeps_within_memory():
+    chosen = method("-window auto", nx=1024, memory=1e9)
+    assert 1 < chosen.main.window < 16
+    assert needed(chosen) < 1e9
+
+
+@pytest.mark.parametrize("more", [{"pc_type": "lu"}, {"pc_type": "ilu"}, {"solver": "stepping"}])
+@pytest.mark.parametrize("data", [{}, {"reaction": "-u^3"}])
+def test_diagonal_scaling_changes_no_answer(more, data):
+    problem = Problem(**KEYS, **data)
+    scaled = solve(problem, 5, 6, {**more, "ksp_diagonal_scale": True})
+    assert reference.relative(scaled.gather(), solve(problem, 5, 6).gather()) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("options", "data"),
+    [
+        ({"ksp_max_it": 1, "ksp_error_if_not_converged": True}, {}),
+        ({"start_ksp_max_it": 1, "start_ksp_error_if_not_converged": True}, {}),
+        ({"snes_max_it": 1, "snes_error_if_not_converged": True}, {"reaction": "-9*u^3"}),
+    ],
+)
+def test_asking_petsc_for_an_error_still_gives_a_report(options, data):
+    with pytest.raises(NotConvergedError) as failure:
+        solve(Problem(**KEYS, **data), 9, 6, options)
+    assert failure.value.report["reason"].startswith("DIVERGED")
+
+
+@pytest.mark.parametrize(("name", "reaction"), [("ksp", None), ("snes", "-u^3")])
+def test_a_viewed_solution_has_the_papers_ordering(tmp_path, name, reaction):
+    options = {f"{name}_view_solution": f"binary:{tmp_path / 'u'}"}
+    u = solve(example("3", reaction=reaction), (5, 4), 6, options).gather()
+    viewed = PETSc.Vec().load(PETSc.Viewer().createBinary(str(tmp_path / "u")))
+    assert viewed.array_r == pytest.approx(np.moveaxis(reference.interior(u)[2:], 0, -1).ravel())
