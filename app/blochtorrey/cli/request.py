@@ -6,7 +6,7 @@ from typing import Any
 
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
-from blochtorrey.model.problem import TIME_MESHES, Problem
+from blochtorrey.model.problem import SPACE_MESHES, TIME_MESHES, Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -32,7 +32,8 @@ class Request:
         text = f"{self.name}: alpha {problem.alpha:g}, beta {','.join(f'{b:g}' for b in beta)}"
         if sizes is not None:
             text += f", nx {','.join(map(str, sizes.nx))}, nt {sizes.nt}"
-        return text + (", graded" if problem.time_mesh == "graded" else "")
+        meshes = (problem.space_mesh, problem.time_mesh)
+        return ", ".join([text, *(mesh for mesh in meshes if mesh in ("fitted", "graded"))])
 
 
 def read_request(comm: Comm) -> Request:
@@ -56,6 +57,7 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
+    keys["space_mesh"] = options.choice("space_mesh", SPACE_MESHES)
     keys |= {key: options.numbers(key) for key in ("beta", "times")}
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]

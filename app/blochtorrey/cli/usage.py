@@ -17,6 +17,7 @@ _PROBLEM = {
     "-beta B[,B,B]": "order in space, 1 < B <= 2, for all axes or for each",
     "-nx N[,N,N]": "intervals per axis, >= 2 (64)",
     "-nt M": "time steps, >= 2 (64)",
+    "-space_mesh uniform|fitted": "points; fitted gives most solutions second order for beta < 2",
     "-time_mesh uniform|graded": "time levels; graded suits solutions that start like t^alpha",
     "-grading R": "exponent of graded levels, >= 1 ((3 - alpha) / alpha)",
     "-t_final T": "final time",

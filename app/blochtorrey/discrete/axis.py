@@ -63,3 +63,6 @@ class Axis(Protocol):
     @property
     def unknown(self) -> slice:
         """Which of `points` are unknowns."""
+
+    def correction(self, side: int) -> np.ndarray | None:
+        """The share of u, less its value on one face, to be added to the result at each unknown."""

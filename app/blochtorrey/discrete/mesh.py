@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 from blochtorrey.discrete.axis import Axis
+from blochtorrey.discrete.fitted_axis import FittedAxis
 from blochtorrey.discrete.steps import GradedTimeline, Timeline, UniformTimeline
 from blochtorrey.discrete.valued_axis import ValuedAxis, ValuedOperator
 from blochtorrey.errors import InputError
@@ -14,8 +15,9 @@ from blochtorrey.model.sizes import Sizes
 class Mesh:
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         self._problem, self.sizes = problem, sizes
+        kind = FittedAxis if problem.space_mesh == "fitted" else ValuedAxis
         self.axes: tuple[Axis, ...] = tuple(
-            ValuedAxis(low, high, ValuedOperator(beta, intervals))
+            kind(low, high, ValuedOperator(beta, intervals))
             for (low, high), beta, intervals in zip(
                 problem.domain, terms_of(problem).beta, sizes.nx, strict=True
             )

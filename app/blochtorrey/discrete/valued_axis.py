@@ -69,6 +69,9 @@ class ValuedAxis:
     def unknown(self) -> slice:
         return slice(1, self.operator.intervals)
 
+    def correction(self, side: int) -> np.ndarray | None:
+        return None
+
 
 class _SineModes:
     """The preconditioner has the eigenvalues of the τ matrix."""

@@ -13,6 +13,7 @@ from blochtorrey.model.times import checked_times
 
 Data = float | str | Callable[..., Any] | np.ndarray
 TIME_MESHES = ("uniform", "graded")
+SPACE_MESHES = ("uniform", "fitted")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Problem:
             a solution that starts like t^α.
         grading: The exponent of graded levels, ≥ 1; (3 − α)/α by default. It needs `time_mesh`.
         times: The times wanted, from 0 to t_final. Results then hold t = 0 and exactly these.
+        space_mesh: "uniform", the default, or "fitted", whose points suit the way that nearly
+            every solution with β < 2 behaves at the faces, and give it second order.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -85,6 +88,7 @@ class Problem:
     time_mesh: str | None = None
     grading: float | None = None
     times: Sequence[float] | None = None
+    space_mesh: str | None = None
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -98,6 +102,8 @@ class Problem:
             checked["boundary"] = _checked_boundary(self.boundary, len(checked["domain"]))
         if self.time_mesh is not None:
             checked["time_mesh"] = checks.one_of("time_mesh", self.time_mesh, TIME_MESHES)
+        if self.space_mesh is not None:
+            checked["space_mesh"] = checks.one_of("space_mesh", self.space_mesh, SPACE_MESHES)
         if self.grading is not None:
             checked["grading"] = checks.number_in("grading", self.grading)
             if checked["grading"] < 1:

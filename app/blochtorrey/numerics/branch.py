@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_STEPS = 400
-_RESOLUTION = 1e-15  # of the size of u
+_RESOLUTION, _FARTHEST = 1e-15, 1e9  # of the size of u
 
 
 class Sample(NamedTuple):
@@ -59,6 +59,7 @@ def first_roots(
         is_closed = ~is_found & (np.abs(beyond[points] - a.u) <= tiny)
         here.slope[points[is_closed]], is_found = -np.inf, is_found | is_closed
         is_held[points] |= (a.u == 0) & (sign * newton < 0)
+        is_held[points] |= np.abs(a.u) > _FARTHEST * size  # r outgrows c·u, and there is no root
         goes_on = ~is_found & ~is_held[points] & np.isfinite(newton)
         points, miss, newton = points[goes_on], miss[goes_on], newton[goes_on]
         if not len(points):

@@ -33,6 +33,7 @@ def describe(file: h5py.File, record: Record, keep_every: int, example: str | No
         "beta": np.asarray(problem.beta, dtype=float).tolist(),
         "domain": problem.domain,
         "t_final": problem.t_final,
+        "space_mesh": problem.space_mesh or "uniform",
         "time_mesh": mesh.timeline.name,
         "grading": mesh.timeline.grading,
         "times": problem.times,

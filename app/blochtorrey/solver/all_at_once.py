@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, TooLargeError
@@ -94,9 +95,11 @@ class AllAtOnceSystem:
         """u[t, x, y, z] from a solution vector, with levels 0 and 1 and the boundary points."""
         if x.getSize() != self._mesh.unknowns:
             raise InputError("gather needs a vector like rhs")
-        levels = HeldLevels(self._equation, self._equation.timeline.main.levels)
-        levels.append(self._known)
-        levels.append(self._frame.leave(x.array_r))
+        instants = self._equation.timeline.main.levels
+        levels = HeldLevels(self._equation, instants)
+        correction = Correction(self._equation, self._problem.alpha)
+        levels.append(correction.applied(instants[:2], self._known))
+        levels.append(correction.applied(instants[2:], self._frame.leave(x.array_r)))
         u = levels.collect(np.arange(levels.count), everywhere=True)
         assert u is not None
         return u

@@ -26,9 +26,9 @@ class ExactErrors:
         numbers = np.arange(max(stretch.levels.start, 1), stretch.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
         self.is_complete = stretch.levels.stop == len(self._levels)
-        with shared_errors(layout.comm), np.errstate(all="ignore"):
-            for chunk in layout.level_chunks(len(numbers)):
-                u = stretch.at(numbers[chunk])
+        for chunk in layout.level_chunks(len(numbers)):
+            u = stretch.at(numbers[chunk])
+            with shared_errors(layout.comm), np.errstate(all="ignore"):
                 error = scratch("error", u.shape)
                 np.subtract(u, self._exact.sample(grid.patch(self._levels[numbers[chunk]])), error)
                 if self.is_complete and chunk.stop == len(numbers):

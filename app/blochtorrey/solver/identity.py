@@ -27,6 +27,7 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
         "t_final": problem.t_final,
         "nx": list(sizes.nx),
         "nt": sizes.nt,
+        "space_mesh": problem.space_mesh or "uniform",
         "time_mesh": timeline.name,
         "grading": timeline.grading,
     }

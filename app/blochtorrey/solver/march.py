@@ -23,9 +23,14 @@ class Stretch:
     levels: range
     values: np.ndarray
     history: History
+    to_results: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda numbers, values: values
 
     def at(self, numbers: np.ndarray) -> np.ndarray:
-        """Some increasing levels; consecutive ones of the window's own are not copied."""
+        """The results at some increasing levels. Collective."""
+        return self.to_results(numbers, self._unknowns(numbers))
+
+    def _unknowns(self, numbers: np.ndarray) -> np.ndarray:
+        """Consecutive levels of the window's own are not copied."""
         own = numbers[numbers >= self.levels.start] - self.levels.start
         if len(own) == len(numbers) and own[-1] - own[0] + 1 == len(own):
             return self.values[own[0] : own[-1] + 1]

@@ -1,10 +1,11 @@
 """One run from start to end: the first level, the main march, and what each window leaves."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.steps import Steps
 from blochtorrey.errors import NotConvergedError
@@ -37,6 +38,7 @@ class Run:
         self.errors = None if exact is None else ExactErrors(equation, exact)
         self.wants_graded_levels = False
         self.warnings: list[str] = []
+        self._correction = Correction(equation, method.problem.alpha)
         self._initial = equation.initial()
         self.start = self._march(equation.timeline.start, self._initial, method.start)
         self.main: March | None = None
@@ -92,6 +94,7 @@ class Run:
 
     def _observe(self, stretch: Stretch) -> None:
         assert self.main is not None
+        stretch = replace(stretch, to_results=self._results)
         if self.errors is not None:
             with self.clock.stage("errors"):
                 self.errors.measure(stretch)
@@ -106,6 +109,9 @@ class Run:
         if problem.time_mesh is None and needed - 1 in stretch.levels:
             first = stretch.at(np.arange(needed))
             self.wants_graded_levels = advice.wants_graded_levels(problem, self.equation, first)
+
+    def _results(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self._correction.applied(self.equation.timeline.main.levels[numbers], values)
 
     def _march(self, steps: Steps, known: np.ndarray, stage: Stage) -> March:
         return March(self.equation.history(steps, known), stage.window)

@@ -18,6 +18,7 @@ from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.stage import Stage
 
 _LEVEL = slice(0, 1)
+_PATIENCE = 10  # steps, with growth that no step can follow
 _STEEPEST = 1e4  # times c: a slope that holds a point as good as fixed
 
 
@@ -76,7 +77,7 @@ class GuardedNewton(Newton):
         start = self._task.previous.ravel()
         if self._sign:
             start = np.where(self._sign * start < 0, 0.0, start)
-        size = max(self._layout.largest(start), self._layout.largest(u))
+        size = self._layout.largest(np.stack([self._task.previous, u, target / self._weights]))
         weights = self._weights.ravel()
         return first_roots(self._sampler, weights, target.ravel(), start, size, self._sign)
 
@@ -94,6 +95,9 @@ class GuardedNewton(Newton):
             return reasons.CONVERGED_FNORM_ABS
         if self._gap <= 1e-3 * snes.rtol * self._first_gap:
             return reasons.CONVERGED_FNORM_RELATIVE
+        roots = self._roots.u.reshape(self._task.system.shape)
+        if step >= _PATIENCE and self._task.blow_up(_LEVEL, roots):
+            return reasons.DIVERGED_LOCAL_MIN
         return reasons.ITERATING
 
     def _is_driven_out(self, u: np.ndarray) -> bool:

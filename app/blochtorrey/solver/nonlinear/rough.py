@@ -20,6 +20,7 @@ from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 
 _MAX_SWEEPS = 30
 _STIFF = 100  # a slope so many times the time term is beyond these sweeps
+_OUTSIDE = "u has left the reaction's domain"
 _ACCURACY = 0.003  # of the change over one step
 
 
@@ -38,7 +39,7 @@ def rough_levels(task: NonlinearWindow, clock: Clock) -> Rough:
         for j, stretch in enumerate(march.run(steps.solve, clock.check)):
             level = slice(j, j + 1)
             u[level] = stretch.values + task.offset
-            if not march.outcome.failure and (blow_up := task.blow_up(level, u[level])):
+            if march.outcome.failure != _OUTSIDE and (blow_up := task.blow_up(level, u[level])):
                 break
     return Rough(u[: j + 1], not march.outcome.failure, blow_up)
 
@@ -73,7 +74,7 @@ class _RoughSteps:
             size = layout.norm(defect)
             if not np.isfinite(size):
                 if layout.anywhere(np.isnan(value).any()):  # as u < 0 is for sqrt(u)
-                    return w, Outcome(failure="u has left the reaction's domain")
+                    return w, Outcome(failure=_OUTSIDE)
                 return w, Outcome()  # an overflow, which the check of growth will name
             w -= defect
             enough = _ACCURACY * layout.norm(w - self._previous)

@@ -43,7 +43,7 @@ def _plain(
         guess = np.zeros(task.system.shape)
     else:
         rough = rough_levels(task, clock)
-        if not rough.is_usable or branch.is_left_by(task, rough.u):
+        if not (rough.is_usable or rough.blow_up) or branch.is_left_by(task, rough.u):
             return task.rhs, off_branch
         if rough.blow_up is not None:
             raise rough.blow_up
