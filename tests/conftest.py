@@ -1,8 +1,22 @@
+import os
 import signal
 
 import pytest
 
 from running import Command
+
+
+def pytest_configure(config):
+    """Gives each worker its own cores, so that its waiting ranks don't spin on another's."""
+    worker = getattr(config, "workerinput", None)
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores, number = sorted(os.sched_getaffinity(0)), int(worker["workerid"].removeprefix("gw"))
+        os.sched_setaffinity(0, cores[number :: worker["workercount"]] or cores)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that the workers end together."""
+    items.sort(key=lambda item: item.path.name != "test_mpi.py")
 
 
 @pytest.fixture

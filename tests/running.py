@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import forking
+
 ROOT = Path(__file__).parents[1]
 
 # Open MPI refuses root and more ranks than cores, and spins while it waits, unless told otherwise.
@@ -15,15 +17,18 @@ ENVIRONMENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",  # on one machine, its search for a network is time lost
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     **os.environ,
 }
 
 
-def python(*arguments, ranks=1, cwd=None, env=None, timeout=300):
+def python(*arguments, ranks=1, cwd=None, env=None, timeout=300, fresh=False):
+    """A `fresh` interpreter is for tests of how a process starts or ends. Others are forked."""
+    interpreter = sys.executable if fresh else forking.commands() / "python"
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.run(
-        [*launcher, sys.executable, *map(str, arguments)],
+        [*launcher, interpreter, *map(str, arguments)],
         cwd=cwd,
         env={**ENVIRONMENT, **(env or {})},
         stdin=subprocess.DEVNULL,

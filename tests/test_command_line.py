@@ -16,7 +16,7 @@ REPORT_KEYS = (
 
 def test_summary_report_and_petscs_own_views(cli):
     flags = "-ksp_monitor -ksp_view -ksp_converged_reason -log_view -report report.json"
-    ended = succeeded(cli(f"{SMALL} {flags}"))
+    ended = succeeded(cli(f"{SMALL} {flags}", fresh=True))
     report = cli.last_report()
     assert set(REPORT_KEYS.split()) <= report.keys()
     assert {"setup", "start", "solve", "total"} <= report["seconds"].keys()

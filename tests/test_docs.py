@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import forking
 from blochtorrey.cli.usage import option_names
 from running import ENVIRONMENT, ROOT, python, succeeded
 
@@ -21,8 +22,9 @@ def test_page(page, cli):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
-    for name in ("run", "examples"):
-        (cli.folder / name).symlink_to(ROOT / name)
+    # The README goes through the true scripts; the other pages start faster.
+    (cli.folder / "run").symlink_to(ROOT / "run" if page.stem == "README" else forking.commands())
+    (cli.folder / "examples").symlink_to(ROOT / "examples")
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "sh":
             how = {"cwd": cli.folder, "env": ENVIRONMENT, "capture_output": True, "text": True}

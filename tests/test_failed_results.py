@@ -127,5 +127,6 @@ def test_files_need_no_locks(tmp_path):
         "save(solve(Problem(alpha=1, beta=2, domain=[(0, 1)], initial=3), 4, 2), 'u.h5')\n"
         "print(load('u.h5').u[0, 1])"
     )
-    ended = python("-c", script, cwd=tmp_path, env={"LD_PRELOAD": str(tmp_path / "no_locks.so")})
+    no_locks = {"LD_PRELOAD": str(tmp_path / "no_locks.so")}
+    ended = python("-c", script, cwd=tmp_path, env=no_locks, fresh=True)
     assert float(succeeded(ended).stdout) == load(tmp_path / "u.h5").u[0, 1] == 3

@@ -13,14 +13,14 @@ def test_a_wheel_built_from_the_source_archive_runs(tmp_path, compiler, kernel):
     source = tmp_path / "source"
     leave_out = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "__pycache__", "docs")
     shutil.copytree(ROOT, source, symlinks=True, ignore=leave_out)
-    succeeded(python("-m", "build", "--no-isolation", "--outdir", tmp_path, source, env=compiler))
+    build = ("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+    succeeded(python(*build, env=compiler, fresh=True))
     shutil.rmtree(source)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
 
     def run(*arguments):
-        return succeeded(
-            python(*arguments, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")})
-        )
+        site = {"PYTHONPATH": str(tmp_path / "site")}
+        return succeeded(python(*arguments, cwd=tmp_path, env=site, fresh=True))
 
     assert str(tmp_path) in run("-c", "import blochtorrey; print(blochtorrey.__file__)").stdout
     line = "-m blochtorrey solve -example 3 -nx 12 -nt 40 -options_file gmres.opts -ksp_view"

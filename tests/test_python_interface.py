@@ -64,7 +64,8 @@ def test_an_unused_option_warns():
 )
 def test_the_command_line_reaches_petsc_whoever_starts_it(opening):
     script = "print(solve(Problem(alpha=1, beta=2, domain=[(0, 1)], initial=1), 4, 4).report)"
-    assert "'gmres'" in succeeded(python("-c", f"{opening}\n{script}", "-ksp_type", "gmres")).stdout
+    ended = python("-c", f"{opening}\n{script}", "-ksp_type", "gmres", fresh=True)
+    assert "'gmres'" in succeeded(ended).stdout
 
 
 def test_models_numerics_and_load_start_neither_petsc_nor_mpi():
@@ -76,7 +77,7 @@ def test_models_numerics_and_load_start_neither_petsc_nor_mpi():
         "        importlib.import_module(found.name)\n"
         "print([name for name in sys.modules if name.startswith(('petsc4py', 'mpi4py'))])"
     )
-    assert succeeded(python("-c", script)).stdout == "[]\n"
+    assert succeeded(python("-c", script, fresh=True)).stdout == "[]\n"
 
 
 def test_two_hundred_solves_leave_nothing_behind():
@@ -135,5 +136,5 @@ for ksp, operator in [(snes.getKSP(), matrix), (PETSc.KSP().create(), system.ope
     ],
 )
 def test_a_script_may_end_with_its_petsc_objects_alive(opening, ending, ranks, status):
-    ended = python("-c", opening + LEFT_ALIVE + ending, ranks=ranks, timeout=60)
+    ended = python("-c", opening + LEFT_ALIVE + ending, ranks=ranks, timeout=60, fresh=True)
     assert (ended.returncode, "PETSC ERROR" in ended.stderr) == (status, False), ended.stderr
