@@ -4,9 +4,8 @@ import json
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 import blochtorrey
@@ -15,10 +14,13 @@ from blochtorrey.output.saved import FORMAT_VERSION
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.solver.solution import Record
 
+if TYPE_CHECKING:
+    import h5py
+
 _DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary")
 
 
-def describe(file: h5py.File, record: Record, keep_every: int, example: str | None) -> None:
+def describe(file: "h5py.File", record: Record, keep_every: int, example: str | None) -> None:
     problem, mesh = record.problem, record.mesh
     for name, axis in zip(checks.AXIS_NAMES, mesh.axes, strict=False):
         file[name] = axis.points
@@ -67,7 +69,7 @@ def _is_numeric(value: Any) -> bool:
     return all(map(_is_numeric, value)) if isinstance(value, list) else checks.is_number(value)
 
 
-def _stored(file: h5py.File, key: str, value: Any) -> Any:
+def _stored(file: "h5py.File", key: str, value: Any) -> Any:
     """What stands for `value`. Arrays go into the file; of a callable only the name can be kept."""
     if isinstance(value, np.ndarray) and (value.ndim == 0 or value.dtype.kind in "OUT"):
         value = value.tolist()  # one value, or a formula for each axis

@@ -8,8 +8,6 @@ import io
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 
 class _UnfailingFile(io.FileIO):
     """Keeps the first error for later, and writes nothing after it."""
@@ -38,6 +36,8 @@ class NewHdf5:
     """An error in writing `file` is raised by the next `check` or `close`."""
 
     def __init__(self, path: Path) -> None:
+        import h5py
+
         self._raw = _UnfailingFile(path, "w+")
         self.file = h5py.File(self._raw, "w")
 

@@ -6,15 +6,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.times import values_at
 from blochtorrey.numerics.interpolation import stencil
+
+if TYPE_CHECKING:
+    import h5py
 
 FORMAT_VERSION = 1
 
@@ -38,7 +40,9 @@ class SavedSolution:
         return values_at(times, self.t, between, self.u.__getitem__)
 
 
-def _open_to_read(path: str | os.PathLike[str]) -> h5py.File:
+def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":
+    import h5py
+
     # Locks come first, since HDF5 refuses to open one file both with and without them.
     try:
         return h5py.File(path, "r")

@@ -37,6 +37,8 @@ def save(solution: Solution, path: str | os.PathLike[str], keep_every: int = 1) 
 
 
 def check_target(path: Path) -> None:
+    import h5py  # noqa: F401  (a broken installation then shows before the solve)
+
     files.check_writable(path)
     if path.suffix.lower() == xdmf.SUFFIX:
         raise InputError(f"'{path}' is the XDMF file's name; name the HDF5 file, as in u.h5")

@@ -1,16 +1,19 @@
 """The XDMF description that lets ParaView open a solution file."""
 
+import html
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from xml.sax.saxutils import escape
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.runtime import files
+
+if TYPE_CHECKING:
+    import h5py
 
 SUFFIX = ".xdmf"
 _POINTS, _CELLS = "mesh/points", "mesh/cells"
@@ -24,7 +27,7 @@ def beside(solution: Path) -> Path:
     return solution.with_suffix(SUFFIX)
 
 
-def write_mesh(file: h5py.File, axes: Sequence[np.ndarray]) -> None:
+def write_mesh(file: "h5py.File", axes: Sequence[np.ndarray]) -> None:
     """XDMF's structured meshes take x as the fastest index. In u it is the slowest, which would
     turn their cells inside out, so the points and the cells are spelt out."""
     shape, dimension = tuple(len(axis) for axis in axes), len(axes)
@@ -94,4 +97,4 @@ def _reference(name: str) -> str:
     """VTK trims a reference, and takes the text before a first colon for a kind of storage if
     another colon follows, or if it is a word such as "core". Such names get the kind spelt out."""
     is_safe = re.fullmatch(r"[!-9;-~][^:]*", name) and "." in name
-    return escape(name if is_safe else f"FILE:{name}")
+    return html.escape(name if is_safe else f"FILE:{name}", quote=False)
