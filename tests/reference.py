@@ -1,7 +1,7 @@
 """Dense matrices and solutions built straight from the paper's formulas, with none of our code."""
 
 import math
-from functools import reduce
+from functools import cache, reduce
 
 import mpmath
 import numpy as np
@@ -10,14 +10,17 @@ from scipy import linalg
 mpmath.mp.dps = 50
 
 
+@cache
 def _power(base, exponent):
     return mpmath.mpf(base) ** exponent if base else mpmath.mpf(0)
 
 
+@cache
 def a(alpha, k):
     return _power(k + 1, 1 - mpmath.mpf(alpha)) - _power(k, 1 - mpmath.mpf(alpha))
 
 
+@cache
 def b(alpha, k):
     p = 1 - mpmath.mpf(alpha)
     return (_power(k + 1, p + 1) - _power(k, p + 1)) / (p + 1) - (
@@ -35,19 +38,26 @@ def c(alpha, j, s):
     return value + b(alpha, s) + (b(alpha, j) if s == j - 1 else 0)
 
 
+@cache
+def _gamma_factor(alpha):
+    return mpmath.gamma(2 - mpmath.mpf(alpha))
+
+
+@cache
 def l2_weight(alpha, level, column):
     """For unit steps."""
     j = level - 1
     difference = c(alpha, j, level - column) - c(alpha, j, j - column)
-    return float(difference / mpmath.gamma(2 - mpmath.mpf(alpha)))
+    return float(difference / _gamma_factor(alpha))
 
 
+@cache
 def l1_weight(alpha, level, column):
     lag = level - column
     difference = (a(alpha, lag) if lag >= 0 and column else 0) - (
         a(alpha, lag - 1) if lag > 0 else 0
     )
-    return float(difference / mpmath.gamma(2 - mpmath.mpf(alpha)))
+    return float(difference / _gamma_factor(alpha))
 
 
 def l2_matrix(alpha, nt, step):
@@ -61,6 +71,7 @@ def l1_matrix(alpha, count, step):
     return np.array(rows) * step**-alpha
 
 
+@cache
 def g(beta, k):
     half = mpmath.mpf(beta) / 2
     sizes = mpmath.gamma(1 + 2 * half) * mpmath.rgamma(half - k + 1) * mpmath.rgamma(half + k + 1)

@@ -1,9 +1,9 @@
-import gzip
+"""Solution files and plots."""
+
 import json
 import shlex
 import signal
 from fractions import Fraction
-from xml.etree import ElementTree
 
 import h5py
 import numpy as np
@@ -14,8 +14,6 @@ import blochtorrey
 import reference
 from blochtorrey import InputError, Problem, load, save, solve
 from blochtorrey.model.examples import example
-from blochtorrey.output import export
-from blochtorrey.runtime.petsc import MPI, PETSc
 from running import ROOT, python, succeeded
 
 SMALL = "solve -example 3 -nx 7,5 -nt 7"
@@ -32,57 +30,6 @@ def test_the_solution_file(cli, ranks):
         assert shlex.split(file.attrs["options"]) == ["-ksp_type", "gmres"]
         assert json.loads(file.attrs["report"])["ranks"] == ranks
     assert sorted(path.name for path in cli.folder.iterdir()) == ["my u.h5", "my u.xdmf"]
-
-
-def read_xdmf(path, level):
-    """The cells' corners and u there. A reference is [storage:]file:dataset, and is trimmed."""
-    grid = ElementTree.parse(path).findall(".//Grid[@GridType='Uniform']")[level]
-
-    def array(item):
-        name, dataset = item.text.lstrip(" é").rsplit(":", 1)
-        with h5py.File(path.with_name(name.split(":", 1)[-1])) as file:
-            assert file[dataset].shape == tuple(map(int, item.get("Dimensions").split()))
-            assert file[dataset].dtype.itemsize == int(item.get("Precision"))
-            return file[dataset][:]
-
-    slab, values = grid.findall("Attribute/DataItem/DataItem")
-    start, _, count = np.array(slab.text.split(), dtype=int).reshape(3, -1)
-    u = array(values)[tuple(map(slice, start, start + count))].ravel()
-    cells = array(grid.find("Topology/DataItem"))
-    return grid, array(grid.find("Geometry/DataItem"))[cells], u[cells]
-
-
-# The corners of VTK_HEXAHEDRON, in its order. VTK_QUAD has the first four, and VTK_LINE two.
-UNIT_CELL = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
-
-
-@pytest.mark.parametrize(
-    ("axes", "kind"), [(1, "Polyline"), (2, "Quadrilateral"), (3, "Hexahedron")]
-)
-def test_xdmf_cells_are_right_side_out_with_each_value_at_its_point(tmp_path, axes, kind):
-    ramp, nx = " + ".join(["x", "10*y", "100*z"][:axes]), (2, 4, 3)[:axes]
-    faces = {f"{axis}_{end}": ramp for axis in "xyz"[:axes] for end in ("min", "max")}
-    domain = [(0, 1), (0, 2), (0, 3)][:axes]
-    problem = Problem(alpha=1, beta=2, domain=domain, initial=ramp, boundary=faces, source=1)
-    solution = solve(problem, nx, 2)
-    save(solution, tmp_path / "u.h5")
-    grid, corners, u = read_xdmf(tmp_path / "u.xdmf", 0)
-    assert grid.find("Topology").get("TopologyType") == kind
-    assert u == pytest.approx(corners @ [1, 10, 100])
-    cell = np.multiply(UNIT_CELL[: 2**axes], [0.5, 0.5, 1])
-    assert np.allclose(corners - corners[:, :1], cell)
-    assert len(np.unique(corners[:, 0], axis=0)) == len(corners) == np.prod(nx)
-    grid, _, u = read_xdmf(tmp_path / "u.xdmf", 1)
-    assert float(grid.find("Time").get("Value")) == 0.5
-    assert set(u.flat) == set(solution.level(1).flat)
-
-
-@pytest.mark.parametrize("name", ["12:30.h5", "a:b:c.h5", "a&b <c>.h5", "été.h5", " u.h5"])
-def test_xdmf_finds_a_solution_of_any_name(tmp_path, name):
-    solution = solve(example("1"), 4, 2)
-    save(solution, tmp_path / name)
-    u = read_xdmf((tmp_path / name).with_suffix(".xdmf"), 2)[2]
-    assert (u[:, 0] == solution.level(2)[:-1]).all()
 
 
 def test_numpy_values_are_saved_as_pythons_own(tmp_path):
@@ -169,42 +116,6 @@ def test_an_unconverged_run_leaves_the_earlier_file(cli):
     (cli.folder / "u.h5").write_text("earlier")
     assert cli(f"{SMALL} -ksp_max_it 1 -output u.h5 -plot u.png").returncode == 1
     assert [path.read_text() for path in cli.folder.iterdir()] == ["earlier"]
-
-
-@pytest.mark.parametrize(
-    ("flags", "ranks"),
-    [
-        ("-export system.petsc", 1),
-        ("-export system.petsc", 2),
-        ("-ksp_view_mat binary:system.petsc -ksp_view_rhs binary:rhs.petsc", 1),
-    ],
-)
-def test_petsc_binary_files_hold_the_papers_system(cli, flags, ranks):
-    succeeded(cli(f"{SMALL} {flags} -output u.h5", ranks=ranks))
-    viewer = PETSc.Viewer().createBinary(str(cli.folder / "system.petsc"))
-    loaded = PETSc.Mat().load(viewer).convert("dense")
-    matrix = loaded.getDenseArray()
-    if "rhs" in flags:
-        viewer = PETSc.Viewer().createBinary(str(cli.folder / "rhs.petsc"))
-    rhs = PETSc.Vec().load(viewer)
-    dense = reference.Dense(0.35, [1.5] * 2, [0.5] * 2, [(0, 1)] * 2, 1.0, [7, 5], 7)
-    assert reference.relative(matrix, dense.matrix) < 1e-13
-    u = np.moveaxis(reference.interior(load(cli.folder / "u.h5").u)[2:], 0, -1).ravel()
-    assert reference.relative(np.linalg.solve(matrix, rhs.array_r), u) < 1e-8
-
-
-@pytest.mark.parametrize(("name", "read"), [("a b.petsc", bytes), ("a b.gz", gzip.decompress)])
-def test_an_export_has_the_bytes_that_petsc_writes(tmp_path, monkeypatch, name, read):
-    monkeypatch.setattr(export, "_VALUES_AT_ONCE", 100)
-    export.export_system(example("3"), (4, 5), 4, MPI.COMM_SELF, tmp_path / name)
-    assert [path.name for path in tmp_path.iterdir()] == [name]
-    with blochtorrey.AllAtOnceSystem(example("3"), (4, 5), 4) as system:
-        viewer, matrix = PETSc.Viewer().createBinary(str(tmp_path / "own"), "w"), system.assemble()
-        matrix.view(viewer)
-        system.rhs.view(viewer)
-        viewer.destroy()
-        matrix.destroy()
-    assert read((tmp_path / name).read_bytes()) == (tmp_path / "own").read_bytes()
 
 
 @pytest.mark.parametrize(("name", "nx", "ranks"), [("1", 9, 1), ("3", 2, 1), ("cube", 5, 2)])
