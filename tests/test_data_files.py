@@ -136,7 +136,7 @@ def test_values_that_could_be_mistaken(tmp_path, text, inside):
         ("x,signal", "{x},{u} mV", "line 2: '0 mV' is not a number"),
         ("x,u", "{x},NA", "line 2: 'NA' is not a number"),
         ("x,u,kappa", "{x},{u},2", r"3 columns of numbers \(x, u, kappa\)"),
-        ("u,x", "{u},{i}.5", "not this grid's x"),
+        ("u,x", "{u},{i}.5", "x from 0.5 to 4.5.*doesn't cover"),
     ],
 )
 def test_another_column_never_stands_in_for_the_values(tmp_path, header, row, cause):
@@ -187,9 +187,16 @@ def test_rows_are_x_and_columns_are_y(tmp_path):
         ("0;0.5;1,5;2;0\n", "ambiguous"),
         ('"1,234"\n"2,345"\n"3,456"\n', "ambiguous"),
         ("0,5\n1,7\n2,1\n3,2\n4,9\n", "ambiguous"),
-        ("0.1,1\n0.2,1\n0.9,1\n", "not this grid's x"),
+        ("0.1,1\n0.2,1\n0.3,1\n", "x from 0.1 to 0.3, but the domain runs from 0 to 1.*cover"),
+        ("x,u\n0,1\n300,2\n1000,1\n", "another unit"),
+        ("x,u\n" + "".join(f"{x},1\n" for x in range(11)), "another unit"),
+        ("x,u\n0,1\n0.0003,2\n0.001,1\n", "another unit"),
+        ("x,u\n0,1\n0.6,2\n0.4,2\n1,1\n", "line 4: x = 0.4 follows 0.6"),
+        ("x,u\n1,1\n0.5,2\n0.5,3\n0.2,3\n0,1\n", "line 4: x = 0.5 follows 0.5"),
+        ("u\nnan\n2\n3\n", "line 2: 'nan' is not a finite number"),
+        ("x,u\n0.25,1\n0.5,2\n0.75,inf\n", "line 4: 'inf' is not a finite number"),
+        ("1.5,2.5,nan\n", "line 1: 'nan' is not a finite number"),
         ("1.0,2,3\n4,5,6\n", "3 columns"),
-        ("1\n2\n3\n4\n", r"shape \(4,\)"),
     ],
 )
 def test_bad_csv_names_the_cause(tmp_path, text, cause):

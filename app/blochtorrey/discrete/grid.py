@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from blochtorrey.discrete.fitted_axis import FittedAxis
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.checks import AXIS_NAMES
-from blochtorrey.model.fields import Field, Patch
+from blochtorrey.model.fields import Field
+from blochtorrey.model.patch import Patch
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.petsc import Comm
 
@@ -18,6 +20,7 @@ class Grid:
     def __init__(self, mesh: Mesh, comm: Comm) -> None:
         self.mesh, self.axes, self.layout = mesh, mesh.axes, Layout(comm, mesh.points)
         self.points = tuple(axis.points for axis in self.axes)
+        self.is_fitted = any(isinstance(axis, FittedAxis) for axis in self.axes)
         self.unknown: Box = tuple(axis.unknown for axis in self.axes)
         self._own = tuple(
             slice(unknown.start + own.start, unknown.start + own.stop)
@@ -30,7 +33,9 @@ class Grid:
         points = (axis[part] for axis, part in zip(self.points, box, strict=True))
         t, *space = (values.copy() for values in np.ix_(instants.times, *points))
         coordinates = {**dict(zip(AXIS_NAMES, space, strict=False)), "t": t}
-        return Patch(coordinates, instants.positions, box, self.points, self.mesh.sizes.nt)
+        spacings = tuple(axis.spacing for axis in self.axes) if self.is_fitted else None
+        nt = self.mesh.sizes.nt
+        return Patch(coordinates, instants.positions, box, self.points, nt, spacings)
 
     def face(self, axis: int, side: int, box: Box | None = None) -> Box:
         """`box` flattened onto the low (0) or high (1) face of an axis."""

@@ -7,7 +7,7 @@ import numpy as np
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.errors import InputError
-from blochtorrey.model.fields import Patch
+from blochtorrey.model.patch import Patch
 from blochtorrey.numerics.branch import Sample, Sampler
 from blochtorrey.runtime.petsc import logged, shared_errors
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from blochtorrey.errors import InputError
+from blochtorrey.model.arrays.kinds import CoordinateTable, CsvArray, NumberedTable, PositionTable
 from blochtorrey.model.csv_cells import fault, is_label, is_number
 from blochtorrey.model.csv_names import Role
-from blochtorrey.model.csv_numbers import as_numbers, require_finite
+from blochtorrey.model.csv_numbers import as_numbers, not_finite, require_finite, require_monotonic
 from blochtorrey.model.csv_table import Column, read_columns
-from blochtorrey.model.fields import CoordinateTable
 
 
 def read_csv(path: Path, dimension: int) -> np.ndarray:
@@ -29,7 +29,9 @@ def read_csv(path: Path, dimension: int) -> np.ndarray:
         used, table = used[1:], table[:, 1:]
     # The edges may be boundary points, whose values are ignored.
     require_finite(path, used[1:-1], table[:, 1:-1], slice(1, -1) if dimension == 2 else slice(1))
-    return table.ravel() if dimension == 1 else table
+    array = (table.ravel() if dimension == 1 else table).view(CsvArray)
+    array.faults = [(index[-dimension:], text) for index, text in not_finite(path, used, table)]
+    return array
 
 
 def _profile(path: Path, columns: list[Column], numbers: dict[Column, np.ndarray]) -> np.ndarray:
@@ -49,10 +51,22 @@ def _profile(path: Path, columns: list[Column], numbers: dict[Column, np.ndarray
             "u, or rename this one u if it holds the values",
         )
     require_finite(path, [values], numbers[values][:, None], slice(1, -1))
-    if not places:
-        return numbers[values]
-    require_finite(path, places, numbers[places[0]][:, None], slice(None))
-    return np.column_stack([numbers[places[0]], numbers[values]]).view(CoordinateTable)
+    if places:
+        x = numbers[places[0]]
+        require_finite(path, places, x[:, None], slice(None))
+        require_monotonic(path, places[0], x)
+        array = np.column_stack([x, numbers[values]]).view(_table_kind(places[0], x))
+    else:
+        array = numbers[values].view(CsvArray)
+    faults = not_finite(path, [values], numbers[values][:, None])
+    array.faults = [(index[:1], text) for index, text in faults]
+    return array
+
+
+def _table_kind(column: Column, numbers: np.ndarray) -> type[CsvArray]:
+    if _is_index(column, numbers):
+        return NumberedTable
+    return PositionTable if column.role is Role.X else CoordinateTable
 
 
 def _in_order(path: Path, numbers: dict[Column, np.ndarray]) -> list[Column]:

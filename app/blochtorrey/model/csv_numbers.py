@@ -1,10 +1,12 @@
 """Columns of a CSV file as numbers, or an error that names the first line at fault."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from blochtorrey.errors import InputError
 from blochtorrey.model.csv_cells import fault, is_number, value_of
 from blochtorrey.model.csv_table import Column
 
@@ -39,9 +41,25 @@ def as_numbers(path: Path, columns: list[Column]) -> np.ndarray:
     return np.array([[value_of(cell) for _, cell in row] for row in rows])
 
 
+def not_finite(
+    path: Path, columns: list[Column], table: np.ndarray
+) -> Iterator[tuple[tuple[int, int], str]]:
+    """The row and column of each entry that is not finite, and a message that names its line."""
+    for row, place in np.argwhere(~np.isfinite(table)).tolist():
+        column = columns[place]
+        cause = f"'{column.cells[row]}' is not a finite number; put the value in its place"
+        yield (row, place), str(fault(path, column.lines[row], cause))
+
+
 def require_finite(path: Path, columns: list[Column], table: np.ndarray, rows: slice) -> None:
-    for row, place in np.argwhere(~np.isfinite(table)):
-        if int(row) in range(len(table))[rows]:
-            column = columns[place]
-            cause = f"'{column.cells[row]}' is not a finite number; put the value in its place"
-            raise fault(path, column.lines[row], cause)
+    for (row, _), message in not_finite(path, columns, table):
+        if row in range(len(table))[rows]:
+            raise InputError(message)
+
+
+def require_monotonic(path: Path, column: Column, x: np.ndarray) -> None:
+    steps = np.diff(x)
+    is_falling = 2 * np.count_nonzero(steps < 0) > len(steps)
+    for row in np.flatnonzero(steps >= 0 if is_falling else steps <= 0) + 1:
+        cause = f"x = {x[row]:g} follows {x[row - 1]:g}; sort the rows by x, and give each x once"
+        raise fault(path, column.lines[row], cause)

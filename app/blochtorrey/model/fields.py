@@ -2,31 +2,19 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from blochtorrey.errors import InputError
+from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.places import require_axes
+from blochtorrey.model.arrays.sampling import sample_array
 from blochtorrey.model.callables import bind
 from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.model.derivative import derivative
 from blochtorrey.model.formula import Formula
-
-
-@dataclass(frozen=True)
-class Patch:
-    """Some time levels of a box of grid points, indexed [t, x, y, z]."""
-
-    coordinates: Mapping[str, np.ndarray]  # t and the axes, shaped to broadcast
-    levels: np.ndarray  # counted from 0; the small steps to level 1 are fractions
-    box: tuple[slice, ...]  # its place among the grid's points, boundary points counted
-    axes: tuple[np.ndarray, ...]  # the whole grid's points
-    nt: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.levels), *(part.stop - part.start for part in self.box))
+from blochtorrey.model.patch import Patch
 
 
 class Field:
@@ -39,7 +27,7 @@ class Field:
         self.constant: float | None = None
         self.formula: Formula | None = None
         self.scalars = {name: np.float64(value) for name, value in scalars.items()}
-        self._array: np.ndarray | None = None
+        self.array: np.ndarray | PinnedArray | None = None
         self._function: Callable[[Mapping[str, Any]], Any]
         used: frozenset[str] = frozenset()
         if is_number(data):
@@ -53,11 +41,13 @@ class Field:
         elif callable(data):
             self._function, used = bind(key, data, variables)
         else:
-            self._array = _real_array(key, data)
-            has_levels = self._array.ndim > len(set(variables) - {"t", "u"})
-            if has_levels and not isinstance(data, CoordinateTable):
+            self.array = data if isinstance(data, PinnedArray) else _real_array(key, data)
+            given = self.array.given if isinstance(self.array, PinnedArray) else self.array
+            dimension = len(set(variables) - {"t", "u"})
+            require_axes(key, given, dimension, may_vary="t" in variables)
+            if values_of(given).ndim > dimension:
                 used = frozenset("t")
-        self.is_function = self.constant is None and self._array is None
+        self.is_function = self.constant is None and self.array is None
         self.variables = used.intersection(variables)
         self.varies_in_time = "t" in self.variables
         self._uses_nx = "nx" in used
@@ -88,8 +78,8 @@ class Field:
         """Values that broadcast to the patch, finite or not."""
         if self.constant is not None:
             return np.array(self.constant)
-        if self._array is not None:
-            return self._slice(self._array, patch)
+        if self.array is not None:
+            return sample_array(self.key, self.array, patch, float(self.scalars["t_final"]))
         if 0 in patch.shape:
             return np.zeros(patch.shape)
         return self.call({**self._arguments(patch), "u": u}, patch.shape)
@@ -129,45 +119,6 @@ class Field:
 
     def _arguments(self, patch: Patch) -> dict[str, Any]:
         return {**self.constants_on(patch.axes, patch.nt), **patch.coordinates}
-
-    def _slice(self, array: np.ndarray, patch: Patch) -> np.ndarray:
-        whole = tuple(len(axis) for axis in patch.axes)
-        inner = tuple(n - 2 for n in whole)
-        levels = (patch.nt + 1,) if self.varies_in_time else ()
-        if isinstance(array, CoordinateTable):
-            array = _values_column(self.key, array, patch.axes[0])
-        if array.shape not in (levels + whole, levels + inner):
-            raise InputError(
-                f"{self.key} has shape {array.shape}, but this grid needs {levels + whole} "
-                f"with the boundary points or {levels + inner} without them"
-            )
-        shift = int(array.shape == levels + inner)
-        box = tuple(slice(part.start - shift, part.stop - shift) for part in patch.box)
-        if not levels:
-            return np.asarray(array[box], dtype=float)
-        before, after = np.floor(patch.levels).astype(int), np.ceil(patch.levels).astype(int)
-        share = (patch.levels - before).reshape(-1, *(1,) * len(box))
-        history = array[(slice(None), *box)]
-        return np.asarray((1 - share) * history[before] + share * history[after])
-
-
-class CoordinateTable(np.ndarray):
-    """Two columns read from a CSV file in 1D: position (or row number), then value."""
-
-
-def _values_column(key: str, table: np.ndarray, points: np.ndarray) -> np.ndarray:
-    first, values = np.asarray(table).T
-    if len(first) not in (len(points), len(points) - 2):
-        return values
-    expected = points if len(first) == len(points) else points[1:-1]
-    is_position = np.abs(first - expected).max() < 0.1 * (points[1] - points[0])
-    is_row_number = first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if not (is_position or is_row_number):
-        raise InputError(
-            f"{key} has two columns, but the first is not this grid's x "
-            f"({expected[0]:g} to {expected[-1]:g} in equal steps)"
-        )
-    return values
 
 
 def _real_array(key: str, data: Any) -> np.ndarray:

@@ -67,8 +67,9 @@ class Problem:
         - A callable gets arrays that broadcast: `initial(x, …)`, `reaction(u, x, …, t)`, and
           `(x, …, t)` for the rest. If its parameters bear those names, it may leave out the ones
           it doesn't need. Wrap a function of plain numbers in `np.vectorize`.
-        - An array has nx + 1 values per axis, or nx − 1 without the faces. If it varies in time,
-          its first axis has the nt + 1 levels.
+        - An array has equally spaced values from face to face, or nx − 1 per axis without the
+          faces. If it varies in time, its first axis has the nt + 1 levels, or any other number of
+          equally spaced times. What doesn't lie on the grid is interpolated.
 
     Example:
         problem = Problem(alpha=0.6, beta=1.7, domain=[(0, 1)], initial="sin(pi*x)")

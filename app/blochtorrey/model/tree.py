@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -81,3 +81,14 @@ class Node:
 
 def number(value: float) -> Node:
     return Node("number", number=value)
+
+
+def has_point_test(tree: Node, coordinates: Collection[str]) -> bool:
+    """Whether it has a test such as x == 0.7, which holds on no length of the `coordinates`."""
+
+    def slides(node: Node) -> bool:
+        is_stepped = node.operation in STEPS or node.operation in TESTS
+        return node.name in coordinates or (not is_stepped and any(map(slides, node.operands)))
+
+    tests = (node for node in tree.walk() if node.operation in ("==", "!="))
+    return any(slides(side) for test in tests for side in test.operands)

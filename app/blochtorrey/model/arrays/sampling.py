@@ -1,0 +1,63 @@
+"""An array's values on a patch of any grid."""
+
+import numpy as np
+
+from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.places import part_among, places_of
+from blochtorrey.model.arrays.resampling import along_axis, linear_weights, resampled
+from blochtorrey.model.patch import Patch
+
+
+def sample_array(
+    key: str, array: np.ndarray | PinnedArray, patch: Patch, t_final: float
+) -> np.ndarray:
+    """Values that broadcast to the patch."""
+    domain = [(points[0], points[-1]) for points in patch.axes]
+    nx = [len(points) - 1 for points in patch.axes]
+    places = places_of(key, array, domain, nx, patch.is_fitted)
+    if 0 in patch.shape:
+        return np.zeros(patch.shape)
+    values = values_of(array.given if isinstance(array, PinnedArray) else array)
+    if values.ndim == len(places):
+        return _in_space(key, values[None], None, places, patch)
+    if isinstance(array, PinnedArray) and array.times is not None:
+        weights = linear_weights(array.times, patch.coordinates["t"].ravel())
+    elif len(values) == patch.nt + 1:
+        weights = linear_weights(np.arange(patch.nt + 1.0), patch.levels)
+    else:
+        times = np.linspace(0, t_final, len(values))
+        weights = linear_weights(times, patch.coordinates["t"].ravel())
+    levels = np.unique(weights.indices)
+    read = _in_space(key, values, levels, places, patch)
+    return np.asarray(weights[:, levels] @ read.reshape(len(levels), -1)).reshape(patch.shape)
+
+
+def _in_space(
+    key: str,
+    values: np.ndarray,
+    levels: np.ndarray | None,
+    places: tuple[np.ndarray, ...],
+    patch: Patch,
+) -> np.ndarray:
+    """Some `levels` of `values` at the patch's points. None stands for the only one."""
+    parts = [part_among(*pair) for pair in zip(places, patch.axes, strict=True)]
+    box = [
+        slice(own.start - part.start, own.stop - part.start)
+        for own, part in zip(patch.box, parts, strict=True)
+        if part is not None
+    ]
+    if len(box) == len(places):
+        share = values[(slice(None), *box)]
+        return np.asarray(share if levels is None else share[levels], dtype=float)
+    if places[0][0] > places[0][-1]:  # only a table's x can fall
+        values, places = values[:, ::-1], (places[0][::-1],)
+    may_average = patch.is_fitted and key != "exact"
+    axes = [
+        along_axis(along, patch.hats(axis), patch.box[axis], may_average)
+        for axis, along in enumerate(places)
+    ]
+    if levels is not None:
+        return resampled(values, levels, axes)
+    first, *others = axes
+    rows = np.arange(first.read.start, first.read.stop)
+    return first.apply(resampled(values[0], rows, others), 0)[None]

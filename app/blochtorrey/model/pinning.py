@@ -1,0 +1,117 @@
+"""Data that take their meaning from the grid: notes about them, and ties that keep that meaning."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.places import part_among, places_of
+from blochtorrey.model.checks import AXIS_NAMES, per_axis
+from blochtorrey.model.fields import Field
+from blochtorrey.model.notation import respelled
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.model.tree import COORDINATES, has_point_test
+
+_SINGLE_KEYS = ("initial", "source", "exact", "reaction")
+
+
+def interpolation_notes(problem: Problem, sizes: Sizes) -> list[str]:
+    """A sentence for each array that doesn't lie on the grid of `sizes`."""
+    notes = []
+    for field in _fields(problem):
+        if field.array is not None and (ranges := list(_off_grid(problem, field, sizes))):
+            notes.append(f"{field.key} was interpolated from {' and '.join(ranges)}")
+    return list(dict.fromkeys(notes))
+
+
+def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> Problem:
+    """The problem whose data are, on every grid, the functions that they are in a run at `sizes`
+    with the levels `times`. Without `sizes`, arrays reach from face to face and from 0 to t_final.
+
+    A formula that tests for one point, such as where(x == 0.5, nx, 0), keeps its nx and nt: with
+    a fixed number in their place it would lose its weight on a finer grid.
+    """
+
+    def pin(field: Field, data: Any) -> Any:
+        if isinstance(field.array, np.ndarray):
+            places = _places(problem, field, sizes)
+            return PinnedArray(field.array, places, _times(problem, field, sizes, times))
+        if field.formula is None or sizes is None:
+            return data
+        tree, counts = field.formula.tree, {}
+        if "nx" in tree.names and len(set(sizes.nx)) == 1:
+            counts["nx"] = sizes.nx[0], COORDINATES - {"t"}
+        if "nt" in tree.names:
+            counts["nt"] = sizes.nt, frozenset("t")
+        for name, (count, coordinates) in counts.items():
+            if not has_point_test(tree, coordinates):
+                data = re.sub(rf"\b{name}\b", str(count), respelled(data))
+        return data
+
+    terms, changes = terms_of(problem), {}
+    for key in _SINGLE_KEYS:
+        if (field := getattr(terms, key)) is not None:
+            changes[key] = pin(field, getattr(problem, key))
+    given = dict(zip(terms.kappa, per_axis("kappa", problem.kappa, len(terms.kappa)), strict=True))
+    kappas = {field: pin(field, data) for field, data in given.items()}
+    if any(kappas[field] is not data for field, data in given.items()):
+        each = [kappas[field] for field in terms.kappa]
+        changes["kappa"] = each if len(kappas) > 1 else each[0]
+    if problem.boundary:
+        faces = {field.key.removeprefix("boundary."): field for field in terms.boundary.values()}
+        changes["boundary"] = {
+            face: pin(faces[face], data) if face in faces else data
+            for face, data in problem.boundary.items()
+        }
+    return dataclasses.replace(problem, **changes)
+
+
+def _fields(problem: Problem) -> list[Field]:
+    terms = terms_of(problem)
+    return list(filter(None, (*(getattr(terms, key) for key in _SINGLE_KEYS), *terms.kappa)))
+
+
+def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:
+    assert field.array is not None
+    nx = None if sizes is None else sizes.nx
+    return places_of(field.key, field.array, problem.domain, nx, problem.space_mesh == "fitted")
+
+
+def _level_count(field: Field) -> int:
+    assert field.array is not None
+    return len(values_of(np.asanyarray(field.array)))
+
+
+def _times(
+    problem: Problem, field: Field, sizes: Sizes | None, levels: np.ndarray | None
+) -> np.ndarray | None:
+    if not field.varies_in_time:
+        return None
+    if sizes is not None and _level_count(field) == sizes.nt + 1:
+        assert levels is not None
+        return np.array(levels, dtype=float)
+    return np.linspace(0, problem.t_final, _level_count(field))
+
+
+def _off_grid(problem: Problem, field: Field, sizes: Sizes) -> Iterator[str]:
+    """Where the array's entries lie, along each axis on which they aren't the grid's own."""
+    if field.varies_in_time:
+        count = _level_count(field)
+        if count != sizes.nt + 1:
+            yield _described(count, "t", 0, problem.t_final)
+    for axis, places in enumerate(_places(problem, field, sizes)):
+        is_shifted = problem.space_mesh == "fitted" and terms_of(problem).beta[axis] < 2
+        low, high = problem.domain[axis]
+        is_like = not is_shifted and abs(len(places) - sizes.nx[axis]) == 1
+        if not is_like or not part_among(places, np.linspace(low, high, sizes.nx[axis] + 1)):
+            yield _described(len(places), AXIS_NAMES[axis], places.min(), places.max())
+
+
+def _described(count: int, name: str, first: float, last: float) -> str:
+    if count == 1:
+        return f"one value for all {name}"
+    return f"{count} values at {name} = {first:g} to {last:g}"
