@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from blochtorrey.discrete.diffusivity import sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
@@ -48,18 +50,19 @@ class Equation:
         self.layout = self.grid.layout
         self._operators = Operators(self.grid)
         self._static_diffusion: dict[bool, DiffusionTerm] = {}
+        self._sampler = cache(partial(Sampler, self.grid))
 
     def with_data_of(self, problem: Problem) -> "Equation":
         """For a problem that has the same matrix, whose set-up it shares."""
         other = copy.copy(self)
-        other.data = terms_of(problem)
+        other.data, other._sampler = terms_of(problem), cache(partial(Sampler, self.grid))
         return other
 
     def initial(self) -> np.ndarray:
         """Level 0, indexed [t, x, y, z]."""
         level = np.empty((1, *self.layout.shape))
         with shared_errors(self.comm):
-            level[...] = self.data.initial.sample(self.grid.patch(self.timeline.main.levels[:1]))
+            level[...] = self._sampler(self.data.initial).at(self.timeline.main.levels[:1])
         return level
 
     def history(self, steps: Steps, known: np.ndarray) -> History:
@@ -108,7 +111,7 @@ class Equation:
         """This one is not collective."""
         source = self.data.source
         if source is not None and source.constant != 0:
-            out += self.scale * source.sample(self.grid.patch(instants))
+            out += self.scale * self._sampler(source).at(instants)
 
     def add_faces(
         self, instants: Instants, chunk: slice, diffusion: DiffusionTerm, out: np.ndarray

@@ -13,7 +13,7 @@ from blochtorrey.model.arrays.sampling import sample_array
 from blochtorrey.model.callables import bind
 from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.model.derivative import derivative
-from blochtorrey.model.formula import Formula
+from blochtorrey.model.formula import Averages, Formula, averaged_or
 from blochtorrey.model.patch import Patch
 
 
@@ -52,9 +52,11 @@ class Field:
         self.varies_in_time = "t" in self.variables
         self._uses_nx = "nx" in used
 
-    def sample(self, patch: Patch, u: np.ndarray | None = None) -> np.ndarray:
+    def sample(
+        self, patch: Patch, u: np.ndarray | None = None, averages: Averages | None = None
+    ) -> np.ndarray:
         """Finite values that broadcast to the patch; anything else is an InputError."""
-        values = self.evaluate(patch, u)
+        values = self._with_averages(patch, averages) if averages else self.evaluate(patch, u)
         with np.errstate(all="ignore"):
             suspect = not np.isfinite(values.sum())
         if suspect:
@@ -82,7 +84,15 @@ class Field:
             return sample_array(self.key, self.array, patch, float(self.scalars["t_final"]))
         if 0 in patch.shape:
             return np.zeros(patch.shape)
+        if self.formula is not None and self.formula.has_masses:
+            return self._with_averages(patch, {})
         return self.call({**self._arguments(patch), "u": u}, patch.shape)
+
+    def _with_averages(self, patch: Patch, averages: Averages) -> np.ndarray:
+        if self.formula is None:
+            return np.asarray(averaged_or(averages[None], lambda: self.evaluate(patch)))
+        with np.errstate(all="ignore"):
+            return self.formula.on_patch(patch, self._arguments(patch), averages)
 
     def call(self, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> np.ndarray:
         """The formula's or callable's values, for `arguments` that broadcast to `shape`."""

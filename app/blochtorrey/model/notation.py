@@ -19,6 +19,7 @@ _SYMBOLS = {
     "α": "alpha",
     "\N{LATIN SMALL LETTER ALPHA}": "alpha",  # what a raised α folds to
     "β": "beta",
+    "δ": "delta",
     "κ": "kappa",
     "Γ": "gamma",
 }

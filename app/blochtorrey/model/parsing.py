@@ -8,7 +8,7 @@ import numpy as np
 
 from blochtorrey.errors import InputError, suggestion
 from blochtorrey.model.notation import respelled
-from blochtorrey.model.tree import FUNCTIONS, TESTS, Node, number
+from blochtorrey.model.tree import DELTA, FUNCTIONS, TESTS, Node, number
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -178,8 +178,12 @@ def _name(syntax: ast.expr) -> str | None:
 
 def _call(written: str, arguments: list[Node]) -> Node:
     name = _SYNONYMS.get(written.lower(), written.lower())
+    if name == DELTA:
+        if len(arguments) != 1:
+            raise _Refusal("needs one argument in each delta, as in delta(x - a)*delta(y - b)")
+        return Node(DELTA, *arguments)
     if name not in FUNCTION_NAMES:
-        hint = suggestion(written, FUNCTION_NAMES)
+        hint = suggestion(written, sorted((*FUNCTION_NAMES, DELTA)))
         raise _Refusal(f"calls the unknown function '{written[:40]}'; {hint}")
     if name == "heaviside" and len(arguments) == 1:
         arguments = [*arguments, number(0.5)]

@@ -14,7 +14,7 @@ from blochtorrey.model.fields import Field
 from blochtorrey.model.notation import respelled
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.tree import COORDINATES, has_point_test
+from blochtorrey.model.tree import SPACE, has_point_test
 
 _SINGLE_KEYS = ("initial", "source", "exact", "reaction")
 
@@ -44,7 +44,7 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
             return data
         tree, counts = field.formula.tree, {}
         if "nx" in tree.names and len(set(sizes.nx)) == 1:
-            counts["nx"] = sizes.nx[0], COORDINATES - {"t"}
+            counts["nx"] = sizes.nx[0], SPACE
         if "nt" in tree.names:
             counts["nt"] = sizes.nt, frozenset("t")
         for name, (count, coordinates) in counts.items():

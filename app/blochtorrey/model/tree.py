@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-COORDINATES = frozenset("xyzt")
+SPACE = frozenset("xyz")
+COORDINATES = SPACE | {"t"}
+DELTA = "delta"  # has no values, so it is not among the operations
 
 _NUMPY_NAMES = (
     "sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh exp expm1 "
@@ -56,7 +58,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class Node:
-    """One of `OPERATIONS` with its operands, or a leaf: a "number" or a "name".
+    """`DELTA` or one of `OPERATIONS` with its operands, or a leaf: a "number" or a "name".
 
     The operands of "and" and "or", and the first of "where", are always `TESTS`.
     """
@@ -67,6 +69,7 @@ class Node:
         self.names: frozenset[str] = frozenset([name] if name else []).union(
             *(operand.names for operand in operands)
         )
+        self.has_delta: bool = operation == DELTA or any(part.has_delta for part in operands)
         self.size: int = 1 + sum(operand.size for operand in operands)
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
 
@@ -81,6 +84,14 @@ class Node:
 
 def number(value: float) -> Node:
     return Node("number", number=value)
+
+
+def rewritten(node: Node, replace: Callable[[Node], Node | None]) -> Node:
+    """The tree with what `replace` gives in place of the highest nodes for which it gives any."""
+    if (other := replace(node)) is not None:
+        return other
+    operands = [rewritten(operand, replace) for operand in node.operands]
+    return Node(node.operation, *operands) if operands else node
 
 
 def has_point_test(tree: Node, coordinates: Collection[str]) -> bool:

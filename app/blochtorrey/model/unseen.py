@@ -6,12 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from blochtorrey.model.averaging.cover import Cover
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.features.bumps import Bump, find_bumps
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
 from blochtorrey.model.features.suspects import find_suspects
 from blochtorrey.model.fields import Field
+from blochtorrey.model.formula import evaluator
 from blochtorrey.model.problem import Problem, terms_of
 
 _CELLS_ACROSS = 8  # a feature that is resolved
@@ -30,25 +32,45 @@ def unseen_features(problem: Problem, axes: Sequence[np.ndarray], times: np.ndar
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
     fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
     texts: dict[str, str] = {}
+    is_graded = problem.time_mesh == "graded"
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
+            land = Landscape(field, grid, fixed)
+            is_averaged = problem.space_mesh == "fitted" and field in (terms.source, terms.initial)
+            cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
-                text = _warning(Landscape(field, grid, fixed), problem.time_mesh == "graded")
+                text = _about_lost_mass(land) or _warning(land, cover, is_graded)
             if text is not None:
                 texts.setdefault(field.key, text)
     return list(texts.values())
 
 
-def _warning(land: Landscape, is_graded: bool) -> str | None:
+def _warning(land: Landscape, cover: Cover | None, is_graded: bool) -> str | None:
     if (missed := find_missed_point(land)) is not None:
         return _about_point(land, *missed, is_graded)
     suspects, least = find_suspects(land)
     bumps = list(find_bumps(land, suspects, least)) if len(suspects) else []
     # A formula in nx or nt, such as a unit mass on one point, is fitted to the grid on purpose.
     bumps = [bump for bump in bumps if not (bump.is_touched and _follows_grid(land, bump))]
+    if cover is not None:
+        bumps = list(filter(None, map(cover.remainder, bumps)))
     if not bumps:
         return None
     return _about_bump(land, max(bumps, key=_narrowness), is_graded)
+
+
+def _about_lost_mass(land: Landscape) -> str | None:
+    formula = land.field.formula
+    for product in formula.products if formula is not None and formula.has_masses else ():
+        for name, position in product.masses.items():
+            if position.names <= land.constants.keys():
+                axis, at = land.names.index(name), float(evaluator(position)(land.constants))
+                if not land.low[axis] < at < land.high[axis]:
+                    return (
+                        f"{land.field.key} has a delta at {name} = {at + 0.0:g}, which is not "
+                        "inside the domain, so it has no effect"
+                    )
+    return None
 
 
 def _narrowness(bump: Bump) -> float:

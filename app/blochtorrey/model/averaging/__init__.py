@@ -1,0 +1,1 @@
+"""Averages of data that are too rough in space for their values at the points to serve."""
