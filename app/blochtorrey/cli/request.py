@@ -6,7 +6,7 @@ from typing import Any
 
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
-from blochtorrey.model.problem import SPACE_MESHES, TIME_MESHES, Problem
+from blochtorrey.model.problem import SPACE_MESHES, TIME_MESHES, Problem, is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -32,7 +32,7 @@ class Request:
         text = f"{self.name}: alpha {problem.alpha:g}, beta {','.join(f'{b:g}' for b in beta)}"
         if sizes is not None:
             text += f", nx {','.join(map(str, sizes.nx))}, nt {sizes.nt}"
-        meshes = (problem.space_mesh, problem.time_mesh)
+        meshes = (problem.space_mesh, "graded" if is_graded(problem) else None)
         return ", ".join([text, *(mesh for mesh in meshes if mesh in ("fitted", "graded"))])
 
 
@@ -58,7 +58,7 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
     keys["space_mesh"] = options.choice("space_mesh", SPACE_MESHES)
-    keys |= {key: options.numbers(key) for key in ("beta", "times")}
+    keys |= {key: options.numbers(key) for key in ("beta", "times", "breaks")}
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
     for key in ("beta", "kappa"):

@@ -20,6 +20,7 @@ _PROBLEM = {
     "-space_mesh uniform|fitted": "points; fitted gives most solutions second order for beta < 2",
     "-time_mesh uniform|graded": "time levels; graded suits solutions that start like t^alpha",
     "-grading R": "exponent of graded levels, >= 1 ((3 - alpha) / alpha)",
+    "-breaks T[,T,...]": "times at which the data jump, beyond those that formulas show",
     "-t_final T": "final time",
     "-times T[,T,...]": "the times wanted; results then hold t = 0 and these alone",
     "-domain LOW,HIGH[,...]": "the box, one pair per axis",

@@ -30,7 +30,7 @@ class Window:
 
     @property
     def instants(self) -> Instants:
-        return self.steps.levels[self.levels.start : self.levels.stop]
+        return self.steps.sampled[self.levels.start : self.levels.stop]
 
     def has_time_matrix_of(self, other: "Window") -> bool:
         """Equal steps give a Toeplitz matrix, but for the column of level 2."""

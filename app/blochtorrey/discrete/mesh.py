@@ -5,10 +5,10 @@ from functools import cached_property
 
 from blochtorrey.discrete.axis import Axis
 from blochtorrey.discrete.fitted_axis import FittedAxis
-from blochtorrey.discrete.steps import GradedTimeline, Timeline, UniformTimeline
+from blochtorrey.discrete.timeline import GradedTimeline, Timeline, UniformTimeline
 from blochtorrey.discrete.valued_axis import ValuedAxis, ValuedOperator
 from blochtorrey.errors import InputError
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, is_graded, terms_of
 from blochtorrey.model.sizes import Sizes
 
 
@@ -40,5 +40,5 @@ class Mesh:
 
     @cached_property
     def timeline(self) -> Timeline:
-        kind = GradedTimeline if self._problem.time_mesh == "graded" else UniformTimeline
+        kind = GradedTimeline if is_graded(self._problem) else UniformTimeline
         return kind(self._problem, self.sizes.nt, self.scale)

@@ -61,6 +61,8 @@ class Problem:
         times: The times wanted, from 0 to t_final. Results then hold t = 0 and exactly these.
         space_mesh: "uniform", the default, or "fitted", whose points suit the way that nearly
             every solution with β < 2 behaves at the faces, and give it second order.
+        breaks: Times at which the data jump or bend. Graded levels, which these imply, put a level
+            on each and start afresh there. Those that a formula shows are found without this.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -90,6 +92,7 @@ class Problem:
     grading: float | None = None
     times: Sequence[float] | None = None
     space_mesh: str | None = None
+    breaks: Sequence[float] | None = None
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -109,8 +112,13 @@ class Problem:
             checked["grading"] = checks.number_in("grading", self.grading)
             if checked["grading"] < 1:
                 raise InputError(f"grading must be at least 1, not {checked['grading']:g}")
-            if self.time_mesh is None:
+            if self.time_mesh is None and self.breaks is None:
                 raise InputError("grading needs time_mesh to be graded")
+        if self.breaks is not None:
+            # A break after the end is harmless, and lets t_final be changed alone.
+            checked["breaks"] = tuple(
+                np.unique(checked_times("breaks", self.breaks, np.inf)).tolist()
+            )
         if self.times is not None:
             times = np.unique(checked_times("times", self.times, checked["t_final"]))
             checked["times"] = tuple(times.tolist())
@@ -127,6 +135,10 @@ class Problem:
 
 def _rebuild(values: dict[str, Any]) -> Problem:
     return Problem(**values)
+
+
+def is_graded(problem: Problem) -> bool:
+    return problem.time_mesh == "graded" or (problem.time_mesh is None and bool(problem.breaks))
 
 
 def terms_of(problem: Problem) -> Terms:

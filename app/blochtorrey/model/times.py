@@ -21,7 +21,8 @@ def checked_times(key: str, given: Any, end: float) -> np.ndarray:
     if times.ndim != 1 or np.asarray(given).dtype == bool:
         raise InputError(f"{key} must be a list of numbers, not {reprlib.repr(given)}")
     for time in times[~((times >= 0) & (times <= end * (1 + _ROUND_OFF)))]:
-        raise InputError(f"{key} must lie between 0 and the final time {end:g}, not at {time:g}")
+        limit = "after 0" if end == np.inf else f"between 0 and the final time {end:g}"
+        raise InputError(f"{key} must lie {limit}, not at {time:g}")
     return np.minimum(times, end)
 
 

@@ -1,5 +1,6 @@
 """Values between time levels, by a polynomial through the nearest few."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,18 +16,27 @@ class Stencil:
         return np.tensordot(self.weights, values, 1)
 
 
-def stencil(times: np.ndarray, wanted: float, power: float, size: int = 4) -> Stencil:
+def stencil(
+    times: np.ndarray, wanted: float, power: float, size: int = 4, breaks: Sequence[float] = ()
+) -> Stencil:
     """For a function that is smooth in t^`power`, given at the increasing `times`.
 
-    Four levels give order 4, which is above the scheme's 3 − α.
+    After each of the `breaks` it is smooth in that power of the time since, and no stencil spans
+    one. Four levels give order 4, which is above the scheme's 3 − α.
     """
     after = min(int(np.searchsorted(times, wanted)), len(times) - 1)
     for level in (after, max(after - 1, 0)):
         if abs(times[level] - wanted) <= 1e-13 * wanted:
             return Stencil(np.array([level]), np.ones(1))
-    first = max(min(after - size // 2, len(times) - size), 0)
-    levels = np.arange(first, min(first + size, len(times)))
-    nodes, point = times[levels] ** power, wanted**power
+    segment = int(np.searchsorted(breaks, wanted))
+    start = breaks[segment - 1] if segment else 0.0
+    end = breaks[segment] if segment < len(breaks) else np.inf
+    low, high = int(np.searchsorted(times, start)), int(np.searchsorted(times, end, "right"))
+    if not low < after < high:  # the levels on the breaks were not kept
+        start, low, high = 0.0, 0, len(times)
+    first = max(min(after - size // 2, high - size), low)
+    levels = np.arange(first, min(first + size, high))
+    nodes, point = (times[levels] - start) ** power, (wanted - start) ** power
     others = [np.delete(nodes, i) for i in range(len(nodes))]
     weights = [np.prod((point - z) / (node - z)) for node, z in zip(nodes, others, strict=True)]
     return Stencil(levels, np.array(weights))

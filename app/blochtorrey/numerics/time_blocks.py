@@ -67,11 +67,14 @@ def _adjoint(own: Block, following: Block, reader: Block, later: Block) -> Block
 def recurrence(weights: CaputoWeights, levels: range) -> Recurrence:
     firsts = levels[::BLOCK]
     distinct = firsts[:_DISTINCT_UNIFORM_BLOCKS] if weights.is_uniform else firsts
-    blocks = [_block(weights, levels, first) for first in distinct]
+    blocks: list[Block] = []
+    for first in distinct:
+        blocks.append(_block(weights, levels, first, len(blocks[-1].decay) if blocks else 0))
     return Recurrence(blocks + blocks[-1:] * (len(firsts) - len(distinct)))
 
 
-def _block(weights: CaputoWeights, levels: range, first: int) -> Block:
+def _block(weights: CaputoWeights, levels: range, first: int, held: int) -> Block:
+    """The memory has `held` terms from the block before."""
     rows = np.arange(first, min(first + BLOCK, levels.stop))
     columns = np.arange(max(first - BLOCK, levels.start), rows[-1] + 1)
     near = np.zeros((BLOCK, 2 * BLOCK))
@@ -89,4 +92,6 @@ def _block(weights: CaputoWeights, levels: range, first: int) -> Block:
     recall = np.zeros((BLOCK, alive))
     recall[: len(rows)] = amplitudes * np.exp(-np.outer(t[rows] - t[reach], rates))
     store = weights.moments(rates, reach, np.arange(first - 2 * BLOCK, first - BLOCK))
-    return Block(near, np.exp(-rates * (t[reach] - t[reach - BLOCK])), store, recall)
+    decay = np.exp(-rates * (t[reach] - t[reach - BLOCK]))
+    decay[held:] = 0  # terms that had faded come back when steps shrink, and must start afresh
+    return Block(near, decay, store, recall)

@@ -3,7 +3,7 @@
 import json
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,8 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         file[name] = axis.points
     for name, values in record.diagnostics.items():
         file[f"diagnostics/{name}"] = values
+    if mesh.timeline.breaks:
+        file["diagnostics/breaks"] = mesh.timeline.breaks
     attributes = {
         "format_version": FORMAT_VERSION,
         "blochtorrey_version": blochtorrey.__version__,
@@ -38,7 +40,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         "space_mesh": problem.space_mesh or "uniform",
         "time_mesh": mesh.timeline.name,
         "grading": mesh.timeline.grading,
-        "times": problem.times,
+        **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks")},
         "keep_every": keep_every,
         "example": example,
         "nx": mesh.sizes.nx,
@@ -50,6 +52,11 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         if (plain := _plain(value)) is not None:
             is_native = isinstance(plain, str) or _is_numeric(plain)
             file.attrs[key] = plain if is_native else json.dumps(plain)
+
+
+def _listed(file: "h5py.File", key: str, values: Sequence[float] | None) -> Any:
+    """An attribute holds 64 kB at most."""
+    return values if values is None or len(values) < 4000 else _stored(file, key, values)
 
 
 def _plain(value: Any) -> Any:

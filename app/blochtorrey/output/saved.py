@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,7 @@ class SavedSolution:
     u: np.ndarray  # [t, x, y, z]
     report: dict[str, Any]
     attributes: dict[str, Any]
+    _breaks: tuple[float, ...] = field(default=(), repr=False)
 
     def gather(self) -> np.ndarray:
         """`u`, as a solution that was never saved gives it."""
@@ -36,8 +37,9 @@ class SavedSolution:
     def at(self, times: float | Sequence[float]) -> np.ndarray:
         """u at any `times`, interpolated between the levels here, as `Solution.at` does."""
         power = self.attributes["alpha"] if self.attributes["time_mesh"] == "graded" else 1.0
-        between = None if "times" in self.attributes else partial(stencil, self.t, power=power)
-        return values_at(times, self.t, between, self.u.__getitem__)
+        between = partial(stencil, self.t, power=power, breaks=self._breaks)
+        is_sparse = "times" in self.attributes
+        return values_at(times, self.t, None if is_sparse else between, self.u.__getitem__)
 
 
 def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":
@@ -82,6 +84,7 @@ def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolu
             for key, value in file.attrs.items()
         }
         report = json.loads(attributes.pop("report", "{}"))
+        breaks = tuple(file.get("diagnostics/breaks", np.zeros(0))[:].tolist())
         return SavedSolution(
-            file["t"][levels], axes_of(file), file["u"][levels], report, attributes
+            file["t"][levels], axes_of(file), file["u"][levels], report, attributes, breaks
         )

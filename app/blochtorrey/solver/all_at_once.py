@@ -1,6 +1,7 @@
 """The system (2.5) as PETSc objects, for users' own solvers."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -79,6 +80,13 @@ class AllAtOnceSystem:
             raise InputError("this system has been destroyed")
         data = {checks.one_of("an argument of update", k, _DATA_KEYS): v for k, v in data.items()}
         problem = dataclasses.replace(self._problem, **data)  # type: ignore[arg-type]
+        own, wanted = self._mesh.timeline, Mesh(problem, self._mesh.sizes).timeline
+        if set(wanted.breaks) - set(own.breaks) or own.starts_at_rest > wanted.starts_at_rest:
+            warnings.warn(
+                "this system's levels were fitted to other data, which costs accuracy; "
+                "make a new system, or list the times of all jumps in the problem's breaks",
+                stacklevel=2,
+            )
         equation = self._equation.with_data_of(problem)
         with failing_together(equation.comm):
             self._known, entries = self._prepare(equation)
@@ -95,11 +103,11 @@ class AllAtOnceSystem:
         """u[t, x, y, z] from a solution vector, with levels 0 and 1 and the boundary points."""
         if x.getSize() != self._mesh.unknowns:
             raise InputError("gather needs a vector like rhs")
-        instants = self._equation.timeline.main.levels
-        levels = HeldLevels(self._equation, instants)
+        main = self._equation.timeline.main
+        levels, sampled = HeldLevels(self._equation, main.levels), main.sampled
         correction = Correction(self._equation, self._problem.alpha)
-        levels.append(correction.applied(instants[:2], self._known))
-        levels.append(correction.applied(instants[2:], self._frame.leave(x.array_r)))
+        levels.append(correction.applied(sampled[:2], self._known))
+        levels.append(correction.applied(sampled[2:], self._frame.leave(x.array_r)))
         u = levels.collect(np.arange(levels.count), everywhere=True)
         assert u is not None
         return u

@@ -31,6 +31,8 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
         "time_mesh": timeline.name,
         "grading": timeline.grading,
     }
+    if timeline.breaks:
+        identity["breaks"] = list(timeline.breaks)
     kappas = checks.per_axis("kappa", problem.kappa, len(sizes.nx))
     identity["kappa"] = [_of_data(equation, *pair) for pair in zip(kappas, data.kappa, strict=True)]
     for key in ("initial", "source", "reaction", "exact"):

@@ -9,7 +9,8 @@ import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.steps import Instants, Timeline
+from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Timeline
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.march import Stretch

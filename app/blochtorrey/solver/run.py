@@ -111,7 +111,7 @@ class Run:
             self.wants_graded_levels = advice.wants_graded_levels(problem, self.equation, first)
 
     def _results(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self._correction.applied(self.equation.timeline.main.levels[numbers], values)
+        return self._correction.applied(self.equation.timeline.main.sampled[numbers], values)
 
     def _march(self, steps: Steps, known: np.ndarray, stage: Stage) -> March:
         return March(self.equation.history(steps, known), stage.window)

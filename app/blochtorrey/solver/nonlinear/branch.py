@@ -64,7 +64,7 @@ class Branch:
         """1 or −1 if, by the maximum principle, u has that sign to the window's end; else 0."""
         if self._signs is None:
             self._signs = self._signs_of(self._equation.initial())
-        levels = task.window.steps.levels[: task.window.levels.stop]
+        levels = task.window.steps.sampled[: task.window.levels.stop]
         first = max(self._checked, 1)
         for chunk in self._layout.level_chunks(len(levels) - first):
             if self._signs:

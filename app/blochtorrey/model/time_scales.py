@@ -1,0 +1,77 @@
+"""The times that matter in a problem: its breaks, and how long diffusion takes to cross it."""
+
+import math
+import weakref
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model import intervals
+from blochtorrey.model.breaks import find_breaks
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.numerics.time_mesh import SMALLEST_STEP
+
+_BREAKS: weakref.WeakKeyDictionary[Problem, tuple[float, ...]] = weakref.WeakKeyDictionary()
+
+
+def breaks_of(problem: Problem) -> tuple[float, ...]:
+    """Those given and those that the formulas show, but for any too close to tell apart."""
+    if problem not in _BREAKS:
+        given = np.minimum([*(problem.breaks or ()), 0, problem.t_final], problem.t_final)
+        times = np.union1d(find_breaks(problem), given)
+        is_apart = np.diff(times) > 100 * SMALLEST_STEP * times[1:]
+        inner = times[1:-1][is_apart[:-1] & (times[1:-1] < (1 - 100 * SMALLEST_STEP) * times[-1])]
+        _BREAKS[problem] = tuple(inner.tolist())
+    return _BREAKS[problem]
+
+
+def is_at_rest(problem: Problem, until: float) -> bool:
+    """Whether the formulas prove that u is 0 before the time `until`."""
+    terms = terms_of(problem)
+    limits = {**dict(zip(AXIS_NAMES, problem.domain, strict=False)), "u": (0, 0)}
+    limits["t"] = (0, until * (1 - SMALLEST_STEP))
+    ranges = {name: (np.float64(low), np.float64(high)) for name, (low, high) in limits.items()}
+
+    def is_zero(field: Field) -> bool:
+        if field.constant is not None or field.formula is None:
+            return field.constant == 0
+        known = {**ranges, **{name: (value, value) for name, value in field.scalars.items()}}
+        if not field.formula.tree.names <= known.keys():
+            return False
+        with np.errstate(all="ignore"):
+            return not np.any(intervals.enclose(field.formula.tree, known))
+
+    fields = (terms.initial, terms.source, terms.reaction, *terms.boundary.values())
+    return all(is_zero(field) for field in fields if field is not None)
+
+
+def relaxation_time(problem: Problem) -> float:
+    """λ^(−1/α), for a rough value λ of the slowest mode's rate."""
+    terms = terms_of(problem)
+    rate = sum(
+        _typical(kappa, problem) * (math.pi / (high - low)) ** beta
+        for kappa, beta, (low, high) in zip(terms.kappa, terms.beta, problem.domain, strict=True)
+    )
+    return math.exp(min(max(-math.log(rate) / problem.alpha, -700), 700)) if rate > 0 else math.inf
+
+
+def _typical(kappa: Field, problem: Problem) -> float:
+    """κ in the middle of the box and of the run, or 0 if it can't be had without a grid."""
+    if kappa.constant is not None:
+        return kappa.constant
+    if not kappa.is_function:
+        return 0.0
+    shape = (1,) * (len(problem.domain) + 1)
+    middles = zip(
+        (*AXIS_NAMES[: len(problem.domain)], "t"),
+        (*problem.domain, (0, problem.t_final)),
+        strict=True,
+    )
+    arguments = {name: np.full(shape, sum(ends) / 2) for name, ends in middles}
+    try:
+        value = float(kappa.call({**kappa.scalars, **arguments}, shape).ravel()[0])
+    except InputError:
+        return 0.0
+    return value if math.isfinite(value) else 0.0
