@@ -21,6 +21,7 @@ for alpha in ALPHAS[group::groups]:
         domain=[(0, 1)],
         initial=lambda x: np.sin(np.pi * x),
         time_mesh="graded",
+        space_mesh="fitted",
     )
     signals[alpha] = solve(problem, nx=128, nt=64, comm=comm).level(-1).mean()
 comm.Free()

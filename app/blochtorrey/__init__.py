@@ -7,13 +7,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from blochtorrey.api import solve
     from blochtorrey.errors import InputError, NotConvergedError
     from blochtorrey.model.problem import Problem
     from blochtorrey.output.saved import load
     from blochtorrey.output.solution_file import save
     from blochtorrey.shells.preconditioners import BilateralPC, LeftPC, RightPC
     from blochtorrey.solver.all_at_once import AllAtOnceSystem
-    from blochtorrey.solver.driver import solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,7 +40,7 @@ _HOMES = {
     "RightPC": "shells.preconditioners",
     "load": "output.saved",
     "save": "output.solution_file",
-    "solve": "solver.driver",
+    "solve": "api",
 }
 
 

@@ -14,12 +14,16 @@ class TooLargeError(InputError):
 
 
 class NotConvergedError(RuntimeError):
-    """The system was not solved. `reason` names why, and `report` describes the run."""
+    """The system was not solved. `reason` names why, and `report` describes the run.
+
+    If only the tolerance was missed, `solution` is the best one found.
+    """
 
     def __init__(self, message: str, reason: str = "") -> None:
         super().__init__(message)
         self.reason = reason
         self.report: dict[str, Any] = {}
+        self.solution: Any = None
 
 
 def suggestion(word: str, allowed: Iterable[str]) -> str:

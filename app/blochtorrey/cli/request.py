@@ -26,6 +26,13 @@ class Request:
         given = (nx if self.nx is None else self.nx, nt if self.nt is None else self.nt)
         return Sizes.checked(self.problem, *given)
 
+    def asked(self) -> tuple[Any, Any]:
+        """nx and nt, each None if it is left to the problem's tolerance."""
+        if self.problem.tolerance is not None:
+            return self.nx, self.nt
+        sizes = self.sizes()
+        return sizes.nx, sizes.nt
+
     def describe(self, sizes: Sizes | None = None) -> str:
         problem = self.problem
         beta = problem.beta if isinstance(problem.beta, list | tuple) else [problem.beta]
@@ -53,7 +60,7 @@ def read_request(comm: Comm) -> Request:
 
 
 def _overrides(options: Options) -> dict[str, Any]:
-    keys = {key: options.number(key) for key in ("alpha", "t_final", "grading")}
+    keys = {key: options.number(key) for key in ("alpha", "t_final", "grading", "tolerance")}
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)

@@ -1,10 +1,13 @@
 """The `solve` command."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from blochtorrey.accuracy.answer import answer
+from blochtorrey.accuracy.tolerance import with_meshes
 from blochtorrey.cli.dry_run import dry_run
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
@@ -17,7 +20,6 @@ from blochtorrey.output.table import listing
 from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
-from blochtorrey.solver import driver
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.method import Method
 from blochtorrey.solver.solution import Record
@@ -25,7 +27,6 @@ from blochtorrey.solver.solution import Record
 
 def run(comm: Comm) -> None:
     request, options, results = read_request(comm), Options(), Results(comm)
-    sizes = request.sizes()
     output = results.path("output", solution_file.check_target)
     if output is not None:
         results.reserve(xdmf.beside(output), "the XDMF file of -output")
@@ -37,19 +38,31 @@ def run(comm: Comm) -> None:
     for name in ("checkpoint", "restart"):
         if options.has(name):
             results.reserve(Path(options.text(name)), "the checkpoint")
-    if options.flag("dry_run"):
+    problem, (nx, nt), is_dry = request.problem, request.asked(), options.flag("dry_run")
+    if (is_dry or export) and None in (nx, nt):
+        raise InputError(
+            f"{'-dry_run' if is_dry else '-export'} needs nx and nt, even with a tolerance"
+        )
+    if problem.tolerance is not None:
+        request = replace(request, problem=with_meshes(problem))
+    if is_dry:
         with results:
-            results.say(dry_run(comm, request, sizes, options.integer("ranks", 1, comm.size)))
+            results.say(
+                dry_run(comm, request, request.sizes(), options.integer("ranks", 1, comm.size))
+            )
         return
-    method = driver.plan(request.problem, sizes, comm)
     with results, ExitStack() as cleanup:
-        if method.checkpoint is not None:
+        if options.has("checkpoint"):
             cleanup.enter_context(stop_signals.noted())  # lets the results be written to the end
-        exporting = partial(export_system, request.problem, sizes.nx, sizes.nt, comm)
+        exporting = partial(export_system, request.problem, nx, nt, comm)
         results.write_together(export, exporting, is_first=True)
-        keeping = _keeping(method, comm, output, keep_every, plot is not None, cleanup)
+
+        def keeping_for(method: Method) -> Keeping:
+            return _keeping(method, comm, output, keep_every, plot is not None, cleanup)
+
+        estimates = request.example is None and problem.exact is None
         try:
-            record = driver.run(method, comm, keeping)
+            record = answer(problem, nx, nt, comm, "", keeping_for, estimates)
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise
@@ -58,9 +71,11 @@ def run(comm: Comm) -> None:
             _save(results, record, output, keep_every, request.example)
         results.write_together(plot, partial(_draw, record))
         written = [str(path) for path in (output, report, plot, export) if path in results.written]
-        results.say(_summary(request.describe(sizes), record.report, written))
+        results.say(_summary(request.describe(record.mesh.sizes), record.report, written))
         for text in record.report["warnings"]:
             results.warn(text)
+        if not record.report["converged"]:
+            raise NotConvergedError(record.report["message"], record.report["reason"])
 
 
 def _keeping(
@@ -125,11 +140,12 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
     lines = {
         "unknowns": f"{report['unknowns']:,} on {ranks} {'ranks' if ranks > 1 else 'rank'}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}{package}",
-        "converged": f"{report['reason']} after {steps}",
+        "converged": f"{report['reason']} after {steps}" if report["converged"] else steps,
         "residual": f"{report['residual']:.2e} (true, relative)",
         "error": None
         if report["error_max"] is None or report["error_l2"] is None
         else f"{report['error_max']:.4e} (max), {report['error_l2']:.4e} (L2)",
+        "estimate": _estimate(report),
         "time": f"{seconds['total']:.3f} s (set-up {seconds['setup']:.3f}, "
         f"first level {seconds['start']:.3f}, solve {seconds['solve']:.3f})",
         "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
@@ -138,3 +154,15 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         "advice": report["advice"],
     }
     return listing(title, lines)
+
+
+def _estimate(report: dict[str, Any]) -> str | None:
+    if report["error_estimate"] is None:
+        return None
+    total, space, time = (report[f"error_estimate{part}"] for part in ("", "_space", "_time"))
+    text = f"relative error {total:.1e} (space {space:.1e}, time {time:.1e})"
+    if total > 2 * (space + time):
+        text += "; most is the solver's, so lower -ksp_rtol or use a -window"
+    if report["warnings"]:
+        text += "; it may leave out what the warning names"
+    return f"{text}; found in {report['estimate_seconds']:.3f} s more"

@@ -48,6 +48,8 @@ _REPORT = {"-report FILE.json|FILE.csv": "save the result"}
 _PLOT = {"-plot FILE.png": "draw the result (also .pdf, .svg)"}
 _OWN = {
     "solve": {
+        "-tolerance E": "choose the meshes and sizes not given, for this relative error",
+        "-estimate_error [true|false]": "estimate the error (true for a -problem with no exact)",
         "-output FILE.h5": "save the solution, with an XDMF file beside it",
         "-keep_every K": "save only every K-th level, and the last",
         **_REPORT,

@@ -80,7 +80,9 @@ class GradedTimeline:
     @cached_property
     def starts_at_rest(self) -> bool:
         """Whether u is 0 until the first break."""
-        is_found = bool(self.breaks) and self._problem.breaks is None  # given ones may serve other data
+        is_found = (
+            bool(self.breaks) and self._problem.breaks is None
+        )  # given ones may serve other data
         return is_found and is_at_rest(self._problem, self.breaks[0])
 
     @cached_property

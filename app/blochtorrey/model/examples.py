@@ -46,9 +46,10 @@ def example(name: str, **changes: Any) -> Problem:
 
 
 def is_example(problem: Problem) -> bool:
-    """Whether its initial value, source and faces are an example's own."""
+    """Whether all of its data are an example's own."""
     owners = (getattr(data, "__self__", None) for data in (problem.initial, problem.source))
-    return not problem.boundary and all(isinstance(owner, _Manufactured) for owner in owners)
+    is_plain = not problem.boundary and problem.reaction is None
+    return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 
 class _Manufactured:

@@ -63,6 +63,8 @@ class Problem:
             every solution with β < 2 behaves at the faces, and give it second order.
         breaks: Times at which the data jump or bend. Graded levels, which these imply, put a level
             on each and start afresh there. Those that a formula shows are found without this.
+        tolerance: The error to meet, 0 < tolerance ≤ 1: the largest at `times` or else at t_final,
+            over the largest |u| there. It chooses the meshes and sizes that are not given.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -93,6 +95,7 @@ class Problem:
     times: Sequence[float] | None = None
     space_mesh: str | None = None
     breaks: Sequence[float] | None = None
+    tolerance: float | None = None
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -112,8 +115,10 @@ class Problem:
             checked["grading"] = checks.number_in("grading", self.grading)
             if checked["grading"] < 1:
                 raise InputError(f"grading must be at least 1, not {checked['grading']:g}")
-            if self.time_mesh is None and self.breaks is None:
+            if self.time_mesh is None and self.breaks is None and self.tolerance is None:
                 raise InputError("grading needs time_mesh to be graded")
+        if self.tolerance is not None:
+            checked["tolerance"] = checks.number_in("tolerance", self.tolerance, 0, 1)
         if self.breaks is not None:
             # A break after the end is harmless, and lets t_final be changed alone.
             checked["breaks"] = tuple(
@@ -135,6 +140,11 @@ class Problem:
 
 def _rebuild(values: dict[str, Any]) -> Problem:
     return Problem(**values)
+
+
+def check_is_problem(value: object) -> None:
+    if not isinstance(value, Problem):
+        raise InputError(f"problem must be a blochtorrey.Problem, not {type(value).__name__}")
 
 
 def is_graded(problem: Problem) -> bool:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from blochtorrey.errors import InputError
 from blochtorrey.model import checks
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, check_is_problem
 
 
 @dataclass(frozen=True)
@@ -15,8 +14,7 @@ class Sizes:
 
     @classmethod
     def checked(cls, problem: Problem, nx: Any, nt: Any) -> "Sizes":
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a blochtorrey.Problem, not {type(problem).__name__}")
+        check_is_problem(problem)
         counts = checks.per_axis("nx", nx, len(problem.domain))
         intervals = tuple(checks.whole_number("nx", count, 2) for count in counts)
         return cls(intervals, checks.whole_number("nt", nt, 2))

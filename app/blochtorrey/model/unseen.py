@@ -1,6 +1,7 @@
 """Warnings about data with features that fall between a grid's levels or points."""
 
 import math
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -139,3 +140,11 @@ def _about_point(land: Landscape, axis: int, position: float, is_graded: bool) -
         f"{land.field.key} has a value of its own just at {name} = {position:.12g}; the grid "
         f"has no {'level' if name == 't' else 'point'} there, so it misses it; {remedy}"
     )
+
+
+def sizes_that_see(
+    problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray
+) -> dict[str, int]:
+    """The nx and nt that the warnings about this grid ask for, if they ask for any."""
+    asked = re.findall(r"\b(n[xt]) = (\d+)", " ".join(unseen_features(problem, axes, times)))
+    return {key: max(int(n) for other, n in asked if other == key) for key, _ in asked}

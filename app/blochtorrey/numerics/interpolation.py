@@ -34,6 +34,8 @@ def stencil(
     low, high = int(np.searchsorted(times, start)), int(np.searchsorted(times, end, "right"))
     if not low < after < high:  # the levels on the breaks were not kept
         start, low, high = 0.0, 0, len(times)
+    if power == 1 and after - low > 1 and high - low > size:
+        low += 1  # a solution is seldom smooth in t at its very start
     first = max(min(after - size // 2, high - size), low)
     levels = np.arange(first, min(first + size, high))
     nodes, point = (times[levels] - start) ** power, (wanted - start) ** power

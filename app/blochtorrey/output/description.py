@@ -42,6 +42,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         "grading": mesh.timeline.grading,
         **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks")},
         "keep_every": keep_every,
+        "tolerance": problem.tolerance,
         "example": example,
         "nx": mesh.sizes.nx,
         "nt": mesh.sizes.nt,

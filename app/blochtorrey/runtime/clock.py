@@ -16,18 +16,25 @@ _LATE = 1000  # in place of a signal's number
 
 
 class Clock:
-    def __init__(self, comm: Comm, limit: float | None = None, minds_signals: bool = False) -> None:
+    def __init__(
+        self,
+        comm: Comm,
+        limit: float | None = None,
+        minds_signals: bool = False,
+        is_trial: bool = False,
+    ) -> None:
         self._comm, self.limit, self.progress = comm, limit, Progress("solving")
         self._began = time.perf_counter()
         self._seconds = dict.fromkeys(_LOG_STAGES, 0.0)
-        self._uncounted = 0.0
+        self._uncounted, self._is_trial = 0.0, is_trial
         self._minds_signals = minds_signals
         self._cause = 0  # of the end, which all ranks agree on
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Times a block, which is also a stage of -log_view."""
-        stage, began = PETSc.Log.Stage(_LOG_STAGES[name]), time.perf_counter()
+        stage = PETSc.Log.Stage("ErrorEstimate" if self._is_trial else _LOG_STAGES[name])
+        began = time.perf_counter()
         stage.push()
         try:
             yield

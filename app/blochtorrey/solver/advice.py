@@ -10,26 +10,78 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.errors import InputError
+from blochtorrey.model.examples import is_example
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.unseen import unseen_features
 from blochtorrey.runtime.petsc import MPI, Comm, on_root, shared_errors
+from blochtorrey.solver.march import Stretch
 
 GRADED_ADVICE = (
     "the solution is not smooth at t = 0, so its early levels are inaccurate; "
     'time_mesh = "graded" (-time_mesh graded) restores the order'
 )
-LEVELS_NEEDED = 5
+FITTED_ADVICE = (
+    "the solution is not smooth at the faces, so its order in space is only beta/2; "
+    'space_mesh = "fitted" (-space_mesh fitted) restores it at no cost'
+)
+_LEVELS_NEEDED = 5
 _LATE_SAMPLES = 24
 
 
 def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
     """About features of the data that fall between the mesh's levels or points. Collective."""
     points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
-    return on_root(comm, lambda: unseen_features(problem, points, times))
+    if is_example(problem):  # their data are smooth
+        return []
+    unseen = on_root(comm, lambda: unseen_features(problem, points, times))
+    return [*unseen, *filter(None, [mesh.timeline.warning])]
 
 
-def wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray) -> bool:
+def from_levels(problem: Problem, equation: Equation, stretch: Stretch) -> list[str]:
+    """What the first or the last levels show, if they are in `stretch`. Collective."""
+    count, texts = stretch.history.levels.stop, []
+    first = np.arange(min(_LEVELS_NEEDED, count))
+    is_unset = problem.time_mesh is None and equation.timeline.is_uniform
+    if (
+        is_unset
+        and first[-1] in stretch.levels
+        and _wants_graded_levels(problem, equation, stretch.at(first))
+    ):
+        texts.append(GRADED_ADVICE)
+    is_unset = problem.space_mesh is None and not is_example(problem)
+    if (
+        is_unset
+        and stretch.levels.stop == count
+        and _has_boundary_layer(equation, stretch.values[-1:])
+    ):
+        texts.append(FITTED_ADVICE)
+    return texts
+
+
+def _has_boundary_layer(equation: Equation, last: np.ndarray) -> bool:
+    """Whether u leaves some face like a power below 1, and that makes the leading error."""
+    grid, layout, end = equation.grid, equation.layout, equation.timeline.main.sampled[-1:]
+    size = layout.largest(last)
+    for number, axis in enumerate(grid.axes):
+        beta, count = axis.operator.beta, axis.operator.size
+        for side in (0, 1) if beta < 2 and count > 2 else ():
+            face = equation.data.boundary.get((number, side))
+            with shared_errors(layout.comm):
+                value = (
+                    0.0 if face is None else face.evaluate(grid.patch(end, grid.face(number, side)))
+                )
+            rank = grid.on_axis(number, np.arange(count)[:: -1 if side else 1]).ravel()
+            nearest, second = (
+                layout.largest((last - value).compress(rank == i, number + 1)) for i in (0, 1)
+            )
+            error = (2 - beta) / 4 * beta / 2 * nearest
+            if second < 2.1 * nearest and error > max(1 / count**2, 1e-7) * size:
+                return True
+    return False
+
+
+def _wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray) -> bool:
     """From the `first` levels of a solution on uniform ones. Collective."""
     if problem.alpha == 1 or not _is_rough_at_start(problem, equation, first):
         return False
@@ -46,7 +98,7 @@ def _is_rough_at_start(problem: Problem, equation: Equation, first: np.ndarray) 
     """For α < 1 a solution is smooth at t = 0 only if the equation's right side vanishes there."""
     layout = equation.layout
     size = layout.norm(first)
-    if len(first) == LEVELS_NEEDED:
+    if len(first) == _LEVELS_NEEDED:
         kink, next_kink = (layout.norm(level) for level in np.diff(first, 3, axis=0))
         if kink > 3 * next_kink and kink > 0.01 * size:
             return True

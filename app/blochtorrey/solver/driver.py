@@ -1,66 +1,28 @@
-"""From a problem to its solution: `solve`, and the steps that the commands share with it."""
+"""From a problem on a given grid to the record of its solve."""
 
 import math
 import shlex
-import warnings
-from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import memory, progress, stop_signals
 from blochtorrey.runtime.clock import TIME_LIMIT, Clock
-from blochtorrey.runtime.options import Options, settings_of
-from blochtorrey.runtime.petsc import Comm, failing_together, mpi_comm, one_blas_thread
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm, one_blas_thread
 from blochtorrey.solver.checkpoints import Checkpoints
 from blochtorrey.solver.footprint import Footprint
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.method import Method, choose_method
 from blochtorrey.solver.report import report_of
 from blochtorrey.solver.run import Run
-from blochtorrey.solver.solution import Record, Solution
+from blochtorrey.solver.solution import Record
 
 EVERY_LEVEL = Keeping()
-
-
-def solve(
-    problem: Problem,
-    nx: int | Sequence[int],
-    nt: int,
-    options: Mapping[str, Any] | None = None,
-    comm: Comm | None = None,
-    *,
-    options_prefix: str = "",
-    times: Sequence[float] | None = None,
-) -> Solution:
-    """Solves `problem` with `nx` intervals (one number, or one per axis) and `nt` time steps.
-
-    Collective on `comm`. The solver reads PETSc's options database under `options_prefix`;
-    `options`, named without the prefix, override it for this call alone. `times`, here or in the
-    problem, are the only ones kept besides t = 0. Raises InputError for what can't be used and
-    NotConvergedError if the system was not solved, on every rank.
-    """
-    if not isinstance(options, Mapping | None):
-        raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
-    database = Options(options_prefix)
-    comm = mpi_comm(comm)
-    sizes = Sizes.checked(problem, nx, nt)
-    problem = problem if times is None else replace(problem, times=times)
-    given = settings_of(options or {}, comm)
-    with failing_together(comm), database.overridden(given):
-        record = run(plan(problem, sizes, comm, options_prefix), comm)
-        ignored = given.keys() & set(database.unused())
-    if ignored:
-        warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=2)
-    for text in record.report["warnings"]:
-        warnings.warn(text, stacklevel=2)
-    return Solution(record)
 
 
 def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method:
@@ -82,7 +44,10 @@ def require_memory(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -
 def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
     """Collective. A NotConvergedError carries the report of the run as far as it went."""
     require_memory(method, comm, keeping)
-    clock, begun = Clock(comm, method.time_limit, method.checkpoint is not None), None
+    clock, begun = (
+        Clock(comm, method.time_limit, method.checkpoint is not None, method.is_trial),
+        None,
+    )
     checkpoints = Checkpoints(method, comm)
     signals = nullcontext() if method.checkpoint is None else stop_signals.noted()
     bar = progress.shown(clock.progress, comm.rank == 0)
@@ -110,6 +75,8 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
         report=report_of(method, comm, clock, begun),
         diagnostics=diagnostics,
         iteration_cost=outcome.iteration_cost,
+        peak=begun.peak,
+        rtol=method.main.rtol,
         options=shlex.join(words),
     )
 

@@ -41,6 +41,7 @@ class Method:
     checkpoint: Path | None
     restart: Path | None
     options: Mapping[str, str]  # the user's, as far as they choose the solver
+    is_trial: bool = False  # a solve on the side, which needs no advice and has its own log stage
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,17 @@ from typing import Any
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, Comm
 from blochtorrey.runtime.process import MEGABYTE, peak_bytes
-from blochtorrey.solver.advice import GRADED_ADVICE
 from blochtorrey.solver.march import March
 from blochtorrey.solver.method import Method
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.run import Run
+
+_ESTIMATE_FIELDS = (
+    "error_estimate",
+    "error_estimate_space",
+    "error_estimate_time",
+    "estimate_seconds",
+)
 
 
 def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict[str, Any]:
@@ -39,7 +45,8 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
         "error_max": None if norms is None else _finite(norms[0].max()),
         "error_l2": None if norms is None else _finite(norms[1].max()),
-        "advice": GRADED_ADVICE if run and run.wants_graded_levels else None,
+        **dict.fromkeys(_ESTIMATE_FIELDS),
+        "advice": "; ".join(run.advice) if run and run.advice else None,
         "note": None if march is None else _halving_note(method, march),
         "warnings": [] if run is None else run.warnings,
     }

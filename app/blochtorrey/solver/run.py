@@ -9,7 +9,6 @@ from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.steps import Steps
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.model.examples import is_example
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -25,6 +24,8 @@ from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.windows import WindowSolver, first_level
 
+_PEAK_SAMPLES = 9
+
 
 class Run:
     """Every method is collective."""
@@ -36,7 +37,10 @@ class Run:
         self.store = keeping.open_store(equation, self._selection.instants)
         exact = equation.data.exact
         self.errors = None if exact is None else ExactErrors(equation, exact)
-        self.wants_graded_levels = False
+        self.advice: list[str] = []
+        self.peak, times = 0.0, equation.timeline.main.levels.times
+        spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
+        self._peak_levels = np.union1d(spread, np.searchsorted(times, equation.timeline.breaks))
         self.warnings: list[str] = []
         self._correction = Correction(equation, method.problem.alpha)
         self._initial = equation.initial()
@@ -65,7 +69,7 @@ class Run:
                     failure, self.equation, self.store, self.snapshot
                 ) from None
             raise
-        if not is_example(self.method.problem):  # their data are smooth
+        if not self.method.is_trial:
             self.warnings = advice.data_warnings(
                 self.method.problem, self.method.mesh, self.equation.comm
             )
@@ -102,13 +106,13 @@ class Run:
             return
         with self.clock.uncounted():
             self._selection.deliver(stretch, self.store)
-        problem, needed = (
-            self.method.problem,
-            min(advice.LEVELS_NEEDED, self.main.history.levels.stop),
+        first, last = np.searchsorted(
+            self._peak_levels, (stretch.levels.start, stretch.levels.stop)
         )
-        if problem.time_mesh is None and needed - 1 in stretch.levels:
-            first = stretch.at(np.arange(needed))
-            self.wants_graded_levels = advice.wants_graded_levels(problem, self.equation, first)
+        for number in self._peak_levels[first:last] - stretch.levels.start:
+            self.peak = max(self.peak, self.equation.layout.largest(stretch.values[number]))
+        if not self.method.is_trial:
+            self.advice += advice.from_levels(self.method.problem, self.equation, stretch)
 
     def _results(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
         return self._correction.applied(self.equation.timeline.main.sampled[numbers], values)
@@ -145,7 +149,8 @@ class Run:
             "start": asdict(self.start.outcome),
             "main": None if self.main is None else asdict(self.main.outcome),
             "window": march.window,
-            "wants_graded_levels": self.wants_graded_levels,
+            "advice": self.advice,
+            "peak": self.peak,
         }
         steps = self.equation.timeline.start if self.main is None else self.equation.timeline.main
         return Snapshot(float(steps.levels.times[march.history.next - 1]), facts, shared, by_point)
@@ -163,4 +168,4 @@ class Run:
             march.window = min(march.window, facts["window"])
         if self.errors is not None:
             self.errors.norms = saved.shared["error_norms"]
-        self.wants_graded_levels = facts["wants_graded_levels"]
+        self.advice, self.peak = facts["advice"], facts["peak"]

@@ -27,6 +27,8 @@ class Record:
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
+    peak: float  # roughly the largest |u| at any time
+    rtol: float
     options: str
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from blochtorrey.accuracy.difference import Picture, largest_difference
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
@@ -77,14 +78,14 @@ def observed_order(coarse: float | None, fine: float | None) -> float | None:
 
 def _difference(coarse: Record, fine: Record) -> float:
     """The largest at the coarse grid's points and levels, which rank 0 takes one at a time."""
-    largest, stride = 0.0, fine.mesh.sizes.nx[0] // coarse.mesh.sizes.nx[0]
+    largest = 0.0
     for level, time in enumerate(coarse.levels.times[1:], start=1):
         stencil = fine.mesh.timeline.stencil(time, _STENCIL)  # graded levels are not nested
         u = coarse.levels.collect(np.array([level]), everywhere=False)
         around = fine.levels.collect(stencil.levels, everywhere=False)
         if u is not None and around is not None:
-            finer = stencil.apply(around)[(slice(None, None, stride),) * len(coarse.mesh.axes)]
-            largest = max(largest, float(np.abs(u[0] - finer).max()))
+            finer = Picture(fine.mesh.axes, stencil.apply(around)[None])
+            largest = max(largest, largest_difference(Picture(coarse.mesh.axes, u), finer))
     return coarse.comm.bcast(largest)
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from blochtorrey.api import solve
 from blochtorrey.model.examples import example
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.numerics.caputo import UniformWeights
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime.petsc import MPI
-from blochtorrey.solver import driver
 from blochtorrey.studies.spectrum import Spectrum
 
 
@@ -45,7 +45,7 @@ def _weight_differences(path: Path) -> None:
 
 def _surfaces(path: Path) -> None:
     problem = example("3", alpha=0.35, beta=1.5)
-    solution = driver.solve(problem, 64, 64, comm=MPI.COMM_SELF)
+    solution = solve(problem, 64, 64, comm=MPI.COMM_SELF)
     x, y = np.meshgrid(*solution.axes, indexing="ij")
     assert callable(problem.exact)
     surfaces = {

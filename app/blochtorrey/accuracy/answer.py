@@ -1,0 +1,104 @@
+"""A solution with what is known of its error: the one route behind `solve` and its command."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from blochtorrey.accuracy.estimate import Estimate, estimate_of
+from blochtorrey.accuracy.tolerance import KeepingFor, Search, with_meshes
+from blochtorrey.accuracy.trials import Trials
+from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime import progress
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm
+from blochtorrey.solver import driver
+from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.solution import Record
+
+NOT_MET = "TOLERANCE_NOT_MET"
+
+
+def answer(
+    problem: Problem,
+    nx: Any,
+    nt: Any,
+    comm: Comm,
+    prefix: str = "",
+    keeping_for: KeepingFor = lambda method: Keeping(),
+    estimates: bool = False,
+) -> Record:
+    """Collective. With a tolerance, `nx` and `nt` may be None, and a result that misses it is
+    returned all the same, with a report that says so. `estimates` is -estimate_error's default."""
+    options = Options(prefix)
+    if options.has("estimate_error"):
+        estimates = options.flag("estimate_error")
+    if problem.tolerance is not None:
+        return _to_tolerance(problem, nx, nt, comm, options, keeping_for)
+    method = driver.plan(problem, Sizes.checked(problem, nx, nt), comm, prefix)
+    record = driver.run(method, comm, keeping_for(method))
+    if not estimates:
+        return record
+    limit, began = method.time_limit, time.perf_counter()
+    seconds = None if limit is None else limit - record.report["seconds"]["total"]
+    try:
+        with progress.shown(progress.Progress("estimating the error"), comm.rank == 0):
+            estimate = estimate_of(record, Trials(_pinned(record), comm, seconds))
+    except (InputError, NotConvergedError) as error:
+        return _with_note(record, f"there is no error estimate, since on another grid: {error}")
+    return _with_estimate(record, estimate, comm.bcast(time.perf_counter() - began))
+
+
+def _pinned(record: Record) -> Problem:
+    return record.problem
+
+
+def _to_tolerance(
+    problem: Problem, nx: Any, nt: Any, comm: Comm, options: Options, keeping_for: KeepingFor
+) -> Record:
+    for name in ("checkpoint", "restart"):
+        if options.has(name):
+            raise InputError(
+                f"{options.label(name)} needs a fixed grid, which a tolerance is not; "
+                "give the meshes and sizes in its place"
+            )
+    given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
+    fixed = (None if nx is None else given.nx, None if nt is None else given.nt)
+    began, chosen = time.perf_counter(), with_meshes(problem)
+    with progress.shown(progress.Progress("meeting the tolerance"), comm.rank == 0):
+        attempt = Search(chosen, *fixed, comm, options.prefix, keeping_for).run()
+    record, error = attempt.record, attempt.estimate.total
+    seconds = comm.bcast(time.perf_counter() - began) - record.report["seconds"]["total"]
+    record = _with_note(
+        _with_estimate(record, attempt.estimate, seconds), _choices(problem, record)
+    )
+    if not attempt.obstacle:
+        return record
+    message = f"the error is about {error:.1e}, above the tolerance {problem.tolerance:g}"
+    verdict = {"converged": False, "reason": NOT_MET, "message": f"{message}; {attempt.obstacle}"}
+    return replace(record, report=record.report | verdict)
+
+
+def _choices(asked: Problem, record: Record) -> str:
+    problem, sizes = record.problem, record.mesh.sizes
+    words = [f"-nx {','.join(map(str, sizes.nx))} -nt {sizes.nt}"]
+    words.append(f"-space_mesh {problem.space_mesh} -time_mesh {problem.time_mesh}")
+    if problem.grading is not None:
+        words.append(f"-grading {problem.grading!r}")
+    return f"for the tolerance {asked.tolerance:g}: {' '.join(words)} {record.options}".strip()
+
+
+def _with_estimate(record: Record, estimate: Estimate, seconds: float) -> Record:
+    fields = {
+        "error_estimate": estimate.total,
+        "error_estimate_space": estimate.space.error,
+        "error_estimate_time": estimate.time.error,
+        "estimate_seconds": seconds,
+    }
+    return replace(record, report=record.report | fields)
+
+
+def _with_note(record: Record, text: str) -> Record:
+    note = "; ".join(filter(None, (record.report["note"], text)))
+    return replace(record, report=record.report | {"note": note})

@@ -1,0 +1,127 @@
+"""The error of a solution, from how it changes when the grid does.
+
+The errors in space and in time hardly depend on each other. So each is found from three grids that
+differ in its own direction and are coarse in the other, which costs little beside the solve.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from blochtorrey.accuracy.trials import Trial, Trials
+from blochtorrey.model.problem import is_graded
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.model.time_scales import breaks_of
+from blochtorrey.solver.solution import Record
+
+_COARSENING = 16
+_LEAST_NX, _LEAST_NT = (32, 12, 8), 8  # by dimension, and for each segment between breaks
+_ALIKE = 0.15  # a coarse grid that differs by more has another solution, and so another error
+_ALWAYS_CHEAP = 50_000  # unknowns
+_SAFETY, _LEAST_ORDER = 1.3, 0.5
+
+
+@dataclass(frozen=True)
+class Part:
+    error: float
+    order: float  # at which it falls
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Errors at the problem's times, relative to the largest |u| there."""
+
+    space: Part
+    time: Part
+    solver: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.space.error + self.time.error + self.solver
+
+
+def estimate_of(record: Record, trials: Trials) -> Estimate:
+    """Collective."""
+    trials.take(Trial(record.mesh.sizes), record)
+    report = record.report
+    # A KSP's error is spread over its window, however small u has become by the end of it.
+    residual = min(report["residual"], record.rtol)
+    solver = residual / max(trials.decay, 1e-300) ** (1 / report["windows"])
+    found = estimate_at(record.mesh.sizes, trials, is_solved=True)
+    return Estimate(found.space, found.time, min(solver, 1.0))
+
+
+def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estimate:
+    """What a solve at `sizes` would give, or has given if `trials` has that solution."""
+    problem, coarse = trials.problem, _coarse_sizes(sizes, trials, is_solved)
+    segments = len(breaks_of(problem)) + 1
+
+    def in_space(factor: float) -> Trial:
+        return Trial(Sizes(_scaled(sizes.nx, factor), coarse.nt))
+
+    def in_time(factor: float) -> Trial:
+        return Trial(Sizes(coarse.nx, *_scaled((sizes.nt,), factor)))
+
+    space = _part(trials, in_space, min(sizes.nx), _cells(sizes), best_order=2)
+    per_segment = sizes.nt // segments if is_graded(problem) else sizes.nt
+    time = _part(trials, in_time, per_segment, _cells(sizes), best_order=3 - problem.alpha)
+    # A jump between points or levels makes the error erratic, and a mesh that fits it shows that.
+    if problem.space_mesh != "fitted":
+        fitted = Trial(in_space(1).sizes, space_mesh="fitted")
+        space = Part(max(space.error, trials.difference(in_space(1), fitted)), space.order)
+    if segments > 1 and not is_graded(problem):
+        graded = Trial(Sizes(coarse.nx, max(sizes.nt, 48 * segments)), time_mesh="graded")
+        time = Part(_SAFETY * trials.difference(in_time(1), graded), 1.0)
+    return Estimate(space, time)
+
+
+def _cells(sizes: Sizes) -> int:
+    return math.prod(sizes.nx) * sizes.nt
+
+
+def _scaled(counts: tuple[int, ...], factor: float) -> tuple[int, ...]:
+    return tuple(max(math.ceil(count * factor), 2) for count in counts)
+
+
+def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
+    """The least in each direction that still gives a solution like that at `sizes`."""
+    least_nx = _LEAST_NX[len(sizes.nx) - 1]
+    nx = tuple(min(max(n // _COARSENING, least_nx), n) for n in sizes.nx)
+    segments = len(breaks_of(trials.problem)) + 1
+    nt = min(max(sizes.nt // _COARSENING, _LEAST_NT * segments), sizes.nt)
+
+    def differs(one: Sizes, other: Sizes) -> bool:
+        return one != other and trials.difference(Trial(one), Trial(other)) > _ALIKE
+
+    while True:
+        if differs(Sizes(nx, nt), Sizes(nx, sizes.nt)):
+            nt = min(2 * nt, sizes.nt)
+        elif (
+            differs(Sizes(nx, sizes.nt), sizes)
+            if is_solved
+            else differs(Sizes(nx, nt), Sizes(sizes.nx, nt))
+        ):
+            nx = tuple(min(2 * n, most) for n, most in zip(nx, sizes.nx, strict=True))
+        else:
+            return Sizes(nx, nt)
+
+
+def _part(
+    trials: Trials, grid: Callable[[float], Trial], count: int, cells: int, best_order: float
+) -> Part:
+    """The error on `grid(1)`, which has `count` steps in the direction that `grid` scales."""
+    if count < 8:
+        finest = 4
+    elif count < 16 or _cells(grid(2).sizes) < max(cells / 16, _ALWAYS_CHEAP):
+        finest = 2
+    else:
+        finest = 1
+    fine, middle, coarse = (grid(finest / 2**i) for i in range(3))
+    last, before = trials.difference(fine, middle), trials.difference(middle, coarse)
+    if not last:
+        return Part(0.0, best_order)
+    order = min(max(math.log2(before / last) if before else 0, _LEAST_ORDER), best_order)
+    # A difference that fell faster than it can has done so partly by luck.
+    last = min(max(last, before / 2**best_order), 3 * last)
+    on_finest = last / (2**order - 1)
+    return Part(_SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4)), order)

@@ -1,0 +1,87 @@
+"""Quiet solves of one problem on other grids, which keep only the times that the error is about."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blochtorrey.accuracy.difference import Picture, difference
+from blochtorrey.errors import NotConvergedError
+from blochtorrey.model.problem import Problem
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime.clock import TIME_LIMIT
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm, on_root
+from blochtorrey.solver import driver
+from blochtorrey.solver.solution import Record
+
+_PREFIX = "blochtorrey_trial_"  # no user's monitor or solver option reaches these solves
+_MOST_TIMES = 12
+_DEEP_DECAY, _DECAY_WINDOW = 1e-3, 16
+
+
+@dataclass(frozen=True)
+class Trial:
+    sizes: Sizes
+    space_mesh: str | None = None  # None is the problem's own
+    time_mesh: str | None = None
+
+
+def options_for_decay(decay: float, accuracy: float) -> dict[str, object]:
+    """What lets the solver reach a relative `accuracy` where u has fallen by the factor `decay`.
+
+    A KSP's tolerance is relative to its whole window, so deep decay needs short ones.
+    """
+    if decay < _DEEP_DECAY and decay * accuracy < 1e-12:
+        return {"ksp_rtol": 1e-12, "window": _DECAY_WINDOW}
+    return {"ksp_rtol": 10.0 ** math.floor(math.log10(min(max(decay * accuracy, 1e-13), 1e-9)))}
+
+
+class Trials:
+    """Every method is collective. Solves end with NotConvergedError after `seconds`."""
+
+    def __init__(self, problem: Problem, comm: Comm, seconds: float | None) -> None:
+        wanted = np.array([t for t in problem.times or [problem.t_final] if t > 0])
+        chosen = np.unique(np.linspace(0, len(wanted) - 1, _MOST_TIMES).round().astype(int))
+        self.times = wanted[chosen]
+        self.problem, self._comm = replace(problem, times=tuple(self.times), exact=None), comm
+        self._deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
+        self._pictures: dict[Trial, Picture | None] = {}
+        self.decay = 1.0  # the largest |u| at those times, over the largest at any
+
+    def seconds_left(self) -> float:
+        return self._comm.bcast(self._deadline - time.perf_counter())
+
+    def difference(self, a: Trial, b: Trial) -> float:
+        first, second = self._picture(a), self._picture(b)
+        return on_root(self._comm, lambda: difference(first, second))  # type: ignore[arg-type]
+
+    def take(self, trial: Trial, record: Record) -> None:
+        """Takes a solution that is at hand for that of `trial`."""
+        indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
+        u = record.levels.collect(indices, everywhere=False)
+        self._pictures[trial] = None if u is None else Picture(record.mesh.axes, u)
+        size = self._comm.bcast(None if u is None else float(np.abs(u).max()))
+        self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
+
+    def _picture(self, trial: Trial) -> Picture | None:
+        if trial not in self._pictures:
+            options = options_for_decay(self.decay, 1e-10)
+            self.take(trial, self._solve(trial, options))
+            if "window" in options_for_decay(self.decay, 1e-10).keys() - options.keys():
+                self.take(trial, self._solve(trial, options_for_decay(self.decay, 1e-10)))
+        return self._pictures[trial]
+
+    def _solve(self, trial: Trial, options: dict[str, object]) -> Record:
+        meshes = {"space_mesh": trial.space_mesh, "time_mesh": trial.time_mesh}
+        changes = {key: name for key, name in meshes.items() if name is not None}
+        problem = replace(self.problem, **changes) if changes else self.problem  # type: ignore[arg-type]
+        options = {"pc_bilateral_basis": "auto", "window": "auto", **options}
+        if (left := self.seconds_left()) <= 0:
+            raise NotConvergedError("passed the time limit", TIME_LIMIT)
+        if left < math.inf:
+            options["time_limit"] = left
+        with Options(_PREFIX).overridden(options):
+            method = driver.plan(problem, trial.sizes, self._comm, _PREFIX)
+            return driver.run(replace(method, is_trial=True), self._comm)
