@@ -40,5 +40,7 @@ if [ $status -eq 0 ]; then
   rm -f "$checkpoint"
 elif $warned && [ -f "$checkpoint" ]; then
   scontrol requeue "$job"
+elif $warned; then
+  echo "the warning signal came before the first checkpoint; ask for more time" >&2
 fi
 exit $status

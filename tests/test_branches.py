@@ -108,3 +108,28 @@ def test_a_negative_source_may_take_u_below_zero():
 def test_a_solution_that_leaves_the_reactions_range_is_not_solved(reaction):
     with pytest.raises(NotConvergedError, match="blows? up"):
         solve(Problem(**BATH, alpha=1, beta=2, kappa=0.01, reaction=reaction), 8, 8)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "nt"),
+    [("-10*u^4/(u^4 + 0.1^4)", 16), ("-10*u^8/(u^8 + 0.2^8)", 16), ("-10*u^2/(u^2 + 0.09)", 8)],
+)
+def test_a_hill_sink_that_is_flat_near_zero_leaves_u_positive(reaction, nt):
+    keys = {"alpha": 1, "beta": 1.6, "kappa": 0.1, "domain": [(0, 1)], "initial": "sin(pi*x)"}
+    solution = solve(Problem(**keys, reaction=reaction), 6, nt)
+    assert solution.gather().min() > -1e-9
+
+
+def test_times_between_levels_do_not_undershoot():
+    keys = {"alpha": 1, "beta": 2, "kappa": 1e-9, "domain": [(0, 1)], "initial": 1}
+    solution = solve(Problem(**keys, reaction="-5*sqrt(u)"), 2, 12)
+    assert solution.at(np.linspace(0, 1, 50)).min() > -1e-12
+
+
+def test_round_off_in_the_reaction_does_not_stall_a_decay():
+    keys = {"alpha": 1, "beta": 1.6, "kappa": 0.1, "domain": [(0, 1)], "initial": "sin(pi*x)"}
+    noisy, clean = (
+        solve(Problem(**keys, reaction=text), 4, 32) for text in ("-log(1 + u/1e-3)", "-log1p(u/1e-3)")
+    )
+    assert noisy.gather() == pytest.approx(clean.gather(), abs=1e-9)
+    assert noisy.report["newton_iterations"] < 5 * 32

@@ -8,7 +8,10 @@ from blochtorrey.accuracy.estimate import Estimate, estimate_of
 from blochtorrey.accuracy.tolerance import KeepingFor, Search, with_meshes
 from blochtorrey.accuracy.trials import Trials
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model.problem import Problem
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.model.pinning import interpolation_notes, pinned
+from blochtorrey.model.tree import COORDINATES, has_point_test
+from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import progress
 from blochtorrey.runtime.options import Options
@@ -38,20 +41,29 @@ def answer(
         return _to_tolerance(problem, nx, nt, comm, options, keeping_for)
     method = driver.plan(problem, Sizes.checked(problem, nx, nt), comm, prefix)
     record = driver.run(method, comm, keeping_for(method))
+    for text in interpolation_notes(problem, method.mesh.sizes):
+        record = _with_note(record, text)
     if not estimates:
         return record
     limit, began = method.time_limit, time.perf_counter()
     seconds = None if limit is None else limit - record.report["seconds"]["total"]
     try:
         with progress.shown(progress.Progress("estimating the error"), comm.rank == 0):
-            estimate = estimate_of(record, Trials(_pinned(record), comm, seconds))
+            estimate = estimate_of(record, Trials(_on_any_grid(problem, record.mesh), comm, seconds))
     except (InputError, NotConvergedError) as error:
-        return _with_note(record, f"there is no error estimate, since on another grid: {error}")
+        return _with_note(record, f"there is no error estimate: {error}")
     return _with_estimate(record, estimate, comm.bcast(time.perf_counter() - began))
 
 
-def _pinned(record: Record) -> Problem:
-    return record.problem
+def _on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
+    """`problem` with data that mean on other grids what they do on `mesh`."""
+    terms = terms_of(problem)
+    for field in filter(None, (terms.initial, terms.source, terms.reaction)):
+        if field.formula is not None and has_point_test(field.formula.tree, COORDINATES):
+            raise InputError(f"{field.key} tests for a single point, which depends on the grid; use delta")
+    if mesh is None:
+        return pinned(problem, None, None)
+    return pinned(problem, mesh.sizes, mesh.timeline.main.levels.times)
 
 
 def _to_tolerance(
@@ -66,6 +78,7 @@ def _to_tolerance(
     given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
     fixed = (None if nx is None else given.nx, None if nt is None else given.nt)
     began, chosen = time.perf_counter(), with_meshes(problem)
+    chosen = _on_any_grid(chosen, None if None in fixed else Mesh(chosen, given))
     with progress.shown(progress.Progress("meeting the tolerance"), comm.rank == 0):
         attempt = Search(chosen, *fixed, comm, options.prefix, keeping_for).run()
     record, error = attempt.record, attempt.estimate.total
@@ -73,6 +86,8 @@ def _to_tolerance(
     record = _with_note(
         _with_estimate(record, attempt.estimate, seconds), _choices(problem, record)
     )
+    for text in interpolation_notes(chosen, record.mesh.sizes):
+        record = _with_note(record, text)
     if not attempt.obstacle:
         return record
     message = f"the error is about {error:.1e}, above the tolerance {problem.tolerance:g}"

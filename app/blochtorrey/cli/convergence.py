@@ -22,7 +22,7 @@ def run(comm: Comm) -> None:
         nt=(_FIXED_SIZE if direction == "space" else _COARSEST)[axes],
     )
     table = convergence.convergence(
-        request.describe(), request.problem, coarsest, direction, grids, comm
+        request.describe(), request.problem, coarsest, request.sizes(), direction, grids, comm
     )
     with results:
         results.say(table.text())

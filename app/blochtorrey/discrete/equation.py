@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -64,6 +64,10 @@ class Equation:
         with shared_errors(self.comm):
             level[...] = self._sampler(self.data.initial).at(self.timeline.main.levels[:1])
         return level
+
+    @cached_property
+    def initial_size(self) -> float:
+        return self.layout.largest(self.initial())
 
     def history(self, steps: Steps, known: np.ndarray) -> History:
         """The past of a march through `steps` that has just the levels `known`."""

@@ -91,8 +91,8 @@ class GradedTimeline:
         if self._nt >= 2 * (count + 1):
             return None
         return (
-            f"the data jump or bend at {count} times, and nt = {self._nt} is too few to put a level "
-            f"on each; use nt = {16 * (count + 1)} or more"
+            f"the data jump or bend at {count} times, and nt = {self._nt} is too few to put a "
+            f"level on each; use nt = {16 * (count + 1)} or more"
         )
 
     @cached_property

@@ -10,10 +10,17 @@ import numpy as np
 class Stencil:
     levels: np.ndarray
     weights: np.ndarray
+    is_centred: bool = False  # it has two levels on each side
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         """`values` holds the stencil's levels along its first axis."""
-        return np.tensordot(self.weights, values, 1)
+        u = np.tensordot(self.weights, values, 1)
+        if not self.is_centred:
+            return u
+        # Where u comes to a sudden halt, a cubic would overshoot. A smooth extremum is left alone.
+        a, b, c, d = values
+        margin = np.minimum(np.abs(a - b), np.abs(c - d))
+        return np.clip(u, np.minimum(b, c) - margin, np.maximum(b, c) + margin)
 
 
 def stencil(
@@ -41,4 +48,4 @@ def stencil(
     nodes, point = (times[levels] - start) ** power, (wanted - start) ** power
     others = [np.delete(nodes, i) for i in range(len(nodes))]
     weights = [np.prod((point - z) / (node - z)) for node, z in zip(nodes, others, strict=True)]
-    return Stencil(levels, np.array(weights))
+    return Stencil(levels, np.array(weights), len(levels) == 4 and levels[2] == after)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from blochtorrey.accuracy.difference import Picture, largest_difference
-from blochtorrey.errors import InputError
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.model.pinning import pinned
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
@@ -27,8 +28,9 @@ _STENCIL = 6
 
 
 def convergence(
-    title: str, problem: Problem, coarsest: Sizes, direction: str, grids: int, comm: Comm
+    title: str, problem: Problem, coarsest: Sizes, given: Sizes, direction: str, grids: int, comm: Comm
 ) -> Table:
+    """Arrays mean on every grid what they do at the sizes `given`."""
     in_space, in_time = direction != "time", direction != "space"
     sequence = [
         Sizes(tuple(n << (i * in_space) for n in coarsest.nx), coarsest.nt << (i * in_time))
@@ -36,15 +38,11 @@ def convergence(
     ]
     problem = dataclasses.replace(problem, times=None)  # grids are compared at all levels
     driver.require_memory(driver.plan(problem, sequence[-1], comm), comm)
+    problem = pinned(problem, given, Mesh(problem, given).timeline.main.levels.times)
     rows: list[Row] = []
     coarser = None
     for sizes in with_progress(sequence, lambda s: f"nx {s.nx[0]}, nt {s.nt}"):
-        try:
-            record = driver.run(driver.plan(problem, sizes, comm), comm)
-        except InputError as error:
-            if "has shape" not in str(error):
-                raise
-            raise InputError(f"{error}; data given as an array fit one grid only") from None
+        record = driver.run(driver.plan(problem, sizes, comm), comm)
         row: Row = {"nx": ",".join(map(str, sizes.nx)), "nt": sizes.nt}
         row |= {key: record.report[key] for key in ("iterations", "error_max", "error_l2")}
         row["difference"] = None if coarser is None else _difference(coarser, record)

@@ -106,8 +106,14 @@ def _jumps(
 def _is_pushed_from_zero(
     task: NonlinearWindow, chunk: slice, zero: Sample, at: Sample, size: float
 ) -> np.ndarray:
-    """Where the reaction drives u from 0 far faster than its slope at 0 does, and fast enough to
-    matter in one step."""
-    rate = (at.value - zero.value) / at.u
-    is_fast = rate > 2 * np.maximum(zero.slope, 0) + 0.1 * task.time_diagonal(chunk)
-    return is_fast & (np.abs(at.u) > 1e-9 * size)
+    """Where the reaction drives u from 0 faster than its slope at 0 accounts for, and is too steep
+    for the time step: here, or on the other side of 0, whence u has undershot."""
+    rate, step_rate = (at.value - zero.value) / at.u, task.time_diagonal(chunk)
+    excess = np.where(np.abs(at.u) > 1e-9 * size, rate - 2 * np.maximum(zero.slope, 0), 0.0)
+    if not (excess > 0).any():
+        return excess > 0
+    is_steep = excess > 0.1 * step_rate
+    for share in np.geomspace(1e-6, 1, 25):
+        mirrored = -np.sign(at.u) * share * max(size, task.initial_size)
+        is_steep |= (zero.value - task.reaction.values(chunk, mirrored)) / mirrored > step_rate / 4
+    return (excess > 0) & is_steep

@@ -27,6 +27,7 @@ class Newton:
         self._task, self._stage, self._clock, self._layout = task, stage, clock, task.layout
         self._diagonal = DiagonalTerm(task.layout, task.system.levels, self._is_stiff)
         self._rhs_norm = task.layout.norm(task.rhs)
+        self._hidden_terms, self._last_norm = 0.0, math.inf
 
     def __enter__(self) -> Self:
         stage, jacobian = self._stage, self._task.system.plus(self._diagonal)
@@ -75,7 +76,7 @@ class Newton:
 
     def _round_off(self, size: float) -> float:
         """In a residual whose terms, besides the right-hand side, have the norm `size`."""
-        size += self._rhs_norm
+        size += self._rhs_norm + self._hidden_terms
         return max(ROUND_OFF * size, sys.float_info.min) if math.isfinite(size) else 0.0
 
     def _judge(self, first_norm: float, norm: float, floor: float) -> Outcome:
@@ -97,6 +98,14 @@ class Newton:
             outcome.failure = f"{ending}, but its residual fell only to {norm / first_norm:.2g}"
         return outcome
 
+    def _mind_stall(self, norm: float) -> None:
+        """A formula such as log(1 + u/K) keeps the round-off of its full size as u decays."""
+        if norm > self._last_norm / 2 and not self._hidden_terms:
+            task, level = self._task, slice(0, 1)
+            values = task.reaction.values(level, np.full_like(task.previous, task.initial_size))
+            self._hidden_terms = self._layout.norm(np.where(np.isfinite(values), values, 0.0))
+        self._last_norm = norm
+
     def _function(self, snes: SNES, x: Vec, f: Vec) -> None:
         entries = f.array_w
         out = self._frame.target(entries)
@@ -105,6 +114,7 @@ class Newton:
         self._frame.write(out, entries)
 
     def _jacobian(self, snes: SNES, x: Vec, operator: Mat, matrix: Mat) -> None:
+        self._mind_stall(snes.getFunctionNorm())
         self._linearise(self._frame.read(x.array_r))
         self._diagonal.update_means()
         if self._stage.factorization is not None:

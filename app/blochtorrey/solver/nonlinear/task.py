@@ -26,6 +26,7 @@ class NonlinearWindow:
         self.window, self.system, self.layout = window, system, system.layout
         self.rhs, self.previous = rhs, previous
         self.offset = 0.0 if offset is None else offset
+        self.initial_size = equation.initial_size
         self.reaction = Reaction(equation, window.instants)
 
     def time_diagonal(self, chunk: slice) -> np.ndarray:
