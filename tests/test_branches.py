@@ -129,7 +129,8 @@ def test_times_between_levels_do_not_undershoot():
 def test_round_off_in_the_reaction_does_not_stall_a_decay():
     keys = {"alpha": 1, "beta": 1.6, "kappa": 0.1, "domain": [(0, 1)], "initial": "sin(pi*x)"}
     noisy, clean = (
-        solve(Problem(**keys, reaction=text), 4, 32) for text in ("-log(1 + u/1e-3)", "-log1p(u/1e-3)")
+        solve(Problem(**keys, reaction=text), 4, 32)
+        for text in ("-log(1 + u/1e-3)", "-log1p(u/1e-3)")
     )
     assert noisy.gather() == pytest.approx(clean.gather(), abs=1e-9)
     assert noisy.report["newton_iterations"] < 5 * 32

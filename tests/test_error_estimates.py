@@ -51,7 +51,9 @@ def test_the_parts_say_which_size_to_raise():
 
 
 def test_the_estimate_stays_out_of_the_users_monitors(capfd):
-    report = solve(ordinary.flat(0.5, 1.5).problem(), 16, 16, {**ESTIMATE, "ksp_monitor": True}).report
+    report = solve(
+        ordinary.flat(0.5, 1.5).problem(), 16, 16, {**ESTIMATE, "ksp_monitor": True}
+    ).report
     assert capfd.readouterr().out.count("KSP Residual norm") == report["iterations"] + 1
 
 
@@ -66,7 +68,9 @@ def test_measured_data_have_an_estimate_and_converge(cli):
     measured = ROOT / "examples/measured.toml"
     assert cli.report("solve -problem", measured)["error_estimate"] > 0
     assert cli.report("solve -estimate_error false -problem", measured)["error_estimate"] is None
-    rows = cli.report("convergence -refine space -space_mesh fitted -nt 8 -grids 5 -problem", measured)
+    rows = cli.report(
+        "convergence -refine space -space_mesh fitted -nt 8 -grids 5 -problem", measured
+    )
     assert rows["rows"][-1]["difference"] < rows["rows"][1]["difference"] / 3
 
 
@@ -96,3 +100,10 @@ def test_the_command_line_says_what_it_chose_and_writes_what_it_reached(cli):
 def test_sizes_are_needed_without_a_tolerance():
     with pytest.raises(InputError, match="nx and nt, or a tolerance"):
         solve(Problem(alpha=1, beta=2, domain=[(0, 1)], initial=1))
+
+
+def test_a_tolerance_finds_a_brief_smooth_pulse():
+    keys = {"alpha": 1, "beta": 2, "kappa": 1e-9, "domain": [(0, 1)], "initial": 0, "t_final": 1e-3}
+    problem = Problem(**keys, source="exp(-((t - 4e-4)/3e-8)^2)")
+    integral = solve(problem, nx=2, tolerance=1e-4).level(-1)[1]
+    assert integral == pytest.approx(3e-8 * np.sqrt(np.pi), rel=2e-4)

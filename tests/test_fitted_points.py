@@ -23,9 +23,15 @@ def steady_error(beta, nx, faces=False):
     a = beta / 2
     data = {"source": lambda x: math.gamma(beta + 3) / 2 * special.eval_jacobi(2, a, a, x)}
     data = {"boundary": {"x_max": 1}} if faces else data
-    solution = solve(Problem(**STEADY, **data, beta=beta, space_mesh="fitted"), nx, 3, {"ksp_rtol": 1e-12})
+    solution = solve(
+        Problem(**STEADY, **data, beta=beta, space_mesh="fitted"), nx, 3, {"ksp_rtol": 1e-12}
+    )
     x = solution.axes[0]
-    exact = special.betainc(a, a, (1 + x) / 2) if faces else (1 - x**2) ** a * special.eval_jacobi(2, a, a, x)
+    exact = (
+        special.betainc(a, a, (1 + x) / 2)
+        if faces
+        else (1 - x**2) ** a * special.eval_jacobi(2, a, a, x)
+    )
     return np.abs(solution.level(-1) - exact).max()
 
 
@@ -41,7 +47,8 @@ def test_steady_states_have_second_order(beta, faces):
 
 
 @pytest.mark.parametrize(
-    ("beta", "order", "most"), [(1.1, 1.6, 2e-6), (1.4, 1.9, 1e-6), (1.5, 1.9, 4.4e-7), (1.9, 1.9, 1e-6)]
+    ("beta", "order", "most"),
+    [(1.1, 1.6, 2e-6), (1.4, 1.9, 1e-6), (1.5, 1.9, 4.4e-7), (1.9, 1.9, 1e-6)],
 )
 def test_a_decay_has_second_order_at_all_points(beta, order, most):
     case = ordinary.flat(0.5, beta, kappa=1)
@@ -55,7 +62,9 @@ def test_a_decay_has_second_order_at_all_points(beta, order, most):
 def test_in_2d_the_order_is_two_but_for_the_corners():
     case, beta = ordinary.square(0.5, (1.63, 1.45), is_flat=True, count=200), 1.45
     how = {"time_mesh": "graded", "grading": 3, "times": [1], "space_mesh": "fitted"}
-    solutions = [solve(case.problem(**how), nx, 96, {"pc_bilateral_basis": "eigen"}) for nx in (48, 96)]
+    solutions = [
+        solve(case.problem(**how), nx, 96, {"pc_bilateral_basis": "eigen"}) for nx in (48, 96)
+    ]
     coarse, fine = (s.level(1) - case.exact(1, *s.axes) for s in solutions)
     assert math.log2(np.sqrt(np.mean(coarse**2) / np.mean(fine**2))) > 1.9
     assert math.log2(np.abs(coarse).max() / np.abs(fine).max()) > beta - 0.1
@@ -68,7 +77,9 @@ def test_a_reaction_keeps_second_order():
 
 def test_a_variable_kappa_keeps_second_order():
     exact = "(1 - x^2)^0.75 / gamma(2.5)"
-    problem = Problem(**STEADY, beta=1.5, kappa="2 + x", source="2 + x", exact=exact, space_mesh="fitted")
+    problem = Problem(
+        **STEADY, beta=1.5, kappa="2 + x", source="2 + x", exact=exact, space_mesh="fitted"
+    )
     coarse, fine = (solve(problem, nx, 3).report["error_max"] for nx in (64, 128))
     assert math.log2(coarse / fine) > 1.9
 

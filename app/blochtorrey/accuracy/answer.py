@@ -7,12 +7,12 @@ from typing import Any
 from blochtorrey.accuracy.estimate import Estimate, estimate_of
 from blochtorrey.accuracy.tolerance import KeepingFor, Search, with_meshes
 from blochtorrey.accuracy.trials import Trials
-from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.pinning import interpolation_notes, pinned
-from blochtorrey.model.tree import COORDINATES, has_point_test
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.model.tree import COORDINATES, has_point_test
 from blochtorrey.runtime import progress
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
@@ -49,7 +49,9 @@ def answer(
     seconds = None if limit is None else limit - record.report["seconds"]["total"]
     try:
         with progress.shown(progress.Progress("estimating the error"), comm.rank == 0):
-            estimate = estimate_of(record, Trials(_on_any_grid(problem, record.mesh), comm, seconds))
+            estimate = estimate_of(
+                record, Trials(_on_any_grid(problem, record.mesh), comm, seconds)
+            )
     except (InputError, NotConvergedError) as error:
         return _with_note(record, f"there is no error estimate: {error}")
     return _with_estimate(record, estimate, comm.bcast(time.perf_counter() - began))
@@ -60,7 +62,9 @@ def _on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
     terms = terms_of(problem)
     for field in filter(None, (terms.initial, terms.source, terms.reaction)):
         if field.formula is not None and has_point_test(field.formula.tree, COORDINATES):
-            raise InputError(f"{field.key} tests for a single point, which depends on the grid; use delta")
+            raise InputError(
+                f"{field.key} tests for a single point, which depends on the grid; use delta"
+            )
     if mesh is None:
         return pinned(problem, None, None)
     return pinned(problem, mesh.sizes, mesh.timeline.main.levels.times)
@@ -101,6 +105,8 @@ def _choices(asked: Problem, record: Record) -> str:
     words.append(f"-space_mesh {problem.space_mesh} -time_mesh {problem.time_mesh}")
     if problem.grading is not None:
         words.append(f"-grading {problem.grading!r}")
+    if problem.breaks != asked.breaks:
+        words.append(f"-breaks {','.join(map(repr, problem.breaks or ()))}")
     return f"for the tolerance {asked.tolerance:g}: {' '.join(words)} {record.options}".strip()
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from scipy.fft import next_fast_len
 
@@ -10,10 +11,10 @@ from blochtorrey.accuracy.estimate import Estimate, Part, estimate_at, estimate_
 from blochtorrey.accuracy.trials import Trials, options_for_decay
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import NotConvergedError, TooLargeError
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
-from blochtorrey.model.unseen import sizes_that_see
+from blochtorrey.model.unseen import find_unseen
 from blochtorrey.numerics.time_mesh import default_grading
 from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
@@ -28,6 +29,7 @@ _FIRST_NX, _FIRST_NT = (32, 16, 8), 16  # by dimension, and for each segment bet
 _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
 _TIMED_GROWTH = 8  # of the unknowns from one kept result to the next, under a time limit
+_BRIEF, _MOST_PULSES = 1000, 20  # a pulse is brief if it needs more steps than this
 _ROUGH = 0.03
 _STALLS = 3  # refinements that hardly help, before giving up
 
@@ -53,6 +55,25 @@ def with_meshes(problem: Problem) -> Problem:
     return replace(problem, time_mesh="graded", grading=grading if is_milder else None)
 
 
+def _first_grid(
+    problem: Problem, nx: tuple[int, ...] | None, nt: int | None, comm: Comm
+) -> tuple[Problem, Sizes]:
+    """The coarsest that sees all of the data. A very brief pulse gets breaks around it."""
+    dimension = len(problem.domain)
+    for _ in range(_MOST_PULSES):
+        counts = nx or (_FIRST_NX[dimension - 1],) * dimension
+        sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
+        mesh = Mesh(problem, sizes)
+        points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
+        unseen = on_root(comm, partial(find_unseen, problem, points, times))
+        added = [time for each in unseen if each.nt > _BRIEF for time in each.breaks]
+        if not added or not is_graded(problem):
+            break
+        problem = replace(problem, breaks=[*(problem.breaks or ()), *added])
+    counts = nx or tuple(max([n, *(each.nx for each in unseen)]) for n in counts)
+    return problem, Sizes(counts, nt or max([sizes.nt, *(each.nt for each in unseen)]))
+
+
 class Search:
     """For a `problem` that has its meshes and a tolerance. Sizes that are given stay as they are.
 
@@ -68,6 +89,7 @@ class Search:
         prefix: str,
         keeping_for: KeepingFor,
     ) -> None:
+        problem, self._first_sizes = _first_grid(problem, nx, nt, comm)
         assert problem.tolerance is not None
         self._problem, self._tolerance, self._nx, self._nt = problem, problem.tolerance, nx, nt
         self._comm, self._options, self._keeping_for = comm, Options(prefix), keeping_for
@@ -76,7 +98,7 @@ class Search:
         self._dimension = len(problem.domain)
 
     def run(self) -> Attempt:
-        sizes, best = self._first_sizes(), None
+        sizes, best = self._first_sizes, None
         self._fitting_options(sizes)  # a slip in the options must not wait for the search
         if self._limit is not None:  # there must be a result, whenever the time runs out
             best = self._attempt(sizes, Trials(self._problem, self._comm, None))
@@ -93,15 +115,6 @@ class Search:
             if obstacle and best.estimate.total > self._tolerance:
                 return replace(best, obstacle=obstacle)
         return best
-
-    def _first_sizes(self) -> Sizes:
-        nx = self._nx or (_FIRST_NX[self._dimension - 1],) * self._dimension
-        sizes = Sizes(nx, self._nt or _FIRST_NT * (len(breaks_of(self._problem)) + 1))
-        mesh = Mesh(self._problem, sizes)
-        points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
-        seeing = on_root(self._comm, lambda: sizes_that_see(self._problem, points, times))
-        nx = self._nx or tuple(max(n, seeing.get("nx", 0)) for n in nx)
-        return Sizes(nx, self._nt or max(sizes.nt, seeing.get("nt", 0)))
 
     def _sizes_after(self, sizes: Sizes, best: Attempt | None) -> tuple[Sizes, str]:
         """The sizes to solve at next, found by trials alone, and what keeps them too small."""

@@ -1,8 +1,8 @@
 """Warnings about data with features that fall between a grid's levels or points."""
 
 import math
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -16,12 +16,29 @@ from blochtorrey.model.features.suspects import find_suspects
 from blochtorrey.model.fields import Field
 from blochtorrey.model.formula import evaluator
 from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import is_graded as has_graded_levels
 
 _CELLS_ACROSS = 8  # a feature that is resolved
+_MANY_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """A feature that the grid misses, and the sizes or breaks with which it would not."""
+
+    text: str
+    nx: int = 0
+    nt: int = 0
+    breaks: tuple[float, ...] = ()
 
 
 def unseen_features(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray) -> list[str]:
-    """A warning for each key that has such a feature. `axes` hold the faces, and `times` t = 0.
+    """A warning for each key that has such a feature."""
+    return [unseen.text for unseen in find_unseen(problem, axes, times)]
+
+
+def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray) -> list[Unseen]:
+    """The worst feature of each key. `axes` hold the faces, and `times` t = 0.
 
     Callables are called at further points, so call this after the solve: one that draws random
     numbers then still gives the solver the same ones.
@@ -32,23 +49,26 @@ def unseen_features(problem: Problem, axes: Sequence[np.ndarray], times: np.ndar
     for (axis, side), face in terms.boundary.items():
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
     fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
-    texts: dict[str, str] = {}
-    is_graded = problem.time_mesh == "graded"
+    if (reaction := terms.reaction) is not None and reaction.varies_in_time:
+        fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
+    found: dict[str, Unseen] = {}
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)
             is_averaged = problem.space_mesh == "fitted" and field in (terms.source, terms.initial)
             cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
-                text = _about_lost_mass(land) or _warning(land, cover, is_graded)
-            if text is not None:
-                texts.setdefault(field.key, text)
-    return list(texts.values())
+                unseen = _worst(land, cover, has_graded_levels(problem))
+            if unseen is not None:
+                found.setdefault(field.key, unseen)
+    return list(found.values())
 
 
-def _warning(land: Landscape, cover: Cover | None, is_graded: bool) -> str | None:
+def _worst(land: Landscape, cover: Cover | None, is_graded: bool) -> Unseen | None:
+    if text := _about_lost_mass(land):
+        return Unseen(text)
     if (missed := find_missed_point(land)) is not None:
-        return _about_point(land, *missed, is_graded)
+        return Unseen(_about_point(land, *missed, is_graded))
     suspects, least = find_suspects(land)
     bumps = list(find_bumps(land, suspects, least)) if len(suspects) else []
     # A formula in nx or nt, such as a unit mass on one point, is fitted to the grid on purpose.
@@ -57,7 +77,9 @@ def _warning(land: Landscape, cover: Cover | None, is_graded: bool) -> str | Non
         bumps = list(filter(None, map(cover.remainder, bumps)))
     if not bumps:
         return None
-    return _about_bump(land, max(bumps, key=_narrowness), is_graded)
+    bump = max(bumps, key=_narrowness)
+    counts = _counts(land, bump, is_uniform=False)
+    return Unseen(_about_bump(land, bump, is_graded), **counts, breaks=_around(land, bump))
 
 
 def _about_lost_mass(land: Landscape) -> str | None:
@@ -106,17 +128,36 @@ def _about_bump(land: Landscape, bump: Bump, is_graded: bool) -> str:
 
 
 def _remedy(land: Landscape, bump: Bump, is_graded: bool) -> str:
+    counts, uniform = (_counts(land, bump, is_uniform) for is_uniform in (False, is_graded))
+    mesh = 'time_mesh = "uniform" with ' if uniform.get("nt", 0) < counts.get("nt", 0) else ""
+    sizes = " and ".join(f"{key} = {n}" for key, n in (uniform if mesh else counts).items())
+    if list(counts) != ["nt"] or counts["nt"] < _MANY_STEPS:
+        return f"use {mesh}{sizes} or more"
+    around = list(_around(land, bump))
+    return f'use {mesh}{sizes} or more, or time_mesh = "graded" with breaks = {around}'
+
+
+def _counts(land: Landscape, bump: Bump, is_uniform: bool) -> dict[str, int]:
+    """The sizes that resolve `bump`, on levels like the grid's or on uniform ones."""
     counts: dict[str, float] = {}
-    mesh = ""
     for axis, width in bump.widths.items():
         key = _size_key(land.names[axis])
         span = bump.cell[axis] * (len(land.points[axis]) - 1)
-        extent = land.high[axis] - land.low[axis]
-        if key == "nt" and is_graded and span > extent:
-            span, mesh = extent, 'time_mesh = "uniform" with '
+        if key == "nt" and is_uniform:
+            span = land.high[axis] - land.low[axis]
         counts[key] = max(counts.get(key, 0), _CELLS_ACROSS * span / width)
-    sizes = " and ".join(f"{key} = {_rounded_up(count)}" for key, count in counts.items())
-    return f"use {mesh}{sizes} or more"
+    return {key: _rounded_up(count) for key, count in counts.items()}
+
+
+def _around(land: Landscape, bump: Bump) -> tuple[float, ...]:
+    """A time before `bump` and one after it, if it is brief."""
+    for axis, width in bump.widths.items():
+        if land.names[axis] == "t":
+            digits, centre = 1 - math.floor(math.log10(width)), float(bump.centre[axis])
+            return tuple(
+                round(max(centre + side * 2 * float(width), 0), digits) for side in (-1, 1)
+            )
+    return ()
 
 
 def _rounded_up(count: float) -> int:
@@ -140,11 +181,3 @@ def _about_point(land: Landscape, axis: int, position: float, is_graded: bool) -
         f"{land.field.key} has a value of its own just at {name} = {position:.12g}; the grid "
         f"has no {'level' if name == 't' else 'point'} there, so it misses it; {remedy}"
     )
-
-
-def sizes_that_see(
-    problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray
-) -> dict[str, int]:
-    """The nx and nt that the warnings about this grid ask for, if they ask for any."""
-    asked = re.findall(r"\b(n[xt]) = (\d+)", " ".join(unseen_features(problem, axes, times)))
-    return {key: max(int(n) for other, n in asked if other == key) for key, _ in asked}

@@ -28,7 +28,13 @@ _STENCIL = 6
 
 
 def convergence(
-    title: str, problem: Problem, coarsest: Sizes, given: Sizes, direction: str, grids: int, comm: Comm
+    title: str,
+    problem: Problem,
+    coarsest: Sizes,
+    given: Sizes,
+    direction: str,
+    grids: int,
+    comm: Comm,
 ) -> Table:
     """Arrays mean on every grid what they do at the sizes `given`."""
     in_space, in_time = direction != "time", direction != "space"
