@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*has a peak")
 def every(step, first=0):
     """All the problems, of which the default run takes every `step`-th."""
     return [
-        pytest.param(name, marks=() if number % step == first else pytest.mark.slow)
+        pytest.param(name, marks=() if number % step == first else pytest.mark.large)
         for number, name in enumerate(ordinary.VARIED)
     ]
 
