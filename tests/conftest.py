@@ -2,21 +2,41 @@ import os
 import signal
 
 import pytest
+import threadpoolctl
 
 from running import Command
+from selection import MARKS, default_cases
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the largest sizes and every case")
+    parser.addoption("--ranks", type=int, default=1, help="how many ranks run this pytest")
 
 
 def pytest_configure(config):
-    """Gives each worker its own cores, so that its waiting ranks don't spin on another's."""
+    for mark in MARKS:
+        config.addinivalue_line("markers", mark)
+    # Each worker gets its own cores, so that its waiting ranks don't spin on another's.
     worker = getattr(config, "workerinput", None)
     if worker and hasattr(os, "sched_setaffinity"):
         cores, number = sorted(os.sched_getaffinity(0)), int(worker["workerid"].removeprefix("gw"))
         os.sched_setaffinity(0, cores[number :: worker["workercount"]] or cores)
 
 
-def pytest_collection_modifyitems(items):
-    """The longest tests go first, so that the workers end together."""
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("all"):
+        chosen = default_cases(items, config.getoption("ranks"))
+        config.hook.pytest_deselected(items=list(set(items) - set(chosen)))
+        items[:] = chosen
+    # The longest tests go first, so that the workers end together.
     items.sort(key=lambda item: item.path.name != "test_mpi.py")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_for_references():
+    """On matrices this small, more threads only spin."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 @pytest.fixture

@@ -50,15 +50,16 @@ def by_bisection(alpha, beta, nx, nt, sink, least):
     return np.array(advance(reference.l2_matrix(alpha, nt, 1 / nt), [start, first]))
 
 
+@pytest.mark.pairwise
+@pytest.mark.parametrize("options", [{}, {"solver": "stepping"}])
 @pytest.mark.parametrize("name", SINKS)
 @pytest.mark.parametrize(("alpha", "beta"), [(1, 2), (0.6, 1.5)])
-def test_a_steep_sink_is_followed(name, alpha, beta):
+def test_a_steep_sink_is_followed(name, alpha, beta, options):
     sink, least = SINKS[name]
     problem = Problem(**BATH, alpha=alpha, beta=beta, reaction=sink)
     expected = by_bisection(alpha, beta, 8, 8, sink, least)
-    for options in ({}, {"solver": "stepping"}):
-        u = reference.interior(solve(problem, 8, 8, options).gather())
-        assert u == pytest.approx(expected, abs=1e-8)
+    u = reference.interior(solve(problem, 8, 8, options).gather())
+    assert u == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("options", [{}, {"snes_max_it": 50}, {"pc_type": "lu"}])

@@ -1,5 +1,6 @@
 """Runs that are stopped or killed, and restarted."""
 
+import contextlib
 import dataclasses
 import json
 import signal
@@ -61,18 +62,29 @@ def test_another_problem_is_refused(stopped_run, change, cause):
 
 def test_damage_is_refused_or_harmless(stopped_run):
     path = stopped_run(PROBLEM, 8, 28, WINDOW, at_level=27)
-    whole, good, refusals = solve(PROBLEM, 8, 28, WINDOW).gather(), path.read_bytes(), 0
-    places = np.random.default_rng(0).integers(len(good), size=40)
-    flipped = [good[:i] + bytes([good[i] ^ 16]) + good[i + 1 :] for i in places]
-    for content in [b"", good[: len(good) // 2], good[:-1], *flipped]:
+    whole, good = solve(PROBLEM, 8, 28, WINDOW).gather(), path.read_bytes()
+    # The header's length varies from run to run, so places are chosen by what they hold.
+    data = set()
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            start = good.index(archive.read(member), member.header_offset)
+            data |= set(range(start, start + member.file_size))
+    framing = set(range(len(good))) - data
+
+    def flipped(places, count):
+        chosen = np.random.default_rng(0).choice(sorted(places), count, replace=False)
+        return [good[:i] + bytes([good[i] ^ 16]) + good[i + 1 :] for i in chosen]
+
+    def restarted(content):
         path.write_bytes(content)
-        try:
-            u = solve(PROBLEM, 8, 28, {**WINDOW, "restart": path}).gather()
-        except InputError as error:
-            refusals += "damaged" in str(error)
-        else:  # a ZIP file has a few fields that nothing reads
-            assert reference.relative(u, whole) < 1e-11
-    assert refusals > 30
+        return solve(PROBLEM, 8, 28, {**WINDOW, "restart": path}).gather()
+
+    for content in [b"", good[: len(good) // 2], good[:-1], *flipped(data, 30)]:
+        with pytest.raises(InputError, match="damaged"):
+            restarted(content)
+    for content in flipped(framing, 15):  # a ZIP file has a few fields that nothing reads
+        with contextlib.suppress(InputError):
+            assert reference.relative(restarted(content), whole) < 1e-11
 
 
 def test_a_newer_format_and_a_missing_file_are_named(tmp_path):

@@ -39,7 +39,8 @@ def test_the_view_names_the_form_in_use(cli, flags, form):
 
 
 def test_the_true_residual_monitor_ends_at_the_reported_residual(cli):
-    ended = succeeded(cli(f"{SMALL} -ksp_monitor_true_residual -report report.json"))
+    flags = "-ksp_monitor_true_residual -ksp_rtol 1e-6"  # ends far above round-off
+    ended = succeeded(cli(f"{SMALL} {flags} -report report.json"))
     last = float(re.findall(r"\|\|b\|\| (\S+)", ended.stdout)[-1])
     assert last == pytest.approx(cli.last_report()["residual"], rel=1e-3)
 

@@ -5,15 +5,16 @@ import pytest
 from running import ROOT, python, succeeded
 
 
-def collective(*arguments, **how):
-    line = "-m pytest -qx -o addopts= -p no:cacheprovider --tb=short tests/collective"
-    no_plugins = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    succeeded(python(*line.split(), *arguments, cwd=ROOT, env=no_plugins, timeout=900, **how))
+def collective(*arguments, ranks, **how):
+    line = f"-m pytest tests/collective -qx -o addopts= -p no:cacheprovider --ranks={ranks}"
+    how |= {"cwd": ROOT, "env": {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}, "timeout": 900}
+    succeeded(python(*line.split(), *arguments, ranks=ranks, **how))
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_on_several_ranks(ranks):
-    collective(ranks=ranks, fresh=True)  # forks would all hash strings alike, as real ranks don't
+def test_on_several_ranks(ranks, pytestconfig):
+    """The ranks are fresh, since forks would all hash strings alike and real ranks don't."""
+    collective(*(["--all"] if pytestconfig.getoption("all") else []), ranks=ranks, fresh=True)
 
 
 def test_with_cuts_along_two_axes():

@@ -14,6 +14,8 @@ from blochtorrey.studies.paper_figures import weight_differences
 from blochtorrey.studies.paper_tables import published
 from blochtorrey.studies.spectrum import Spectrum
 
+LARGE = [(3, 2048), (5, 256)]  # tables and sizes; these take longer than all the rest together
+
 
 def rows(number, largest=math.inf):
     name = "112233"[number - 1]
@@ -22,6 +24,7 @@ def rows(number, largest=math.inf):
             example(name, alpha=row["alpha"], beta=row["beta"]),
             row,
             id=f"table{number}-{row['alpha']}-{row.get('nx') or row['nt']}",
+            marks=[pytest.mark.large] if (number, row.get("nx")) in LARGE else [],
         )
         for row in published(number)
         if row.get("nx", 0) <= largest

@@ -21,6 +21,7 @@ def test_reactions_keep_the_design_orders(reaction):
     assert 2.3 < order(problem, (4096, 16), (4096, 32)) < 2.7
 
 
+@pytest.mark.pairwise
 @pytest.mark.parametrize(
     ("reaction", "initial", "t_final"),
     [
@@ -31,15 +32,18 @@ def test_reactions_keep_the_design_orders(reaction):
     ],
 )
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
-def test_newton_needs_few_steps_and_agrees_with_stepping(reaction, initial, t_final, time_mesh):
+@pytest.mark.parametrize("size", [64, 256])
+def test_newton_needs_few_steps_and_agrees_with_stepping(
+    reaction, initial, t_final, time_mesh, size
+):
     keys = {"alpha": 0.8, "beta": 1.7, "kappa": 0.02, "domain": [(-5, 5)], "time_mesh": time_mesh}
     problem = Problem(**keys, initial=initial, reaction=reaction, t_final=t_final)
-    for size in (256, 64):
-        solution = solve(problem, size, size)
-        assert 1 <= solution.report["newton_iterations"] <= 8
-        assert solution.iterations > solution.report["newton_iterations"]
-    stepped = solve(problem, 64, 64, {"solver": "stepping"})
-    assert reference.relative(solution.gather(), stepped.gather()) < 1e-7
+    solution = solve(problem, size, size)
+    assert 1 <= solution.report["newton_iterations"] <= 8
+    assert solution.iterations > solution.report["newton_iterations"]
+    if size == 64:
+        stepped = solve(problem, size, size, {"solver": "stepping"})
+        assert reference.relative(solution.gather(), stepped.gather()) < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -52,6 +56,7 @@ def test_a_linear_reaction_takes_one_newton_step(reaction, time_mesh):
     assert solve(problem, 128, 64).report["newton_iterations"] == 1
 
 
+@pytest.mark.pairwise
 @pytest.mark.parametrize("reaction", ["u^2", "u^3", "exp(u)"])
 @pytest.mark.parametrize("options", [{}, {"solver": "stepping"}, {"pc_type": "lu"}])
 @pytest.mark.parametrize("alpha", [0.5, 1.0])
@@ -61,6 +66,7 @@ def test_blow_up_is_reported(reaction, options, alpha):
         solve(Problem(**keys, initial="5*sin(pi*x)", reaction=reaction), 24, 40, options)
 
 
+@pytest.mark.pairwise
 @pytest.mark.parametrize("reaction", ["u - u^3", "1 - u"])
 @pytest.mark.parametrize("dent", [0, 1e-7, 1e-4])
 @pytest.mark.parametrize("alpha", [0.2, 0.6, 1])

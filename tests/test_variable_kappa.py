@@ -10,6 +10,7 @@ from manufactured import manufactured, order
 UNIT = [(0, 1)]
 
 
+@pytest.mark.pairwise
 @pytest.mark.parametrize("scale", [0.1, 1])
 @pytest.mark.parametrize(
     "kappa",

@@ -64,6 +64,7 @@ def error_of(settings, *which, **features):
     )
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("name", ["bcgs", "paper", "fastest", "lu", "stepping", "unpreconditioned"])
 def test_shipped_options_files(shape, name):
@@ -78,6 +79,7 @@ def test_any_number_of_ranks_gives_the_serial_solution(shape):
     assert together.iterations == alone.iterations
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize(
     "line",
     [
@@ -104,6 +106,7 @@ def test_solver_options(line):
     assert error_of(options(line), "2d") < 2e-8
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("name", KRYLOV.split())
 def test_every_method_with_an_exact_preconditioner_and_inside_newton(name):
     classical = example("1", alpha=1, beta=2)
@@ -111,12 +114,14 @@ def test_every_method_with_an_exact_preconditioner_and_inside_newton(name):
     assert error_of({"ksp_type": name}, "1d", reacts=True) < 1e-8
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("shape", ["1d", "2d", "3d"])
 @pytest.mark.parametrize("feature", ["variable", "reacts", "bounded"])
 def test_each_extension(shape, feature):
     assert error_of({}, shape, **{feature: True}) < 1e-8
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("name", ["bcgs", "gmres", "paper", "fastest", "lu", "stepping"])
 @pytest.mark.parametrize("reacts", [False, True])
 def test_extensions_combine_with_every_solver(name, reacts):
@@ -179,6 +184,7 @@ def test_error_norms_are_the_papers():
     assert (solution.level(-1) == solution.gather()[-1]).all()
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 @pytest.mark.parametrize("kappa", [1.0, "1 + 9*(x > 0.4)"])
 def test_a_constant_state_stays_constant(time_mesh, kappa):

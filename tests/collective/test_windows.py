@@ -26,6 +26,8 @@ def case(kind, time_mesh):
     return problem, solve(problem, NX, NT).gather()
 
 
+@pytest.mark.pairwise
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 @pytest.mark.parametrize("window", [1, 5, 20])
@@ -36,6 +38,7 @@ def test_any_window_agrees_with_one(kind, time_mesh, window):
     assert reference.relative(solution.gather(), whole) < (1e-7 if kind == "reaction" else 1e-8)
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize(
     "options",
     [
@@ -61,6 +64,7 @@ def test_a_steep_reaction_gives_the_same_on_any_ranks():
     assert solve(problem, 16, 16).level(-1)[8] == pytest.approx(4.6445e-5, rel=1e-4)
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 @pytest.mark.parametrize("window", [1, 7, 99])
 def test_times_are_what_at_gives(time_mesh, window):
