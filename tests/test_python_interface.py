@@ -8,7 +8,7 @@ from blochtorrey.model.examples import example
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
-from blochtorrey.runtime.process import kernel_figure
+from blochtorrey.runtime.process import kernel_figure, release_freed_memory
 from blochtorrey.shells.choices import Bilateral
 from running import python, succeeded
 
@@ -80,8 +80,9 @@ def test_models_numerics_and_load_start_neither_petsc_nor_mpi():
     assert succeeded(python("-c", script, fresh=True)).stdout == "[]\n"
 
 
-def test_two_hundred_solves_leave_nothing_behind():
-    """Each solve allocates several megabytes, so a leak would come to hundreds."""
+@pytest.mark.parametrize("solves", [60, pytest.param(200, marks=pytest.mark.large)])
+def test_many_solves_leave_nothing_behind(solves):
+    """Each solve allocates several megabytes, and one vector alone is 240 kB."""
     keys = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)] * 2, "initial": "x*y"}
     problems = [Problem(**keys), Problem(**keys, kappa="1 + x"), Problem(**keys, reaction="-u")]
 
@@ -90,12 +91,13 @@ def test_two_hundred_solves_leave_nothing_behind():
             solve(problems[number % 3], 32, 32)
             if number % 4 == 0:
                 AllAtOnceSystem(problems[0], 32, 32)
+        release_freed_memory()  # or what earlier tests freed would hide a leak
         return kernel_figure("/proc/self/status", "VmRSS:")
 
     gc.disable()  # memory must not wait for the collector
     try:
         warm = resident_after(12)
-        assert resident_after(200) - warm < 10 * 2**20
+        assert resident_after(solves) - warm < solves * 50_000
     finally:
         gc.enable()
 

@@ -16,7 +16,15 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import Comm, Mat, Vec, failing_together, mpi_comm, one_blas_thread
+from blochtorrey.runtime.petsc import (
+    Comm,
+    Mat,
+    PETSc,
+    Vec,
+    failing_together,
+    mpi_comm,
+    one_blas_thread,
+)
 from blochtorrey.shells import assembly
 from blochtorrey.shells.frames import NaturalFrame
 from blochtorrey.shells.matrix import shell_matrix
@@ -45,6 +53,7 @@ class AllAtOnceSystem:
         options_prefix: str = "",
     ) -> None:
         sizes, comm = Sizes.checked(problem, nx, nt), mpi_comm(comm)
+        PETSc.garbage_cleanup(comm)  # PETSc keeps systems dropped without `destroy` until asked
         self._mesh = mesh = Mesh(problem, sizes)
         if terms_of(problem).reaction is not None:
             raise InputError("a problem with a reaction has no single matrix and right-hand side")
