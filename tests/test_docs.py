@@ -22,8 +22,7 @@ def test_page(page, cli):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
-    # The README goes through the true scripts; the other pages start faster.
-    (cli.folder / "run").symlink_to(ROOT / "run" if page.stem == "README" else forking.commands())
+    (cli.folder / "run").symlink_to(forking.commands())
     (cli.folder / "examples").symlink_to(ROOT / "examples")
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "sh":
@@ -34,6 +33,15 @@ def test_page(page, cli):
         elif language == "toml":
             (cli.folder / "page.toml").write_text(code)
             succeeded(cli("solve -problem page.toml"))
+
+
+def test_the_true_scripts_that_the_pages_use(tmp_path):
+    (tmp_path / "run").symlink_to(ROOT / "run")
+    code = "run/blochtorrey compare -example 1 -methods bilateral; run/env blochtorrey --version"
+    how = {"cwd": tmp_path, "env": ENVIRONMENT, "capture_output": True, "text": True}
+    ended = succeeded(subprocess.run(["sh", "-ec", code], **how))
+    assert re.search(r"^ *bilateral .*\d +solved", ended.stdout, re.M)
+    assert not ended.stderr
 
 
 def test_every_option_is_in_the_manual():

@@ -14,17 +14,16 @@ from blochtorrey.studies.paper_figures import weight_differences
 from blochtorrey.studies.paper_tables import published
 from blochtorrey.studies.spectrum import Spectrum
 
-LARGE = [(3, 2048), (5, 256)]  # tables and sizes; these take longer than all the rest together
 
-
-def rows(number, largest=math.inf):
+def rows(number, largest=math.inf, large=None):
+    """The rows with nx up to `largest`. Those with nx = `large` run only with --all."""
     name = "112233"[number - 1]
     return [
         pytest.param(
             example(name, alpha=row["alpha"], beta=row["beta"]),
             row,
             id=f"table{number}-{row['alpha']}-{row.get('nx') or row['nt']}",
-            marks=[pytest.mark.large] if (number, row.get("nx")) in LARGE else [],
+            marks=[pytest.mark.large] if row.get("nx", 0) == large else [],
         )
         for row in published(number)
         if row.get("nx", 0) <= largest
@@ -39,7 +38,7 @@ def test_errors(problem, row):
     assert report["error_l2"] == pytest.approx(row["err_l2"], rel=5e-4)
 
 
-@pytest.mark.parametrize(("problem", "row"), rows(3) + rows(5))
+@pytest.mark.parametrize(("problem", "row"), rows(3, large=2048) + rows(5, large=256))
 def test_iterations_at_every_size(problem, row):
     assert (
         row["pc_iter2"] - 2
@@ -48,7 +47,7 @@ def test_iterations_at_every_size(problem, row):
     )
 
 
-@pytest.mark.parametrize(("problem", "row"), rows(3, 512) + rows(5, 64))
+@pytest.mark.parametrize(("problem", "row"), rows(3, 512, large=512) + rows(5, 64, large=64))
 def test_the_algorithm_as_printed(problem, row):
     printed = solve(problem, row["nx"], row["nx"], as_dictionary("paper.opts"))
     assert row["pc_iter1"] - 2 <= printed.report["start_iterations"] <= row["pc_iter1"] + 2

@@ -3,6 +3,8 @@
 Each process starts its own PETSc and MPI, and ends as any Python process does.
 """
 
+import atexit
+import contextlib
 import ctypes
 import gc
 import importlib
@@ -26,14 +28,24 @@ LIBRARIES = """
 def load_libraries():
     import petsc4py.lib
 
+    before, loaded = set(sys.modules), {}
+    atexit.register(spare, loaded)  # first, so that it runs after the libraries' own handlers
     for name in LIBRARIES.split():
         importlib.import_module(name)
+    loaded |= {name: module for name, module in sys.modules.items() if name not in before}
     # Linking PETSc's many libraries is slow. This neither imports nor starts it.
     folder = os.path.join(*petsc4py.lib.getPathArchPETSc())
     for name in os.listdir(folder):
         if name.startswith("PETSc.") and name.endswith(".so"):
             ctypes.CDLL(os.path.join(folder, name))
     gc.freeze()  # or each process would copy every page as it collects
+
+
+def spare(modules):
+    """Hides modules from the interpreter, which as it ends would take long to dismantle them."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(modules))
+    for name in modules:
+        sys.modules.pop(name, None)
 
 
 def await_client(listener):
@@ -51,11 +63,9 @@ def await_client(listener):
 
 
 def collect_children(flags):
-    try:
+    with contextlib.suppress(ChildProcessError):
         while os.waitpid(-1, flags)[0]:
             pass
-    except ChildProcessError:
-        return
 
 
 def watch(process, connection):
@@ -63,7 +73,8 @@ def watch(process, connection):
 
     def kill_when_left():
         connection.recv(1)
-        os.kill(process, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(process, signal.SIGKILL)
 
     threading.Thread(target=kill_when_left, daemon=True).start()
     try:
