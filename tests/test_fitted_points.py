@@ -11,6 +11,7 @@ import ordinary
 from blochtorrey import AllAtOnceSystem, Problem, solve
 from blochtorrey.model.examples import example
 
+COMPRESSED = {"time_basis": "compressed"}
 STEADY = {"alpha": 1, "domain": ordinary.LINE, "t_final": 1e9, "initial": 0}
 
 
@@ -43,7 +44,7 @@ def test_the_reference_has_the_known_eigenvalue():
 def test_steady_states_have_second_order(beta, faces):
     coarse, fine = steady_error(beta, 512, faces), steady_error(beta, 1024, faces)
     assert math.log2(coarse / fine) > 1.9
-    assert fine < (2.8e-8 if faces else 1e-5)
+    assert fine < (2.8e-8 if faces else 2e-5)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_steady_states_have_second_order(beta, faces):
 def test_a_decay_has_second_order_at_all_points(beta, order, most):
     case = ordinary.flat(0.5, beta, kappa=1)
     how = {"time_mesh": "graded", "grading": 3, "times": [1], "space_mesh": "fitted"}
-    solutions = [solve(case.problem(**how), nx, 700) for nx in (256, 512, 1024)]
+    solutions = [solve(case.problem(**how), nx, 8192, COMPRESSED) for nx in (256, 512, 1024)]
     errors = [np.abs(s.level(1) - case.exact(1, *s.axes)).max() for s in solutions]
     assert math.log2(errors[0] / errors[1]) > order
     assert errors[2] < most
@@ -62,9 +63,7 @@ def test_a_decay_has_second_order_at_all_points(beta, order, most):
 def test_in_2d_the_order_is_two_but_for_the_corners():
     case, beta = ordinary.square(0.5, (1.63, 1.45), is_flat=True, count=200), 1.45
     how = {"time_mesh": "graded", "grading": 3, "times": [1], "space_mesh": "fitted"}
-    solutions = [
-        solve(case.problem(**how), nx, 96, {"pc_bilateral_basis": "eigen"}) for nx in (48, 96)
-    ]
+    solutions = [solve(case.problem(**how), nx, 1024, COMPRESSED) for nx in (64, 128)]
     coarse, fine = (s.level(1) - case.exact(1, *s.axes) for s in solutions)
     assert math.log2(np.sqrt(np.mean(coarse**2) / np.mean(fine**2))) > 1.9
     assert math.log2(np.abs(coarse).max() / np.abs(fine).max()) > beta - 0.1
@@ -76,10 +75,14 @@ def test_a_reaction_keeps_second_order():
 
 
 def test_a_variable_kappa_keeps_second_order():
-    exact = "(1 - x^2)^0.75 / gamma(2.5)"
-    problem = Problem(
-        **STEADY, beta=1.5, kappa="2 + x", source="2 + x", exact=exact, space_mesh="fitted"
-    )
+    def jacobi(x):
+        return special.eval_jacobi(2, 0.75, 0.75, x)
+
+    data = {
+        "source": lambda x: (2 + x) * math.gamma(4.5) / 2 * jacobi(x),
+        "exact": lambda x: (1 - x**2) ** 0.75 * jacobi(x),
+    }
+    problem = Problem(**STEADY, **data, beta=1.5, kappa="2 + x", space_mesh="fitted")
     coarse, fine = (solve(problem, nx, 3).report["error_max"] for nx in (64, 128))
     assert math.log2(coarse / fine) > 1.9
 

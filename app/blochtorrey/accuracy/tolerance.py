@@ -20,6 +20,7 @@ from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root
 from blochtorrey.solver import driver
+from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.method import Method, time_limit
 from blochtorrey.solver.solution import Record
@@ -200,7 +201,7 @@ class Search:
     def _require_memory(self, sizes: Sizes, options: dict[str, object]) -> None:
         with self._options.defaults(options):
             method = driver.plan(self._problem, sizes, self._comm, self._options.prefix)
-            driver.require_memory(method, self._comm, self._keeping_for(method))
+            require_memory(method, self._comm, self._keeping_for(method))
 
     def _attempt(self, sizes: Sizes, trials: Trials) -> Attempt:
         with self._options.defaults(self._fitting_options(sizes)):

@@ -34,8 +34,11 @@ def options_for_decay(decay: float, accuracy: float) -> dict[str, object]:
     A KSP's tolerance is relative to its whole window, so deep decay needs short ones.
     """
     if decay < _DEEP_DECAY and decay * accuracy < 1e-12:
-        return {"ksp_rtol": 1e-12, "window": _DECAY_WINDOW}
-    return {"ksp_rtol": 10.0 ** math.floor(math.log10(min(max(decay * accuracy, 1e-13), 1e-9)))}
+        return {"ksp_rtol": 1e-12, "window": _DECAY_WINDOW, "time_basis": "levels"}
+    return {
+        "time_basis": "auto",
+        "ksp_rtol": 10.0 ** math.floor(math.log10(min(max(decay * accuracy, 1e-13), 1e-9))),
+    }
 
 
 class Trials:

@@ -22,7 +22,7 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
     lines = {
         "unknowns": f"{method.mesh.unknowns:,}",
         "ranks": f"{ranks} ({' x '.join(map(str, footprint.parts))})",
-        "per rank": f"{footprint.points_per_rank * method.main.window:,} unknowns at most",
+        "per rank": f"{footprint.points_per_rank * (method.main.compressed or method.main).window:,} unknowns at most",
         "solver": _described(method.main),
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
@@ -35,6 +35,11 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
 
 
 def _described(stage: Stage) -> str:
+    if stage.compressed is not None:
+        solver = _described(stage.compressed).partition(";")[0]
+        return (
+            f"{solver}; {stage.levels:,} steps as about {stage.compressed.levels} functions of time"
+        )
     details = [f"{'/'.join(dict.fromkeys(stage.bases))} basis"] if stage.bases else []
     if stage.factorization is not None:
         details += filter(None, (stage.factorization.description, stage.factorization.matrix_type))

@@ -135,6 +135,8 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         steps = f"{report['newton_iterations']} Newton steps, {steps}"
     if report["windows"] > 1:
         steps += f" in {report['windows']} windows"
+    if report["time_functions"]:
+        steps += f" on {report['time_functions']} functions of time"
     package = f" ({report['factor_package']})" if report["factor_package"] else ""
     steps += f" (first level: {report['start_iterations']})"
     lines = {

@@ -39,6 +39,7 @@ _SOLVER = {
     "-pc_bilateral_time_solve substitution|bini": "how P_l's time blocks are inverted",
     "-toeplitz_products auto|fft": "fft: iterate on the grid with FFT products, as in the paper",
     "-window W|auto": "levels per all-at-once system (all of them)",
+    "-time_basis levels|compressed|auto": "a few functions of time in place of the levels",
     "-solver all_at_once|stepping": "stepping solves level after level, by LU",
     "-start_solver all_at_once|stepping|fast_l1": "how the first level is found",
     "-mat_type aij|dense": "the assembled matrix of lu, ilu, bjacobi, asm, gamg, ...",

@@ -35,6 +35,9 @@ class Operator(Protocol):
     def reach(self) -> int:
         """How many neighbours on each side a row has."""
 
+    @property
+    def eigenvalue_bounds(self) -> tuple[float, float]: ...
+
     def product(self, always_fft: bool) -> LineOperation: ...
 
     def entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray: ...

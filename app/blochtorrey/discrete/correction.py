@@ -24,6 +24,13 @@ class Correction:
             factors = equation.diffusion(equation.timeline.main.levels[-1:]).kappa.factors
             self._rates = [factor / equation.scale for factor in factors]  # κ/h^β
 
+    @property
+    def is_active(self) -> bool:
+        return bool(self._faces)
+
+    def of_levels(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self.applied(self._equation.timeline.main.sampled[numbers], values)
+
     def applied(self, instants: Instants, values: np.ndarray) -> np.ndarray:
         """The results at `instants`, from this rank's unknowns, which are left as they are."""
         if not self._faces:

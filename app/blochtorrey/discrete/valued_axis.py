@@ -1,5 +1,6 @@
 """The paper's axis: equally spaced points, with a given value on each face and beyond it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,11 @@ class ValuedOperator:
     @property
     def reach(self) -> int:
         return min(self.size - 1, 1 if self.beta == 2 else self.size)
+
+    @property
+    def eigenvalue_bounds(self) -> tuple[float, float]:
+        # The least is 0.73 to 1 times that of the sine mode, and all lie below the symbol's top.
+        return 0.7 * (2 * math.sin(math.pi / 2 / self.intervals)) ** self.beta, 2**self.beta
 
     @cached_property
     def _column(self) -> np.ndarray:

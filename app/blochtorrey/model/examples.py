@@ -52,6 +52,12 @@ def is_example(problem: Problem) -> bool:
     return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 
+def time_profiles(data: object, t: np.ndarray) -> np.ndarray | None:
+    """Columns that span the dependence on t of an example's source or solution; else None."""
+    owner = getattr(data, "__self__", None)
+    return owner.time_profiles(t) if isinstance(owner, _Manufactured) else None
+
+
 class _Manufactured:
     def __init__(self, problem: Problem, chosen: _Example) -> None:
         terms = terms_of(problem)
@@ -71,18 +77,23 @@ class _Manufactured:
 
     def source(self, *arguments: np.ndarray) -> Any:
         *point, t = arguments
-        caputo = self._amplitude * sum(
-            math.gamma(p + 1) / math.gamma(p + 1 - self._alpha) * t ** (p - self._alpha)
-            for p in self._powers
-        )
         # Built up axis by axis, so that only the last step touches arrays of the full size.
-        solution, source = self._growth(t), caputo
+        solution, source = self._growth(t), self._caputo(t)
         for number, (x, bump) in enumerate(zip(point, self._bumps(point), strict=True)):
             source = source * bump
             source += solution * _minus_riesz_of_bump(x, *self._axes[number])
             if number + 1 < len(point):
                 solution = solution * bump
         return source
+
+    def time_profiles(self, t: np.ndarray) -> np.ndarray:
+        return np.stack([self._growth(t), self._caputo(t)], axis=1)
+
+    def _caputo(self, t: np.ndarray) -> Any:
+        return self._amplitude * sum(
+            math.gamma(p + 1) / math.gamma(p + 1 - self._alpha) * t ** (p - self._alpha)
+            for p in self._powers
+        )
 
     def _growth(self, t: np.ndarray) -> Any:
         return self._amplitude * (1 + sum(t**p for p in self._powers))

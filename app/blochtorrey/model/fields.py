@@ -23,7 +23,7 @@ class Field:
     def __init__(
         self, key: str, data: Any, variables: Sequence[str], scalars: Mapping[str, float]
     ) -> None:
-        self.key = key
+        self.key, self.given = key, data
         self.constant: float | None = None
         self.formula: Formula | None = None
         self.scalars = {name: np.float64(value) for name, value in scalars.items()}

@@ -11,6 +11,8 @@ Closed forms of the weights cancel badly, so all but the last interval are integ
 and the integral is taken by Gauss quadrature, or in closed form where the kernel is too steep.
 """
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,11 +24,12 @@ from blochtorrey.numerics.exponentials import exponential_sum, short_exponential
 # With the kernel's pole about an interval away or more, 12 points leave an error below 1e-17.
 _points, _weights = np.polynomial.legendre.leggauss(12)
 _BEFORE_END = (1 - _points) / 2
-_POWERS = np.stack([_BEFORE_END**k * _weights / 2 for k in range(3)], axis=1)
-_NEAREST_POLE, _STEEPEST_DECAY = 0.9, 6.0
+_POWERS = np.stack([_BEFORE_END**k * _weights / 2 for k in range(3)])
+_NEAREST_POLE, _SMALL_DECAY = 0.9, 0.4
+_SERIES = [(-1) ** k / (math.factorial(k) * (k + 3)) for k in range(12, -1, -1)]
 
 # From intervals, named by the levels that end them, and their lengths, to the kernel's means over
-# them, weighted by s^0, s^1 and s^2. Here s is the share of the interval that is still to come.
+# them, weighted by s^0, s^1 and s^2 along a new first axis. s is the share of the interval to come.
 Means = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -54,18 +57,27 @@ class CaputoWeights:
     def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """w[rows, columns] as a dense matrix."""
         out = np.empty((len(rows), len(columns)))
-        for part in spans(len(rows), CHUNK_ELEMENTS // (12 * (len(columns) + 2))):
-            lag = rows[part, None] - columns
-            out[part] = self._history(rows[part], columns)
-            for back, weight in enumerate(self._latest(rows[part])):
-                out[part] += weight[:, None] * (lag == back)
+        starts = [0, *(np.flatnonzero(np.diff(columns) != 1) + 1), len(columns)]
+        for start, stop in itertools.pairwise(starts):
+            for part in spans(len(rows), CHUNK_ELEMENTS // (12 * (stop - start + 3))):
+                band = self.bands(rows[None, part], columns[start : start + 1], stop - start)
+                out[part, start:stop] = band[0]
+        return out
+
+    def bands(self, rows: np.ndarray, firsts: np.ndarray, count: int) -> np.ndarray:
+        """Many blocks at once: for each i, w[rows[i], firsts[i] : firsts[i] + count]."""
+        out = self._history(rows, firsts, count)
+        lag = (rows - firsts[:, None])[..., None] - np.arange(count)
+        if lag.min() <= 2:
+            for back, weight in enumerate(self._latest(rows.ravel())):
+                out += weight.reshape(*rows.shape, 1) * (lag == back)
         return self._factor * out
 
     def diagonal(self, rows: np.ndarray) -> np.ndarray:
         values = self._latest(rows)[0]
-        if self.degree == 2:
-            for i in np.flatnonzero(self._is_first[rows - 1]):  # that parabola reaches this level
-                values[i] += self._history(rows[i : i + 1], rows[i : i + 1])[0, 0]
+        # The parabola on a segment's first interval reaches the level after it.
+        if self.degree == 2 and (is_second := self._is_first[rows - 1]).any():
+            values[is_second] += self._history(rows[is_second, None], rows[is_second], 1).ravel()
         return self._factor * values
 
     def kernel_terms(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
@@ -80,47 +92,53 @@ class CaputoWeights:
         return self._kernel_terms[steps]
 
     def moments(self, rates: np.ndarray, level: int, columns: np.ndarray) -> np.ndarray:
-        """∫ exp(−rate (t_level − s)) p(s) ds up to t_level, as weights of the levels `columns`."""
+        """∫ exp(−rate (t_level − s)) p(s) ds up to t_level, as weights of consecutive levels."""
+        return self.band_moments(rates, np.array([level]), columns[:1], len(columns))[0]
+
+    def band_moments(
+        self, rates: np.ndarray, levels: np.ndarray, firsts: np.ndarray, count: int
+    ) -> np.ndarray:
+        """`moments` for each of `levels`, of the `count` levels from each of `firsts`."""
 
         def means(ends: np.ndarray, step: np.ndarray) -> np.ndarray:
-            faded = np.exp(-np.outer(rates, self.times[level] - self.times[ends]))
-            return faded[..., None] * _exponential_means(np.outer(rates, step))
+            ages = self.times[levels, None, None] - self.times[ends]
+            return np.exp(-rates[:, None] * ages) * _exponential_means(rates[:, None] * step)
 
-        return self._integrals(means, columns)
+        return self._integrals(means, firsts, count)
 
-    def _history(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _history(self, rows: np.ndarray, firsts: np.ndarray, count: int) -> np.ndarray:
         t, alpha = self.times, self.alpha
         if alpha == 1:
-            return np.zeros((len(rows), len(columns)))
+            return np.zeros((*rows.shape, count))
 
         def means(ends: np.ndarray, step: np.ndarray) -> np.ndarray:
-            gaps = np.where(ends < rows[:, None], t[rows, None] - t[ends], np.inf)
+            gaps = np.where(ends < rows[..., None], t[rows, None] - t[ends], np.inf)
             return _power_means(gaps, step, alpha)
 
-        at_zero = t[rows, None] ** -alpha * (columns == 0)
-        return -rgamma(1 - alpha) * (alpha * self._integrals(means, columns) + at_zero)
+        out = alpha * self._integrals(means, firsts, count)
+        if firsts.min() <= 0:
+            out += t[rows, None] ** -alpha * (firsts[:, None, None] + np.arange(count) == 0)
+        return -rgamma(1 - alpha) * out
 
-    def _integrals(self, means: Means, columns: np.ndarray) -> np.ndarray:
-        """∫ kernel · p as weights of the levels `columns`."""
+    def _integrals(self, means: Means, firsts: np.ndarray, count: int) -> np.ndarray:
+        """∫ kernel · p as weights of the `count` levels from each of `firsts`."""
         t = self.times
-        ends = np.unique(np.clip(columns[:, None] + np.arange(self.degree + 1), 1, len(t) - 1))
-        if self.degree == 2:
-            before = np.maximum(columns - 1, 0)
-            ends = np.union1d(ends, before[self._is_first[before]])
+        numbers = firsts[:, None, None] + np.arange(-1, count + self.degree)
+        ends = np.clip(numbers, 1, len(t) - 1)
         step = t[ends] - t[ends - 1]
-        whole, at_start, squared = np.moveaxis(means(ends, step), -1, 0) * step
+        whole, at_start, squared = means(ends, step) * (step * (ends == numbers))
 
-        def of_interval(shares: np.ndarray, end: np.ndarray) -> np.ndarray:
-            place = np.minimum(np.searchsorted(ends, end), len(ends) - 1)
-            return shares[:, place] * (ends[place] == end)
+        def of_intervals(shares: np.ndarray, later: int) -> np.ndarray:
+            """Of the intervals that end so many levels `later` than each column."""
+            return shares[..., later + 1 : later + 1 + count]
 
-        out = of_interval(whole - at_start, columns) + of_interval(at_start, columns + 1)
+        out = of_intervals(whole - at_start, 0) + of_intervals(at_start, 1)
         if self.degree == 2:
             is_first, curved = self._is_first[ends], squared - at_start
             for back, difference in enumerate(self._second_difference(ends + is_first, step)):
-                out += of_interval(curved * (difference * ~is_first), columns + back)
+                out += of_intervals(curved * (difference * ~is_first), back)
                 if is_first.any():
-                    out += of_interval(curved * (difference * is_first), columns + back - 1)
+                    out += of_intervals(curved * (difference * is_first), back - 1)
         return out
 
     def _latest(self, rows: np.ndarray) -> np.ndarray:
@@ -153,23 +171,34 @@ class UniformWeights(CaputoWeights):
 
 def _power_means(gaps: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray:
     """Of (gap + s · step)^(−1−α)."""
-    means = (gaps[..., None] + step[:, None] * _BEFORE_END) ** (-1 - alpha) @ _POWERS
-    if (is_near := gaps < _NEAREST_POLE * step).any():
-        length = np.broadcast_to(step, gaps.shape)[is_near]
-        z = gaps[is_near] / length
+    step = np.broadcast_to(step, gaps.shape)
+    means, is_near = np.zeros((3, *gaps.shape)), gaps < _NEAREST_POLE * step
+    is_far = ~is_near & (gaps < np.inf)
+    ages = gaps[is_far] + step[is_far] * _BEFORE_END[:, None]
+    means[:, is_far] = _POWERS @ ages ** (-1 - alpha)
+    if is_near.any():
+        z = gaps[is_near] / step[is_near]
         span = np.log1p(1 / z)
         j0, j1, j2 = (z ** (m - alpha) * span * exprel((m - alpha) * span) for m in range(3))
-        closed = np.stack([j0, j1 - z * j0, j2 - 2 * z * j1 + z * z * j0], axis=-1)
-        means[is_near] = closed * length[:, None] ** (-1 - alpha)
+        closed = np.array([j0, j1 - z * j0, j2 - 2 * z * j1 + z * z * j0])
+        means[:, is_near] = closed * step[is_near] ** (-1 - alpha)
     return means
 
 
-def _exponential_means(decay: np.ndarray) -> np.ndarray:
-    """Of exp(−s · decay)."""
-    means = np.exp(-decay[..., None] * _BEFORE_END) @ _POWERS
-    if (is_steep := decay > _STEEPEST_DECAY).any():
-        x = decay[is_steep]
-        plain = -np.expm1(-x) / x
-        linear = (plain - np.exp(-x)) / x
-        means[is_steep] = np.stack([plain, linear, (2 * linear - np.exp(-x)) / x], axis=-1)
+def _exponential_means(x: np.ndarray) -> np.ndarray:
+    """Of exp(−s x). Each mean gives the next by parts, which is stable upwards for a large x and
+    downwards, from a series, for a small one."""
+    means, last, small = np.empty((3, *x.shape)), np.exp(-x), np.minimum(x, _SMALL_DECAY)
+    series = np.zeros_like(x)
+    for coefficient in _SERIES:
+        series *= small
+        series += coefficient
+    means[2] = series
+    means[1] = (small * means[2] + last) / 2
+    means[0] = small * means[1] + last
+    is_large = x > _SMALL_DECAY
+    x, last = x[is_large], last[is_large]
+    plain = -np.expm1(-x) / x
+    linear = (plain - last) / x
+    means[:, is_large] = plain, linear, (2 * linear - last) / x
     return means

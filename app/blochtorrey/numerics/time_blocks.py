@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from blochtorrey.numerics.caputo import CaputoWeights
+from blochtorrey.numerics.chunks import spans
 from blochtorrey.numerics.exponentials import FADED
 
 BLOCK = 8  # as in sweep.h
 _DISTINCT_UNIFORM_BLOCKS = 4
+_BLOCKS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,33 +67,39 @@ def _adjoint(own: Block, following: Block, reader: Block, later: Block) -> Block
 
 
 def recurrence(weights: CaputoWeights, levels: range) -> Recurrence:
-    firsts = levels[::BLOCK]
+    firsts = np.array(levels[::BLOCK])
     distinct = firsts[:_DISTINCT_UNIFORM_BLOCKS] if weights.is_uniform else firsts
     blocks: list[Block] = []
-    for first in distinct:
-        blocks.append(_block(weights, levels, first, len(blocks[-1].decay) if blocks else 0))
+    for part in spans(len(distinct), _BLOCKS_AT_ONCE):
+        blocks += _blocks(weights, levels, distinct[part], len(blocks[-1].decay) if blocks else 0)
     return Recurrence(blocks + blocks[-1:] * (len(firsts) - len(distinct)))
 
 
-def _block(weights: CaputoWeights, levels: range, first: int, held: int) -> Block:
-    """The memory has `held` terms from the block before."""
-    rows = np.arange(first, min(first + BLOCK, levels.stop))
-    columns = np.arange(max(first - BLOCK, levels.start), rows[-1] + 1)
-    near = np.zeros((BLOCK, 2 * BLOCK))
-    if len(columns) > 1:
-        entries = weights.block(rows, columns) * (columns < rows[:, None])
-        near[: len(rows), columns - (first - BLOCK)] = entries
-    if first - 2 * BLOCK < levels.start or weights.alpha == 1:
-        return _without_memory(near)
+def _blocks(weights: CaputoWeights, levels: range, firsts: np.ndarray, held: int) -> list[Block]:
+    """Those that begin at `firsts`. The memory has `held` terms from the block before."""
+    if len(levels) == 1:
+        return [_without_memory(np.zeros((BLOCK, 2 * BLOCK)))]
+    rows = firsts[:, None] + np.arange(BLOCK)
+    is_row, rows = (rows < levels.stop)[..., None], np.minimum(rows, levels.stop - 1)
+    columns = firsts[:, None, None] + np.arange(-BLOCK, BLOCK)
+    is_entry = is_row & (columns >= levels.start) & (columns < rows[..., None])
+    nears = weights.bands(rows, firsts - BLOCK, 2 * BLOCK) * is_entry
+    early = len(firsts) if weights.alpha == 1 else np.searchsorted(firsts, levels.start + 2 * BLOCK)
+    blocks = [_without_memory(near) for near in nears[:early]]
+    if early == len(firsts):
+        return blocks
 
     # The memory is taken at the last time that the stored levels' interpolants reach.
-    t, reach = weights.times, first - BLOCK - 1 + weights.degree
+    t, firsts = weights.times, firsts[early:]
+    reach = firsts - BLOCK - 1 + weights.degree
     rates, amplitudes = weights.kernel_terms(BLOCK - 1)
-    alive = np.searchsorted(rates, FADED / (t[first] - t[reach]))  # graded steps outgrow fast terms
-    rates, amplitudes = rates[:alive], amplitudes[:alive]
-    recall = np.zeros((BLOCK, alive))
-    recall[: len(rows)] = amplitudes * np.exp(-np.outer(t[rows] - t[reach], rates))
-    store = weights.moments(rates, reach, np.arange(first - 2 * BLOCK, first - BLOCK))
-    decay = np.exp(-rates * (t[reach] - t[reach - BLOCK]))
-    decay[held:] = 0  # terms that had faded come back when steps shrink, and must start afresh
-    return Block(near, decay, store, recall)
+    alive = np.searchsorted(rates, FADED / (t[firsts] - t[reach]))  # long steps outgrow fast terms
+    rates, amplitudes = rates[: alive.max()], amplitudes[: alive.max()]
+    ages = (t[rows[early:]] - t[reach, None])[..., None]
+    recalls = amplitudes * np.exp(-ages * rates) * is_row[early:]
+    stores = weights.band_moments(rates, reach, firsts - 2 * BLOCK, BLOCK)
+    # Terms that had faded come back when steps shrink, and must start afresh.
+    was_alive = np.arange(len(rates)) < np.append(held, alive[:-1])[:, None]
+    decays = np.exp(-np.outer(t[reach] - t[reach - BLOCK], rates)) * was_alive
+    parts = zip(nears[early:], decays, stores, recalls, alive, strict=True)
+    return blocks + [Block(near, d[:n], s[:n], r[:, :n]) for near, d, s, r, n in parts]

@@ -34,6 +34,10 @@ class TimeMatrix:
     def __init__(self, weights: CaputoWeights, levels: range) -> None:
         self.weights, self.levels, self.size = weights, levels, len(levels)
 
+    @property
+    def description(self) -> str:
+        return f"{kernel_name()} sweep"
+
     @cached_property
     def diagonal(self) -> np.ndarray:
         return self.weights.diagonal(np.arange(self.levels.start, self.levels.stop))

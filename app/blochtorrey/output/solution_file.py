@@ -20,7 +20,7 @@ from blochtorrey.output.description import describe
 from blochtorrey.output.new_hdf5 import NewHdf5
 from blochtorrey.runtime import files
 from blochtorrey.runtime.petsc import Comm, logged, on_root, shared_errors
-from blochtorrey.solver.kept import every_level, with_faces
+from blochtorrey.solver.kept import Deferred, every_level, with_faces
 from blochtorrey.solver.solution import Record, Solution, record_of
 
 _VALUES_AT_ONCE = 2**19
@@ -143,7 +143,7 @@ class StreamedLevels:
         self._draft = _Draft(self._grid.mesh, equation.comm, self.times, path, cleanup, owner)
         self._error: files.WriteError | None = None
 
-    def append(self, values: np.ndarray) -> None:
+    def append(self, values: np.ndarray | Deferred) -> None:
         first, self.count = self.count, self.count + len(values)
         try:
             for part in self._draft.parts(len(values)) if self._error is None else ():

@@ -1,5 +1,6 @@
 """The options of the bilateral preconditioner, and the basis that they give each axis."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,11 +26,11 @@ class Bilateral:
             options.choice("pc_bilateral_time_solve", ("substitution", "bini"), "substitution"),
         )
 
-    def bases(self, mesh: Mesh, ranks: int) -> tuple[str, ...]:
-        """The basis of each axis."""
+    def bases(self, mesh: Mesh, ranks: int, levels: int | None = None) -> tuple[str, ...]:
+        """The basis of each axis, for that many `levels` in all; by default the mesh's."""
         if self.basis != "auto":
             return (self.basis,) * len(mesh.axes)
-        share = min(mesh.unknowns, 1e30) / ranks
+        share = min(math.prod(mesh.points) * (levels or mesh.sizes.nt - 1), 1e30) / ranks
         return tuple("eigen" if _eigen_is_quicker(n, share) else "sine" for n in mesh.sizes.nx)
 
 

@@ -22,6 +22,7 @@ class Frame:
 
     description = "grid values, one box per rank, time slowest"
     holds_right = False  # whether P_r⁻¹ is a part of the matrix
+    bases: tuple[str, ...] = ()  # for the preconditioner, if the method has chosen them
 
     def __init__(self, system: System) -> None:
         self.system, self.layout = system, system.layout

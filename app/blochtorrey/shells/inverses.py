@@ -9,6 +9,7 @@ import numpy as np
 
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
+from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import logged
 from blochtorrey.shells.choices import Bilateral, basis_bytes
@@ -25,7 +26,7 @@ class Inverses:
         if isinstance(frame, ModeFrame):
             self.modes = frame.modes
         else:
-            bases = choices.bases(system.mesh, comm.size)
+            bases = frame.bases or choices.bases(system.mesh, comm.size)
             memory.require(comm, basis_bytes(system.mesh, bases), "the eigen basis")
             self.modes = system.diffusion.modes(bases)
         blend, eigenvalues = system.kappa.blend(), self.modes.eigenvalues.ravel()
@@ -34,6 +35,7 @@ class Inverses:
         self._stiff: StiffInverse | None = None
         self._bini = []
         if choices.time_solve == "bini":
+            assert isinstance(self._time, TimeMatrix)
             if not self._time.weights.is_uniform and system.levels > 1:
                 raise InputError("-pc_bilateral_time_solve bini needs uniform time levels")
             circulant = FftTimeMatrix(self._time)

@@ -76,7 +76,8 @@ class AllAtOnceSystem:
         stage = start_alone(self._problem, self._mesh, self._options, comm.size)
         with one_blas_thread(), WindowSolver(equation, start, stage, Clock(comm)) as solver:
             initial = equation.initial()
-            first = first_level(March(equation.history(start, initial), stage.window), solver.solve)
+            march = March(equation.history(start, initial), stage.window)
+            first = first_level(march, march.run(solver.solve))
             known = np.concatenate([initial, first])
             window, history = Window(main, main.unknown), equation.history(main, known)
             rhs = equation.right_hand_side(window, self._frame.system, history)

@@ -3,7 +3,6 @@
 import math
 import shlex
 from contextlib import nullcontext
-from functools import cache
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from blochtorrey.runtime.clock import TIME_LIMIT, Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, one_blas_thread
 from blochtorrey.solver.checkpoints import Checkpoints
-from blochtorrey.solver.footprint import Footprint
+from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.method import Method, choose_method
 from blochtorrey.solver.report import report_of
@@ -29,16 +28,11 @@ def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method
     """The method for the options that are in the database now. Collective."""
     options = Options(prefix)
     options.check_viewer_files(comm)
-    may_fit_window = not options.given().keys().isdisjoint(("window", "checkpoint", "restart"))
+    may_fit_window = (
+        not options.given().keys().isdisjoint(("window", "time_basis", "checkpoint", "restart"))
+    )
     available = memory.available_per_rank(comm) if may_fit_window else math.inf
     return choose_method(problem, sizes, options, comm.size, available)
-
-
-def require_memory(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> None:
-    """Collective: refuses a run that would not fit."""
-    held = keeping.held_in_memory(method.problem.times, method.mesh.sizes.nt)
-    footprint = Footprint(method.problem, method.mesh, comm.size, held)
-    footprint.require([method.start, method.main], cache(lambda: memory.available_per_rank(comm)))
 
 
 def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:

@@ -1,20 +1,27 @@
 """The errors of a solution whose exact values are known."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.thin import separated
 from blochtorrey.model.fields import Field
-from blochtorrey.numerics.chunks import Scratch
+from blochtorrey.model.separation import time_profiles
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, spans
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.runtime.petsc import MPI, shared_errors
 from blochtorrey.solver.march import Stretch
+
+_TILE_POINTS = 1024
 
 
 class ExactErrors:
     """`norms` holds the paper's maximum and discrete L2 norms at levels 1 … nt."""
 
-    def __init__(self, equation: Equation, exact: Field) -> None:
+    def __init__(self, equation: Equation, exact: Field, is_corrected: bool) -> None:
+        self._is_corrected = is_corrected
         self._grid, self._exact, self._levels = equation.grid, exact, equation.timeline.main.levels
         self.norms = np.zeros((2, len(self._levels) - 1))
         self.is_complete = False
@@ -22,23 +29,54 @@ class ExactErrors:
 
     def measure(self, stretch: Stretch) -> None:
         """Collective."""
-        grid, layout, scratch = self._grid, self._grid.layout, Scratch()
+        grid, layout = self._grid, self._grid.layout
         numbers = np.arange(max(stretch.levels.start, 1), stretch.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
-        self.is_complete = stretch.levels.stop == len(self._levels)
-        for chunk in layout.level_chunks(len(numbers)):
-            u = stretch.at(numbers[chunk])
-            with shared_errors(layout.comm), np.errstate(all="ignore"):
-                error = scratch("error", u.shape)
-                np.subtract(u, self._exact.sample(grid.patch(self._levels[numbers[chunk]])), error)
-                if self.is_complete and chunk.stop == len(numbers):
-                    self._final = error[-1:].copy()
-                flat = layout.by_level(error)
-                squares[chunk] = np.einsum("ij,ij->i", flat, flat)
-                largest[chunk] = np.abs(flat, out=flat).max(axis=1, initial=0)
+        for rows, error in self._pieces(stretch, numbers):
+            squares[rows] += np.einsum("ij,ij->i", error, error)
+            most = np.maximum(error.max(axis=1, initial=0), -error.min(axis=1, initial=0))
+            largest[rows] = np.maximum(largest[rows], most)
         cell = math.prod(axis.spacing for axis in grid.axes)
         self.norms[0, numbers - 1] = layout.reduce(largest, MPI.MAX)
         self.norms[1, numbers - 1] = np.sqrt(cell * layout.reduce(squares))
+        self.is_complete = stretch.levels.stop == len(self._levels)
+        if self.is_complete:
+            self._final = stretch.at(numbers[-1:]) - self._sampled(numbers[-1:])
+
+    def _sampled(self, numbers: np.ndarray) -> np.ndarray:
+        with shared_errors(self._grid.layout.comm):
+            values = self._exact.sample(self._grid.patch(self._levels[numbers]))
+        return np.broadcast_to(values, (len(numbers), *self._grid.layout.shape))
+
+    def _pieces(self, stretch: Stretch, numbers: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """The error, indexed [level, point], in pieces that fit the cache where they can."""
+        grid, layout, scratch, u = self._grid, self._grid.layout, Scratch(), stretch.values
+        times, nt = self._levels.times[numbers], grid.mesh.sizes.nt
+        profiles = None
+        if isinstance(u, Expansion) and not self._is_corrected:
+            profiles = time_profiles(self._exact, times, grid.points, nt)
+        if profiles is None or not isinstance(u, Expansion):
+            for rows in layout.level_chunks(len(numbers), 4096 if isinstance(u, Expansion) else 32):
+                values = stretch.at(numbers[rows])
+                with np.errstate(all="ignore"):
+                    error = np.subtract(
+                        values, self._sampled(numbers[rows]), scratch("error", values.shape)
+                    )
+                yield rows, layout.by_level(error)
+            return
+        # Both are short sums of products, and so is their difference.
+        profiles, fields = separated(profiles, lambda chosen: self._sampled(numbers[chosen]))
+        left = np.hstack([u.functions, np.ones((len(u), 1)), -profiles])
+        parts = [layout.by_level(part) for part in (u.fields, u.offset, fields)]
+        for points in spans(layout.size, _TILE_POINTS):
+            right = np.concatenate([part[:, points] for part in parts])
+            for rows in spans(len(left), CHUNK_ELEMENTS // _TILE_POINTS):
+                yield (
+                    rows,
+                    np.matmul(
+                        left[rows], right, scratch("error", (len(left[rows]), right.shape[1]))
+                    ),
+                )
 
     def diagnostics(self) -> dict[str, np.ndarray]:
         """Collective. Rank 0 also gets computed minus exact at the last level's unknowns."""

@@ -34,7 +34,9 @@ class Footprint:
     def bytes(self, stages: Sequence[Stage]) -> float:
         """For stages that run one after another."""
         per_point = 8 * 80  # of each axis: its coupling and transforms
-        return per_point * sum(self._mesh.sizes.nx) + max(map(self._stage_bytes, stages))
+        return per_point * sum(self._mesh.sizes.nx) + max(
+            self._stage_bytes(stage.compressed or stage) for stage in stages
+        )
 
     def largest_window(self, stages: Sequence[Stage], available: float, most: int) -> int:
         """The most levels at a time, up to `most`, with which `stages` fit; 0 if none do."""
@@ -79,7 +81,9 @@ class Footprint:
         return "not even -window 1 would fit, so use a smaller grid or more nodes"
 
     def _check_indices(self, stages: Sequence[Stage]) -> None:
-        unknowns = math.prod(self._mesh.points) * max(stage.window for stage in stages)
+        unknowns = math.prod(self._mesh.points) * max(
+            (stage.compressed or stage).window for stage in stages
+        )
         if unknowns > LARGEST_INDEX:
             raise TooLargeError(
                 f"{unknowns:,} unknowns at once need a PETSc built with --with-64-bit-indices"

@@ -12,8 +12,23 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.discrete.timeline import Timeline
 from blochtorrey.model.fields import Field
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.march import Stretch
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Some levels of a compressed stretch, which are expanded when they are sliced."""
+
+    stretch: Stretch
+    numbers: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        return self.stretch.at(self.numbers[part])
 
 
 class Levels(Protocol):
@@ -31,7 +46,7 @@ class Store(Levels, Protocol):
 
     count: int
 
-    def append(self, values: np.ndarray) -> None:
+    def append(self, values: np.ndarray | Deferred) -> None:
         """Collective: this rank's box of the next levels."""
 
 
@@ -46,7 +61,7 @@ def with_faces(
     layout = grid.layout
     with shared_errors(layout.comm):
         u = grid.faces_alone(boundary, at) if everywhere or layout.comm.rank == 0 else None
-    for chunk in layout.level_chunks(len(at)):
+    for chunk in layout.level_chunks(len(at), lines=4096):
         layout.collect(local(chunk), None if u is None else u[(chunk, *grid.unknown)], everywhere)
     return u
 
@@ -58,13 +73,14 @@ class HeldLevels:
         self._grid, self._boundary = equation.grid, equation.data.boundary
         self._instants, self.times, self.count = instants, instants.times, 0
         self._firsts: list[int] = []
-        self._parts: list[np.ndarray] = []
+        self._parts: list[np.ndarray | Deferred] = []
 
-    def append(self, values: np.ndarray) -> None:
-        # A few levels must not keep their whole window alive.
-        is_small_view = isinstance(values.base, np.ndarray) and 2 * values.size < values.base.size
+    def append(self, values: np.ndarray | Deferred) -> None:
+        if isinstance(values, np.ndarray) and isinstance(values.base, np.ndarray):
+            # A few levels must not keep their whole window alive.
+            values = values.copy() if 2 * values.size < values.base.size else values
         self._firsts.append(self.count)
-        self._parts.append(values.copy() if is_small_view else values)
+        self._parts.append(values)
         self.count += len(values)
 
     def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
@@ -94,7 +110,8 @@ class LevelSelection:
     def deliver(self, stretch: Stretch, store: Store) -> None:
         numbers = self._numbers[store.count : np.searchsorted(self._numbers, stretch.levels.stop)]
         if len(numbers):
-            store.append(stretch.at(numbers))
+            is_compressed = isinstance(stretch.values, Expansion)
+            store.append(Deferred(stretch, numbers) if is_compressed else stretch.at(numbers))
 
 
 class TimeSelection:

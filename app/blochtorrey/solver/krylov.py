@@ -32,6 +32,7 @@ def configure(
         is_left = ksp.getPCSide() == PETSc.PC.Side.LEFT
 
     frame = _frame(system, stage, krylov, krylov.may_split and is_left)
+    frame.bases = stage.bases
     if factorization is not None and isinstance(frame, NaturalFrame):
         matrix = assemble(frame, factorization.matrix_type)
     else:

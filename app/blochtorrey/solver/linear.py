@@ -15,6 +15,8 @@ from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outc
 from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.watch import Watch
 
+_TIGHTEST = 1e-13
+
 
 class LinearSolver:
     """One set-up for any number of right-hand sides; it lasts until `cleanup` closes."""
@@ -30,6 +32,10 @@ class LinearSolver:
         self._watch = Watch(ksp, system.layout, clock)
         with petsc_errors_as_input(f"to set up -pc_type {stage.pc_type}"):
             ksp.getPC().setUp()
+
+    def tighten(self, factor: float) -> None:
+        rtol = self._ksp.rtol
+        self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
     def solve(self, rhs: np.ndarray) -> tuple[np.ndarray, Outcome]:
         """The solution on the grid. `rhs` is overwritten."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.solver.outcome import Outcome
 
@@ -21,7 +22,7 @@ class Stretch:
     """One window's solution. It can look a few levels back, until the march goes on."""
 
     levels: range
-    values: np.ndarray
+    values: np.ndarray | Expansion
     history: History
     to_results: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda numbers, values: values
 
@@ -45,6 +46,10 @@ class March:
     def __init__(self, history: History, window: int) -> None:
         self.history, self.window, self.outcome = history, window, Outcome()
 
+    def take(self, levels: range, values: np.ndarray | Expansion, outcome: Outcome) -> Stretch:
+        self.outcome = self.outcome.followed_by(outcome)
+        return Stretch(levels, values, self.history)
+
     def run(
         self, solve: WindowSolve, between: Callable[[], None] = lambda: None
     ) -> Iterator[Stretch]:
@@ -62,8 +67,7 @@ class March:
                     -(-len(levels) // 2),
                 )
                 continue
-            self.outcome = self.outcome.followed_by(outcome)
-            yield Stretch(levels, values, history)
+            yield self.take(levels, values, outcome)
             if outcome.failure or levels.stop == stop:
                 return
             history.record(values.reshape(len(levels), values[0].size))

@@ -16,6 +16,7 @@ from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.shells.choices import Bilateral
+from blochtorrey.solver.compression_choice import expected_functions
 from blochtorrey.solver.factorization import Factorization
 from blochtorrey.solver.footprint import Footprint
 from blochtorrey.solver.krylov_choice import choose_krylov
@@ -24,6 +25,7 @@ from blochtorrey.solver.stage import BILATERAL, Stage
 
 DEFAULT_RTOL = 1e-9
 DIRECT_START_RTOL = 1e-13
+_TIME_BASES = ("levels", "compressed", "auto")
 _MATRIX_FREE = ("python", "none", "jacobi")
 # An automatic window has about this many unknowns per rank, which keeps its vectors near the
 # cache, and enough levels that its set-up and its history cost little beside its solve.
@@ -50,6 +52,8 @@ class _Defaults:
     window: int | str | None = None
     rtol: float = DEFAULT_RTOL
     basis: str = "sine"
+    time_basis: str = "levels"
+    bases: tuple[str, ...] = ()  # to share the main stage's set-up
 
 
 def choose_method(
@@ -105,7 +109,9 @@ def _start_defaults(main: Stage, options: Options, kappa_varies: bool) -> _Defau
     basis = "sine" if main.bilateral is None else main.bilateral.basis
     is_windowed = main.windows > 1 and (main.solver == "all_at_once" or "window" in main.given)
     window = main.window if is_windowed else None
-    return _Defaults(window=window, rtol=rtol, basis=basis)
+    time_basis = "levels" if main.compressed is None else "auto"
+    bases = (main.compressed or main).bases
+    return _Defaults(window=window, rtol=rtol, basis=basis, time_basis=time_basis, bases=bases)
 
 
 @dataclass(frozen=True)
@@ -143,17 +149,42 @@ class _Choice:
             pc_type=pc_type,
             python_type=python_type,
             bilateral=bilateral,
-            bases=() if bilateral is None else bilateral.bases(self.mesh, self.ranks),
+            bases=self._bases(bilateral, defaults),
             factorization=factorization,
             rtol=rtol,
             given=options.given(),
             krylov={},
+            time_basis=options.choice("time_basis", _TIME_BASES, defaults.time_basis),
             expected_contrast=Contrast.MODERATE if data.kappa_varies else Contrast.NONE,
         )
-        has_reaction = data.reaction is not None
+        stage = self._with_krylov(stage, options)
+        if window == "auto":
+            stage = replace(stage, window=self._auto_window(stage))
+        if not (functions := expected_functions(stage, self.problem, self.mesh)):
+            return stage
+        bases = self._bases(bilateral, defaults, functions)
+        small = self._with_krylov(
+            replace(stage, levels=functions, window=functions, bases=bases), options
+        )
+        if window is None:  # should compression fail, the levels must still fit
+            footprint = Footprint(self.problem, self.mesh, self.ranks)
+            stage = replace(
+                stage, window=footprint.largest_window([stage], 0.8 * self.memory, levels) or 1
+            )
+        return replace(stage, compressed=small)
+
+    def _bases(
+        self, bilateral: Bilateral | None, defaults: _Defaults, levels: int | None = None
+    ) -> tuple[str, ...]:
+        if bilateral is None:
+            return ()
+        is_shared = defaults.bases and bilateral.basis == defaults.basis
+        return defaults.bases if is_shared else bilateral.bases(self.mesh, self.ranks, levels)
+
+    def _with_krylov(self, stage: Stage, options: Options) -> Stage:
+        has_reaction = terms_of(self.problem).reaction is not None
         krylov = {c: choose_krylov(stage, options, self.mesh, has_reaction, c) for c in Contrast}
-        stage = replace(stage, krylov=krylov)
-        return replace(stage, window=self._auto_window(stage)) if window == "auto" else stage
+        return replace(stage, krylov=krylov)
 
     def _auto_window(self, stage: Stage) -> int:
         footprint = Footprint(self.problem, self.mesh, self.ranks)

@@ -20,6 +20,7 @@ class Outcome:
     rhs_norm: float = 0.0
     may_halve: bool = False  # whether smaller windows could succeed where this one failed
     windows: int = 0
+    time_functions: int | None = None  # if time was compressed
     halved_after: str = ""  # the reason of the first window that was halved
     history: list[float] = field(default_factory=list)  # residual norms in the first window
     iteration_cost: dict[str, float] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Outcome:
             residual_norm=math.hypot(self.residual_norm, window.residual_norm),
             rhs_norm=math.hypot(self.rhs_norm, window.rhs_norm),
             windows=self.windows + 1,
+            time_functions=window.time_functions,
             history=first.history,
             iteration_cost=first.iteration_cost,
         )

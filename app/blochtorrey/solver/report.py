@@ -26,6 +26,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
     main = Outcome() if march is None else march.outcome
     norms = run.errors.norms if run and run.errors and run.errors.is_complete else None
     is_fast_l1, factorization = method.start.solver == "fast_l1", method.main.factorization
+    notes = [*run.notes, _halving_note(method, march)] if run and march else []
     return {
         "converged": True,
         "reason": main.reason,
@@ -37,6 +38,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "nx": list(method.mesh.sizes.nx),
         "nt": method.mesh.sizes.nt,
         "windows": main.windows,
+        "time_functions": main.time_functions,
         "ranks": comm.size,
         "ksp_type": main.ksp_type or method.main.ksp_type,
         "pc_type": method.main.pc_name,
@@ -47,7 +49,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "error_l2": None if norms is None else _finite(norms[1].max()),
         **dict.fromkeys(_ESTIMATE_FIELDS),
         "advice": "; ".join(run.advice) if run and run.advice else None,
-        "note": None if march is None else _halving_note(method, march),
+        "note": "; ".join(filter(None, notes)) or None,
         "warnings": [] if run is None else run.warnings,
     }
 

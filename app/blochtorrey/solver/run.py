@@ -1,6 +1,7 @@
 """One run from start to end: the first level, the main march, and what each window leaves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -16,13 +17,15 @@ from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
 from blochtorrey.solver import advice
 from blochtorrey.solver.checkpoint_file import Snapshot
 from blochtorrey.solver.checkpoints import Checkpoints
+from blochtorrey.solver.compressed import CompressedSolver, NotCompressible
 from blochtorrey.solver.exact_errors import ExactErrors
+from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
-from blochtorrey.solver.march import March, Stretch, WindowSolve
+from blochtorrey.solver.march import March, Stretch
 from blochtorrey.solver.method import Method
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.stage import Stage
-from blochtorrey.solver.windows import WindowSolver, first_level
+from blochtorrey.solver.windows import WindowSolver, first_level, untimed
 
 _PEAK_SAMPLES = 9
 
@@ -31,18 +34,20 @@ class Run:
     """Every method is collective."""
 
     def __init__(self, method: Method, comm: Comm, clock: Clock, keeping: Keeping) -> None:
-        self.method, self.clock = method, clock
+        self.method, self.clock, self._keeping = method, clock, keeping
         self.equation = equation = Equation(method.problem, method.mesh, comm)
         self._selection = keeping.selection(method.problem.times, equation.timeline)
         self.store = keeping.open_store(equation, self._selection.instants)
-        exact = equation.data.exact
-        self.errors = None if exact is None else ExactErrors(equation, exact)
+        exact, self._correction = equation.data.exact, Correction(equation, method.problem.alpha)
+        self.errors = (
+            None if exact is None else ExactErrors(equation, exact, self._correction.is_active)
+        )
+        self.notes: list[str] = []
         self.advice: list[str] = []
         self.peak, times = 0.0, equation.timeline.main.levels.times
         spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
         self._peak_levels = np.union1d(spread, np.searchsorted(times, equation.timeline.breaks))
         self.warnings: list[str] = []
-        self._correction = Correction(equation, method.problem.alpha)
         self._initial = equation.initial()
         self.start = self._march(equation.timeline.start, self._initial, method.start)
         self.main: March | None = None
@@ -76,9 +81,8 @@ class Run:
 
     def _solve_first_level(self, between: Callable[[], None]) -> None:
         equation, method = self.equation, self.method
-        solver = WindowSolver(equation, equation.timeline.start, method.start, self.clock)
-        with self.clock.stage("start"), solver:
-            first = first_level(self.start, self._tracked(solver, 0), between)
+        with self.clock.stage("start"):
+            first = first_level(self.start, self._stretches(self.start, between))
         known = np.concatenate([self._initial, first])
         self.main = self._march(equation.timeline.main, known, method.main)
         self._observe(Stretch(range(2), known, self.main.history))
@@ -87,10 +91,8 @@ class Run:
 
     def _solve_main(self, between: Callable[[], None]) -> None:
         assert self.main is not None
-        steps, stage, clock = self.equation.timeline.main, self.method.main, self.clock
-        with WindowSolver(self.equation, steps, stage, clock, clock.stage) as solver:
-            solve = self._tracked(solver, self.method.start.levels)
-            for stretch in self.main.run(solve, between):
+        with closing(self._stretches(self.main, between)) as stretches:
+            for stretch in stretches:
                 self._observe(stretch)
                 del stretch  # or it would add to the next window's peak
         if self.main.outcome.failure:
@@ -98,7 +100,7 @@ class Run:
 
     def _observe(self, stretch: Stretch) -> None:
         assert self.main is not None
-        stretch = replace(stretch, to_results=self._results)
+        stretch = replace(stretch, to_results=self._correction.of_levels)
         if self.errors is not None:
             with self.clock.stage("errors"):
                 self.errors.measure(stretch)
@@ -110,26 +112,56 @@ class Run:
             self._peak_levels, (stretch.levels.start, stretch.levels.stop)
         )
         for number in self._peak_levels[first:last] - stretch.levels.start:
-            self.peak = max(self.peak, self.equation.layout.largest(stretch.values[number]))
+            self.peak = max(
+                self.peak, self.equation.layout.largest(stretch.values[number : number + 1])
+            )
         if not self.method.is_trial:
             self.advice += advice.from_levels(self.method.problem, self.equation, stretch)
-
-    def _results(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self._correction.applied(self.equation.timeline.main.sampled[numbers], values)
 
     def _march(self, steps: Steps, known: np.ndarray, stage: Stage) -> March:
         return March(self.equation.history(steps, known), stage.window)
 
-    def _tracked(self, solver: WindowSolver, before: int) -> WindowSolve:
-        """`solver`, telling the progress bar where it is; `before` levels precede its stage."""
-        total = self.method.start.levels + self.method.main.levels
+    def _stretches(
+        self, march: March, between: Callable[[], None]
+    ) -> Generator[Stretch, None, None]:
+        """All that is left of `march`: compressed if the method says so and the data allow it."""
+        equation, method, clock, is_main = (
+            self.equation,
+            self.method,
+            self.clock,
+            march is self.main,
+        )
+        steps = equation.timeline.main if is_main else equation.timeline.start
+        stage, timer = (method.main, clock.stage) if is_main else (method.start, untimed)
+        total = method.start.levels + method.main.levels
+        before = (method.start.levels if is_main else 0) - steps.unknown.start
+
+        def announce(levels: range) -> None:
+            clock.progress.begin_piece(
+                (before + levels.start) / total, (before + levels.stop) / total
+            )
+
+        if stage.compressed is not None and march.history.next == steps.unknown.start:
+            announce(steps.unknown)
+            try:
+                compressor = CompressedSolver(equation, steps, stage, march.history)
+                yield march.take(steps.unknown, *compressor.solve(clock, timer))
+                return
+            except NotCompressible as reason:
+                if stage.time_basis == "compressed":
+                    self.notes.append(f"time was not compressed: {reason}")
+            require_memory(
+                replace(method, main=replace(method.main, compressed=None)),
+                equation.comm,
+                self._keeping,
+            )
 
         def solve(levels: range, history: History) -> tuple[np.ndarray, Outcome]:
-            done = before + levels.start - history.levels.start
-            self.clock.progress.begin_piece(done / total, (done + len(levels)) / total)
+            announce(levels)
             return solver.solve(levels, history)
 
-        return solve
+        with WindowSolver(equation, steps, stage, clock, timer) as solver:
+            yield from march.run(solve, between)
 
     def _probe(self) -> None:
         """Tries the data at a few levels, so that most faults show before the long part."""

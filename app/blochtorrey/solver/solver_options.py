@@ -11,6 +11,7 @@ PETSC_FAMILIES = ("ksp_", "pc_", "snes_", "mat_", "vec_", "sub_", "mg_", "redund
 SOLVER_OPTIONS = (
     "solver",
     "window",
+    "time_basis",
     "toeplitz_products",
     "mat_type",
     "pc_bilateral_form",

@@ -40,6 +40,8 @@ class Stage:
     # How much κ varies shows only once it is sampled, so there is a KSP for each case.
     krylov: Mapping[Contrast, Krylov]
     expected_contrast: Contrast
+    time_basis: str = "levels"  # as it was asked for
+    compressed: "Stage | None" = None  # what is tried first, with functions of time for levels
 
     @property
     def ksp_type(self) -> str:

@@ -15,7 +15,8 @@ class Watch:
         self._first: dict[str, float] = {}
         self._first_norm = 0.0
         self.iteration_cost: dict[str, float] = {}
-        ksp.setMonitor(self._monitor)
+        if ksp.getType() != "preonly":  # for a monitor, that one spends a product and a vector
+            ksp.setMonitor(self._monitor)
 
     def _monitor(self, ksp: KSP, iteration: int, norm: float) -> None:
         self.norms.append(norm)

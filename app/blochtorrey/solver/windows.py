@@ -1,6 +1,6 @@
 """Solving one window of a stage: its system, its right-hand side, and the solver that suits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 
 import numpy as np
@@ -12,7 +12,7 @@ from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.linear import LinearSolver
-from blochtorrey.solver.march import March, WindowSolve
+from blochtorrey.solver.march import March, Stretch
 from blochtorrey.solver.nonlinear.branch import Branch
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.nonlinear.window import solve_with_reaction
@@ -21,6 +21,10 @@ from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.toeplitz_inverse import ToeplitzInverse
 
 Timer = Callable[[str], AbstractContextManager[None]]
+
+
+def untimed(name: str) -> AbstractContextManager[None]:
+    return nullcontext()
 
 
 class WindowSolver:
@@ -35,7 +39,7 @@ class WindowSolver:
         steps: Steps,
         stage: Stage,
         clock: Clock,
-        timer: Timer = lambda name: nullcontext(),
+        timer: Timer = untimed,
     ) -> None:
         self._equation, self._steps, self._stage = equation, steps, stage
         self._clock, self._timer, self._branch = clock, timer, Branch(equation)
@@ -103,11 +107,9 @@ class WindowSolver:
         self._latest = self._linear = None
 
 
-def first_level(
-    march: March, solve: WindowSolve, between: Callable[[], None] = lambda: None
-) -> np.ndarray:
+def first_level(march: March, stretches: Iterator[Stretch]) -> np.ndarray:
     """Level 1, where the `march` through the L1 steps ends."""
-    for stretch in march.run(solve, between):
+    for stretch in stretches:
         level = stretch.values[-1:].copy()
         del stretch  # or it would add to the next window's peak
     if march.outcome.failure:

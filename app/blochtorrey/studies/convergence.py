@@ -16,6 +16,8 @@ from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.runtime.progress import with_progress
 from blochtorrey.solver import driver
+from blochtorrey.solver.fitting import require_memory
+from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.solution import Record
 
 DIRECTIONS = ("time", "space", "both")
@@ -43,7 +45,7 @@ def convergence(
         for i in range(min(grids, 64))
     ]
     problem = dataclasses.replace(problem, times=None)  # grids are compared at all levels
-    driver.require_memory(driver.plan(problem, sequence[-1], comm), comm)
+    require_memory(driver.plan(problem, sequence[-1], comm), comm, Keeping())
     problem = pinned(problem, given, Mesh(problem, given).timeline.main.levels.times)
     rows: list[Row] = []
     coarser = None

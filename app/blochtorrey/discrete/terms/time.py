@@ -7,20 +7,21 @@ import numpy as np
 from scipy import sparse
 
 from blochtorrey.discrete.terms import Entries
+from blochtorrey.numerics.schur_time import SchurTimeMatrix
 from blochtorrey.numerics.time_fft import FftTimeMatrix
-from blochtorrey.numerics.time_matrix import TimeMatrix, kernel_name
+from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import logged
 
 
 class TimeTerm:
-    def __init__(self, matrix: TimeMatrix, layout: Layout) -> None:
+    def __init__(self, matrix: TimeMatrix | SchurTimeMatrix, layout: Layout) -> None:
         self.matrix, self._layout = matrix, layout
 
     @property
     def description(self) -> str:
-        return f"{kernel_name()} sweep"
+        return self.matrix.description
 
     @cached_property
     def pattern(self) -> sparse.csr_array:
@@ -63,6 +64,7 @@ class FftTimeTerm(TimeTerm):
 
     @cached_property
     def _fft(self) -> FftTimeMatrix:
+        assert isinstance(self.matrix, TimeMatrix)
         return FftTimeMatrix(self.matrix)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:

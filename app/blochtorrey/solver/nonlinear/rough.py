@@ -38,7 +38,7 @@ def rough_levels(task: NonlinearWindow, clock: Clock) -> Rough:
     with logged("BTNewtonStart"), np.errstate(all="ignore"):
         for j, stretch in enumerate(march.run(steps.solve, clock.check)):
             level = slice(j, j + 1)
-            u[level] = stretch.values + task.offset
+            u[level] = stretch.values[:] + task.offset
             if march.outcome.failure != _OUTSIDE and (blow_up := task.blow_up(level, u[level])):
                 break
     return Rough(u[: j + 1], not march.outcome.failure, blow_up)

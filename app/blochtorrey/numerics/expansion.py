@@ -1,0 +1,26 @@
+"""Levels that are held as a few functions of time, and expanded only when asked for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Indexed by level, it gives what an array of `offset` + `functions` @ `fields` would."""
+
+    functions: np.ndarray  # [level, function]
+    fields: np.ndarray  # [function, x, y, z]
+    offset: np.ndarray  # [1, x, y, z]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.functions), *self.fields.shape[1:])
+
+    def __len__(self) -> int:
+        return len(self.functions)
+
+    def __getitem__(self, levels: slice | np.ndarray) -> np.ndarray:
+        values = np.tensordot(self.functions[levels], self.fields, 1)
+        values += self.offset
+        return values
