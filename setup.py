@@ -1,17 +1,22 @@
-"""The compiled time sweep. It is optional: without a compiler the package falls back to NumPy."""
+"""The compiled kernels. They are optional: without a compiler the package falls back to NumPy."""
 
 from setuptools import Extension, setup
 
+FOLDER = "app/blochtorrey/numerics"
+
+
+def kernel(name, optimization, *headers):
+    return Extension(
+        f"blochtorrey.numerics._{name}",
+        [f"{FOLDER}/{name}.c"],
+        depends=[f"{FOLDER}/{header}" for header in headers],
+        extra_compile_args=[optimization, "-ffp-contract=fast"],
+        py_limited_api=True,
+        optional=True,
+    )
+
+
 setup(
-    ext_modules=[
-        Extension(
-            "blochtorrey.numerics._sweep",
-            ["app/blochtorrey/numerics/sweep.c"],
-            depends=["app/blochtorrey/numerics/sweep.h"],
-            extra_compile_args=["-O2", "-ffp-contract=fast"],
-            py_limited_api=True,
-            optional=True,
-        )
-    ],
+    ext_modules=[kernel("sweep", "-O2", "sweep.h"), kernel("low_rank", "-O3")],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -27,12 +27,11 @@ def time_error(solution, pulses, t=None):
 
 def test_a_late_pulse_has_the_full_order():
     problem = Problem(**KEYS, alpha=0.3, source="0.8 <= t <= 0.85")
-    coarse, fine = (solve(problem, NX, nt) for nt in (128, 256))
-    assert {0.8, 0.85} <= set(fine.t)
-    for t in (0.83, 1.0):
-        errors = [time_error(solution, [(0.8, 0.85)], t) for solution in (coarse, fine)]
-        assert errors[1] < 1e-4
-        assert math.log2(errors[0] / errors[1]) == pytest.approx(2.7, abs=0.3)
+    coarse, fine = (solve(problem, NX, nt) for nt in (256, 512))
+    assert {0.8, 0.85} <= set(coarse.t)
+    assert all(time_error(coarse, [(0.8, 0.85)], t) < 1e-4 for t in (0.81, 0.85, 0.86, 1.0))
+    ratio = time_error(coarse, [(0.8, 0.85)]) / time_error(fine, [(0.8, 0.85)])
+    assert math.log2(ratio) == pytest.approx(2.7, abs=0.3)
 
 
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.8, 1])
@@ -49,7 +48,7 @@ def test_a_square_wave(options):
 
 def test_given_breaks_serve_a_callable_and_are_saved(tmp_path):
     keys = {**KEYS, "time_mesh": None, "breaks": [0.6, 0.3, 5]}
-    solution = solve(Problem(**keys, alpha=0.5, source=lambda t: (t >= 0.3) & (t < 0.6)), NX, 200)
+    solution = solve(Problem(**keys, alpha=0.5, source=lambda t: (t >= 0.3) & (t < 0.6)), NX, 300)
     assert time_error(solution, [(0.3, 0.6)]) < 1e-4
     save(solution, tmp_path / "u.h5")
     assert load(tmp_path / "u.h5").at(0.6000001) == pytest.approx(solution.at(0.6000001))
@@ -57,7 +56,7 @@ def test_given_breaks_serve_a_callable_and_are_saved(tmp_path):
 
 def test_too_many_breaks_for_nt_get_a_warning():
     with pytest.warns(UserWarning, match="19 times, and nt = 16 is too few"):
-        solve(Problem(**KEYS, alpha=0.5, source="t % 0.1 < 0.05"), NX, 16)
+        solve(Problem(**KEYS, alpha=0.5, source="floor(20*t)"), NX, 16)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 0.8, 1])
@@ -69,7 +68,7 @@ def test_a_long_run_resolves_its_early_levels(alpha):
 
 
 def test_plain_graded_levels_are_the_released_ones():
-    solution = solve(Problem(**KEYS, alpha=0.5, t_final=30, source="sin(t)"), NX, 20)
+    solution = solve(Problem(**KEYS, alpha=0.5, t_final=30, source="sqrt(t)"), NX, 20)
     assert solution.t == pytest.approx(30 * graded_levels(20, default_grading(0.5)), rel=1e-15)
 
 

@@ -6,6 +6,7 @@ from blochtorrey import AllAtOnceSystem, InputError, NotConvergedError, Problem,
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.examples import example
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.runtime.process import kernel_figure, release_freed_memory
@@ -140,3 +141,12 @@ for ksp, operator in [(snes.getKSP(), matrix), (PETSc.KSP().create(), system.ope
 def test_a_script_may_end_with_its_petsc_objects_alive(opening, ending, ranks, status):
     ended = python("-c", opening + LEFT_ALIVE + ending, ranks=ranks, timeout=60, fresh=True)
     assert (ended.returncode, "PETSC ERROR" in ended.stderr) == (status, False), ended.stderr
+
+
+def test_vectors_on_huge_pages_start_as_zeros():
+    for _ in range(3):  # the allocator may hand the same memory out again
+        with huge_pages():
+            vector = PETSc.Vec().createSeq(LARGE // 8 + 13)
+        assert not vector.array_r.any()
+        vector.set(1)
+        vector.destroy()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, as_lines, spans
+from blochtorrey.numerics.low_rank import Part
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.parallel.partition import LINES
 
@@ -44,7 +45,7 @@ class Coupling:
     def __init__(
         self, layout: Layout, axis: int, factor: Callable[[int, slice], np.ndarray]
     ) -> None:
-        self._layout, self._axis = layout, axis
+        self._layout, self.axis = layout, axis
         self._parts = [
             _Parity(parity, here, factor(parity, among))
             for parity, here, among in layout.parities(axis)
@@ -52,14 +53,22 @@ class Coupling:
         entries = sum(part.factor.size for part in self._parts)
         self.flops_per_element = 4 * entries / max(layout.shape[axis], 1)
 
+    @property
+    def local_parts(self) -> list[Part]:
+        """All that the product needs, if the axis is cut in two at most."""
+        return [
+            (part.modes.start, part.modes.stop, len(part.transposed), part.factor, part.transposed)
+            for part in self._parts
+        ]
+
     def subtract_diagonal(self, values: np.ndarray) -> None:
         for part in self._parts:
-            as_lines(values, self._axis + 1)[:, part.modes] -= (part.factor**2).sum(axis=1)[:, None]
+            as_lines(values, self.axis + 1)[:, part.modes] -= (part.factor**2).sum(axis=1)[:, None]
 
     def multiply(self, x: np.ndarray, out: np.ndarray, scratch: Scratch, add: bool) -> None:
         """Sets `out` to UUᵀ x, or adds that to it. Only the thin array Uᵀx passes between ranks."""
-        lines, target = as_lines(x, self._axis + 1), as_lines(out, self._axis + 1)
-        is_last, tiles = self._axis + 2 == x.ndim, _tiles(lines.shape)
+        lines, target = as_lines(x, self.axis + 1), as_lines(out, self.axis + 1)
+        is_last, tiles = self.axis + 2 == x.ndim, _tiles(lines.shape)
         thins = [
             scratch(f"thin {part.parity}", (len(lines), len(part.transposed), lines.shape[2]))
             for part in self._parts
@@ -68,7 +77,7 @@ class Coupling:
             for part, thin in zip(self._parts, thins, strict=True):
                 part.project(lines[tile][:, part.modes], thin[tile], is_last)
         for part, thin in zip(self._parts, thins, strict=True):
-            self._layout.sum_over_parity(self._axis, part.parity, thin)
+            self._layout.sum_over_parity(self.axis, part.parity, thin)
         for tile in tiles:
             term = scratch("term", target[tile].shape) if add else target[tile]
             for part, thin in zip(self._parts, thins, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 from blochtorrey.discrete.axis import AxisModes
 from blochtorrey.discrete.coupling import Coupling
 from blochtorrey.discrete.grid import Grid
+from blochtorrey.numerics import low_rank
 from blochtorrey.numerics.bases import FoldedBasis
 from blochtorrey.numerics.chunks import Scratch
 from blochtorrey.runtime.petsc import logged
@@ -66,6 +67,11 @@ class Modes:
     ) -> None:
         """Sets `out` to the couplings' product with `scale` · `x`, or adds that to it."""
         with logged("BTSpaceProduct", x.size * sum(c.flops_per_element for c in self.couplings)):
+            if low_rank.IS_COMPILED and max(self._grid.layout.parts) <= 2:
+                parts = {coupling.axis: coupling.local_parts for coupling in self.couplings}
+                axes = [parts.get(axis, []) for axis in range(len(self._axes))]
+                low_rank.multiply(axes, x, out, scale, add)
+                return
             for chunk in self._grid.layout.level_chunks(len(x)):
                 source, target = x[chunk], out[chunk]
                 if scale is not None:

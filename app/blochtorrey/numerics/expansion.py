@@ -7,11 +7,11 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Expansion:
-    """Indexed by level, it gives what an array of `offset` + `functions` @ `fields` would."""
+    """Indexed by level, it gives what an array of `functions` @ `fields` would."""
 
     functions: np.ndarray  # [level, function]
     fields: np.ndarray  # [function, x, y, z]
-    offset: np.ndarray  # [1, x, y, z]
+    offset: np.ndarray | None = None  # one level, which is added to each
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -22,5 +22,6 @@ class Expansion:
 
     def __getitem__(self, levels: slice | np.ndarray) -> np.ndarray:
         values = np.tensordot(self.functions[levels], self.fields, 1)
-        values += self.offset
+        if self.offset is not None:
+            values += self.offset
         return values

@@ -21,7 +21,7 @@ except ImportError:
     VECTOR_WIDTH = 0
 
 _COLUMNS = 2048
-_PRODUCT, _RESIDUAL, _SOLVE = range(3)  # as in sweep.c
+_NOTHING = np.zeros(0)
 
 
 def kernel_name() -> str:
@@ -67,10 +67,11 @@ class TimeMatrix:
         minus_out: bool = False,
     ) -> None:
         """Column k of `out` becomes scale[k] (A + shifts[k] I) times that of `x`, less what it
-        held if `minus_out`."""
+        held if `minus_out`. `out` may be `x`."""
         shifts = np.zeros(x.shape[1]) if shifts is None else shifts
-        task = _RESIDUAL if minus_out else _PRODUCT
-        self._sweep(x, out, self.diagonal, shifts, scale, transpose, task)
+        self._sweep(
+            x, out, self.diagonal, shifts, scale, transpose, False, out if minus_out else None
+        )
 
     def solve(
         self,
@@ -82,7 +83,18 @@ class TimeMatrix:
         extra: np.ndarray | float = 0.0,
     ) -> None:
         """The same with (A + diag(extra) + shifts[k] I)⁻¹. Here `out` may be `x`."""
-        self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, _SOLVE)
+        self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, True)
+
+    def add_solved(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        shifts: np.ndarray,
+        scale: np.ndarray,
+        pull: np.ndarray,
+    ) -> None:
+        """Column k of `out` becomes x + (A + shifts[k] I)⁻¹ (scale[k] out + pull[k] x)."""
+        self._sweep(out, out, self.diagonal, shifts, scale, False, True, x, pull)
 
     def _sweep(
         self,
@@ -92,22 +104,42 @@ class TimeMatrix:
         shifts: np.ndarray,
         scale: np.ndarray | None,
         transpose: bool,
-        task: int,
+        solves: bool,
+        extra: np.ndarray | None = None,
+        pull: np.ndarray | None = None,
     ) -> None:
+        """As sweep.c describes it."""
         steps = self._backward if transpose else self._forward
         scale = np.ones(x.shape[1]) if scale is None else scale
         if VECTOR_WIDTH:
-            sweep(x, out, diagonal, shifts, scale, *steps.packed, transpose, task, VECTOR_WIDTH)
+            more = (_NOTHING if extra is None else extra, scale if pull is None else pull)
+            sweep(
+                x,
+                out,
+                diagonal,
+                shifts,
+                scale,
+                *steps.packed,
+                *more,
+                transpose,
+                solves,
+                VECTOR_WIDTH,
+            )
             return
         for part in spans(x.shape[1], _COLUMNS):
-            source, target = x[:, part], out[:, part]
-            for j, history in _histories(steps, target if task == _SOLVE else source):
+            levels = x[:, part].copy()
+            if pull is not None and extra is not None:
+                levels += pull[part] / scale[part] * extra[:, part]
+            result = levels if solves else np.empty_like(levels)
+            for j, history in _histories(steps, levels):
                 pivot = diagonal[j] + shifts[part]
-                if task == _SOLVE:
-                    target[j] = (scale[part] * source[j] - history) / pivot
+                if solves:
+                    result[j] = (scale[part] * levels[j] - history) / pivot
                 else:
-                    product = scale[part] * (pivot * source[j] + history)
-                    target[j] = product - target[j] if task == _RESIDUAL else product
+                    result[j] = scale[part] * (pivot * levels[j] + history)
+            out[:, part] = (
+                result if extra is None else result + (1 if solves else -1) * extra[:, part]
+            )
 
 
 def _histories(steps: Recurrence, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.system import System
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import PETSc, Vec
 
@@ -22,6 +23,7 @@ class Frame:
 
     description = "grid values, one box per rank, time slowest"
     holds_right = False  # whether P_r⁻¹ is a part of the matrix
+    holds_left = False  # and P_l⁻¹ too
     bases: tuple[str, ...] = ()  # for the preconditioner, if the method has chosen them
 
     def __init__(self, system: System) -> None:
@@ -39,6 +41,12 @@ class Frame:
     def enter(self, box: np.ndarray) -> np.ndarray:
         """A vector's entries from grid values, whose memory it may take over."""
         return box.reshape(-1)
+
+    def enter_expansion(self, levels: Expansion) -> np.ndarray:
+        return self.enter(levels[:])
+
+    def to_iterated(self, b: np.ndarray) -> None:
+        """Makes a right-hand side's entries into those that the KSP is to see, in place."""
 
     def leave(self, entries: np.ndarray) -> np.ndarray:
         """The solution's grid values from its entries, whose memory it may take over."""
@@ -122,6 +130,11 @@ class ModeFrame(Frame):
     def enter(self, box: np.ndarray) -> np.ndarray:
         self.modes.transform(box, to_modes=True)
         return box.reshape(-1)
+
+    def enter_expansion(self, levels: Expansion) -> np.ndarray:
+        """Only its few fields need a transform."""
+        self.modes.transform(levels.fields, to_modes=True)
+        return levels[:].reshape(-1)
 
     def leave(self, entries: np.ndarray) -> np.ndarray:
         box = self.target(entries)

@@ -41,6 +41,9 @@ class _Preconditioner:
         if self._inverses is None:
             self.setUp(pc)
         assert self._inverses is not None
+        if self._inverses.frame.holds_left:
+            x.copy(y)
+            return
         right = right and not self._inverses.frame.holds_right
         with one_blas_thread():
             self._inverses.apply(x.array_r, y.array_w, left, right, transpose)
@@ -84,6 +87,8 @@ class BilateralPC(_Preconditioner):
         self._apply(pc, x, y, left=False, right=True)
 
     def _describe(self) -> str:
+        if self._inverses is not None and self._inverses.frame.holds_left:
+            return "bilateral preconditioner, split form: P_l^-1 and P_r^-1 are in the matrix"
         if self._inverses is not None and self._inverses.frame.holds_right:
             return "bilateral preconditioner, split form: P_l^-1 here, P_r^-1 in the matrix"
         if self._is_symmetric:

@@ -7,8 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from blochtorrey.discrete.correction import Correction
+from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.products import thin_right_hand_side
+from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, TooLargeError
 from blochtorrey.model import checks
 from blochtorrey.model.problem import Data, Problem, terms_of
@@ -26,7 +29,8 @@ from blochtorrey.runtime.petsc import (
     one_blas_thread,
 )
 from blochtorrey.shells import assembly
-from blochtorrey.shells.frames import NaturalFrame
+from blochtorrey.shells.choices import Bilateral, basis_bytes
+from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame
 from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.solver.kept import HeldLevels
 from blochtorrey.solver.march import March
@@ -36,11 +40,22 @@ from blochtorrey.solver.windows import WindowSolver, first_level
 _DATA_KEYS = ("initial", "source", "boundary")
 
 
+def _frame(system: System, ordering: str, options: Options) -> Frame:
+    if checks.one_of("ordering", ordering, ("paper", "fast")) == "paper":
+        return NaturalFrame(system)
+    if system.kappa.contrast is not Contrast.NONE:
+        return Frame(system)
+    bases = Bilateral.read(options).bases(system.mesh, system.layout.comm.size)
+    memory.require(system.layout.comm, basis_bytes(system.mesh, bases), "the eigen basis")
+    return ModeFrame(system, system.diffusion.modes(bases), holds_right=False)
+
+
 class AllAtOnceSystem:
     """`operator` (M̃, matrix-free) and `rhs` for levels 2 … nt at the interior points.
 
-    Unknowns are ordered as in the paper: time fastest, then z, y, x. The first level is solved
-    here, under the options `<options_prefix>start_*`. All methods are collective on `comm`.
+    With `ordering` "paper" the unknowns run with time fastest, then z, y, x. With "fast" they are
+    those that `solve` iterates on, and only `gather` can read them. The first level is solved here,
+    under the options `<options_prefix>start_*`. All methods are collective on `comm`.
     """
 
     def __init__(
@@ -51,6 +66,7 @@ class AllAtOnceSystem:
         comm: Comm | None = None,
         *,
         options_prefix: str = "",
+        ordering: str = "paper",
     ) -> None:
         sizes, comm = Sizes.checked(problem, nx, nt), mpi_comm(comm)
         PETSc.garbage_cleanup(comm)  # PETSc keeps systems dropped without `destroy` until asked
@@ -64,7 +80,7 @@ class AllAtOnceSystem:
         self._options = Options(options_prefix + "start_")
         with failing_together(comm), one_blas_thread():
             self._problem, self._equation = problem, Equation(problem, mesh, comm)
-            self._frame = NaturalFrame(self._equation.whole_system())
+            self._frame = _frame(self._equation.whole_system(), ordering, Options(options_prefix))
             self._known, entries = self._prepare(self._equation)
             self.operator = shell_matrix(self._frame)
             self.rhs = self.operator.createVecLeft()
@@ -80,6 +96,8 @@ class AllAtOnceSystem:
             first = first_level(march, march.run(solver.solve))
             known = np.concatenate([initial, first])
             window, history = Window(main, main.unknown), equation.history(main, known)
+            if (thin := thin_right_hand_side(equation, main, history, False)) is not None:
+                return known, self._frame.enter_expansion(thin)
             rhs = equation.right_hand_side(window, self._frame.system, history)
             return known, self._frame.enter(rhs)
 
@@ -106,6 +124,8 @@ class AllAtOnceSystem:
     def assemble(self, kind: str = "aij") -> Mat:
         """M̃ with entries, as a new "aij" or "dense" matrix."""
         kind = checks.one_of("the matrix type", kind, assembly.MATRIX_TYPES)
+        if not isinstance(self._frame, NaturalFrame):
+            raise InputError('assemble needs a system with ordering="paper"')
         with failing_together(self._equation.comm):
             return assembly.assemble_if_it_fits(self._frame, kind)
 
@@ -117,7 +137,7 @@ class AllAtOnceSystem:
         levels, sampled = HeldLevels(self._equation, main.levels), main.sampled
         correction = Correction(self._equation, self._problem.alpha)
         levels.append(correction.applied(sampled[:2], self._known))
-        levels.append(correction.applied(sampled[2:], self._frame.leave(x.array_r)))
+        levels.append(correction.applied(sampled[2:], self._frame.leave(x.array_r.copy())))
         u = levels.collect(np.arange(levels.count), everywhere=True)
         assert u is not None
         return u

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from blochtorrey.discrete import products
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.steps import Steps
@@ -12,7 +13,7 @@ from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diagonal import DiagonalTerm
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.discrete.thin import ThinMatrix, TooManyFields, separated
-from blochtorrey.model.separation import is_affine, time_profiles
+from blochtorrey.model.separation import is_affine
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.schur_time import SchurTimeMatrix
@@ -87,22 +88,19 @@ class CompressedSolver:
         raise NotCompressible("the true residual stayed above the tolerance")
 
     def _right_hand_side(self) -> ThinMatrix:
-        equation, layout, instants = self._equation, self._layout, self._instants
-        data, grid, count = equation.data, equation.grid, len(instants)
-        rhs = ThinMatrix(layout, count, min(_MOST_FIELDS, self._most_functions))
-        fields = filter(None, (data.source, data.reaction, *data.boundary.values()))
-        spans = [time_profiles(f, instants.times, grid.points, grid.mesh.sizes.nt) for f in fields]
-        diffused = np.zeros_like(self._initial)
-        self._diffusion.add_product(_LEVEL, -self._initial, diffused)
+        equation, steps, data = self._equation, self._steps, self._equation.data
+        rhs = ThinMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
+        spans = products.profiles_of(
+            equation, steps, (data.source, data.reaction, *data.boundary.values())
+        )
         try:
-            rhs.add_product(np.ones((count, 1)), layout.by_level(diffused))
-            if any(span is None for span in spans):
+            if spans is None:
                 rhs.add_levels(self._forcing)
-            elif spans:
-                rhs.add_product(*separated(np.hstack(spans), self._forcing))  # type: ignore[arg-type]
-            if self._steps.weights.degree == 2:
-                weights = self._steps.weights.block(np.array(self._steps.unknown), np.array([1]))
-                rhs.add_product(-weights, self._history.level(1) - layout.by_level(self._initial))
+            elif spans.size:
+                rhs.add_product(*separated(spans, self._forcing))
+            rhs.add_product(
+                *products.known_products(equation, steps, self._history, is_offset=True)
+            )
         except TooManyFields:
             raise NotCompressible("the data are not a short sum of products in t and x") from None
         # Norms of such data would underflow or overflow. No data at all are quickly solved anyway.
@@ -111,13 +109,13 @@ class CompressedSolver:
         return rhs
 
     def _forcing(self, levels: np.ndarray) -> np.ndarray:
-        instants, out = self._instants[levels], np.zeros((len(levels), *self._layout.shape))
-        self._equation.add_forcing(instants, self._diffusion, out)
+        out = products.forcing(self._equation, self._steps, levels)
         if self._slope is not None:
-            reaction = Reaction(self._equation, instants)
+            reaction = Reaction(self._equation, self._instants[levels])
             reaction.check_data(self._initial)
-            out += reaction.values(slice(None), self._initial + np.zeros_like(out))
-        return self._layout.by_level(out)
+            u = np.repeat(self._initial, len(levels), axis=0)
+            out += self._layout.by_level(reaction.values(slice(None), u))
+        return out
 
     @property
     def _most_functions(self) -> int:

@@ -64,6 +64,7 @@ class ExactErrors:
                     )
                 yield rows, layout.by_level(error)
             return
+        assert u.offset is not None
         # Both are short sums of products, and so is their difference.
         profiles, fields = separated(profiles, lambda chosen: self._sampled(numbers[chosen]))
         left = np.hstack([u.functions, np.ones((len(u), 1)), -profiles])

@@ -5,11 +5,13 @@ from contextlib import ExitStack
 
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError
+from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import KSP, Mat, PETSc, petsc_errors_as_input
 from blochtorrey.shells.assembly import assemble
 from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
 from blochtorrey.shells.matrix import shell_matrix
+from blochtorrey.shells.split_frame import SplitFrame
 from blochtorrey.solver.stage import Krylov, Stage
 
 _MAX_ITERATIONS = 1000
@@ -59,7 +61,10 @@ def _frame(system: System, stage: Stage, krylov: Krylov, is_split: bool) -> Fram
     if krylov.frame == "natural":
         return NaturalFrame(system)
     if krylov.frame == "modes":
-        return ModeFrame(system, system.diffusion.modes(stage.bases), is_split)
+        modes, time = system.diffusion.modes(stage.bases), system.time.matrix
+        if is_split and krylov.may_fuse and modes.couplings and isinstance(time, TimeMatrix):
+            return SplitFrame(system, modes, time)
+        return ModeFrame(system, modes, is_split)
     if is_split:
         return RightHoldingFrame(system, system.diffusion.modes(stage.bases))
     return Frame(system)

@@ -15,6 +15,7 @@ _VIEWERS = (
     *("ksp_monitor_sol", "snes_view_sol", "snes_monitor_sol", "snes_monitor_residual"),
     *("snes_test_jacobian", "snes_compare", "mat_view", "vec_view"),
 )
+_OF_TRUE_RESIDUAL = ("residual", "norm_type", "monitor_", "guess", "knoll", "converged_use")
 # A user who sets the method or its limits, or asks for an error, gets just that.
 _TUNING = ("snes_type", "snes_max_it", "snes_max_funcs", "ksp_max_it")
 _ERRORS = "error_if_not_converged"
@@ -61,6 +62,7 @@ def choose_krylov(
         options=added,
         frame=frame,
         may_split=may_split and ksp_type not in ("preonly", "cg"),
+        may_fuse=_may_fuse(stage, ksp_type),
         may_rise=is_hard,
         trusts_preconditioner=stage.bilateral is not None and contrast is not Contrast.HIGH,
         may_halve=is_hard and not is_tuned,
@@ -95,6 +97,13 @@ def _may_be_exact(stage: Stage, mesh: Mesh) -> bool:
         return stage.is_direct
     axes = zip(mesh.axes, stage.bases, strict=True)
     return all(axis.operator.is_diagonal_in(basis) for axis, basis in axes)
+
+
+def _may_fuse(stage: Stage, ksp_type: str) -> bool:
+    own = (name for name in stage.given if name.startswith("ksp_"))
+    is_watched = any(word in name for name in own for word in _OF_TRUE_RESIDUAL)
+    is_swept = stage.bilateral is not None and stage.bilateral.time_solve == "substitution"
+    return is_swept and ksp_type in ("bcgs", "gmres") and not is_watched
 
 
 def _frame(stage: Stage, is_constant: bool) -> str:

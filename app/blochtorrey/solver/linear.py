@@ -7,9 +7,12 @@ import numpy as np
 
 from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.system import System
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
+from blochtorrey.shells.split_frame import SplitFrame
 from blochtorrey.solver import krylov
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
 from blochtorrey.solver.stage import Stage
@@ -32,25 +35,30 @@ class LinearSolver:
         self._watch = Watch(ksp, system.layout, clock)
         with petsc_errors_as_input(f"to set up -pc_type {stage.pc_type}"):
             ksp.getPC().setUp()
+        if 8 * self._frame.sizes[1] >= LARGE * system.layout.comm.size:
+            with petsc_errors_as_input(f"to set up -ksp_type {ksp.getType()}"), huge_pages():
+                ksp.setUp()
 
     def tighten(self, factor: float) -> None:
         rtol = self._ksp.rtol
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
-    def solve(self, rhs: np.ndarray) -> tuple[np.ndarray, Outcome]:
+    def solve(self, rhs: np.ndarray | Expansion) -> tuple[np.ndarray, Outcome]:
         """The solution on the grid. `rhs` is overwritten."""
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
         self._watch.norms.clear()
         with ExitStack() as vectors:
-            b, x = frame.wrap(frame.enter(rhs)), frame.wrap(entries)
+            known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
+            b, x = frame.wrap(known), frame.wrap(entries)
             vectors.callback(b.destroy)
             vectors.callback(x.destroy)
-            unit = _bring_into_range(b, self._layout)
+            unit, rhs_norm = _bring_into_range(b, self._layout), b.norm()
+            frame.to_iterated(b.array_w)
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)
             with logged("BTTrueResidual"):
-                outcome = self._judge(b, x)
+                outcome = self._judge(b, x, rhs_norm)
         if unit != 1:
             entries *= unit
             outcome.residual_norm *= unit
@@ -59,13 +67,13 @@ class LinearSolver:
             outcome.failure += "; kappa varies widely, so try -options_file stepping.opts"
         return frame.leave(entries), outcome
 
-    def _judge(self, b: Vec, x: Vec) -> Outcome:
+    def _judge(self, b: Vec, x: Vec, rhs_norm: float) -> Outcome:
         """Leaves the residual in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
         reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
         outcome = Outcome(reason, "", ksp.getType(), count, may_halve=self._krylov.may_halve)
-        outcome.history, outcome.rhs_norm = list(self._watch.norms), b.norm()
+        outcome.history, outcome.rhs_norm = list(self._watch.norms), rhs_norm
         outcome.iteration_cost = self._watch.iteration_cost
         with np.errstate(all="ignore"):
             self._frame.residual(x.array_r, b.array_w)
@@ -92,15 +100,23 @@ class LinearSolver:
         tracked = ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED and outcome.history
         # A small preconditioned residual means little if the preconditioner is nearly singular.
         is_trusted = self._krylov.trusts_preconditioner
-        if tracked and (is_trusted or outcome.residual <= math.sqrt(ksp.rtol)):
-            pc, image = ksp.getPC(), residual.duplicate()
-            is_symmetric = ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
-            (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, image)
-            norm = image.norm()
-            image.destroy()
-            if norm <= SLACK * max(ksp.rtol * outcome.history[0], ksp.atol):
-                return True
+        is_telling = tracked and (is_trusted or outcome.residual <= math.sqrt(ksp.rtol))
+        if is_telling and self._preconditioned_norm(residual) <= SLACK * max(
+            ksp.rtol * outcome.history[0], ksp.atol
+        ):
+            return True
         return size <= ROUND_OFF * self._frame.product_scale(x.array_r)
+
+    def _preconditioned_norm(self, residual: Vec) -> float:
+        if isinstance(self._frame, SplitFrame):
+            self._frame.to_iterated(residual.array_w)
+            return residual.norm()
+        pc, image = self._ksp.getPC(), residual.duplicate()
+        is_symmetric = self._ksp.getPCSide() == PETSc.PC.Side.SYMMETRIC
+        (pc.applySymmetricLeft if is_symmetric else pc.apply)(residual, image)
+        norm = image.norm()
+        image.destroy()
+        return norm
 
 
 def _bring_into_range(b: Vec, layout: Layout) -> float:

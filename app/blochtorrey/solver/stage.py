@@ -18,6 +18,7 @@ class Krylov:
     options: Mapping[str, str]  # put into PETSc's database while the KSP lives
     frame: str  # "grid", "modes" or "natural"
     may_split: bool  # P_r⁻¹ joins the matrix, if the KSP preconditions on the left
+    may_fuse: bool  # and P_l⁻¹ too, since nothing looks at the unpreconditioned residual
     may_rise: bool  # the residual can rise a long way before it falls
     trusts_preconditioner: bool  # its norm may stand for the error
     may_halve: bool  # a window that fails is tried again in halves

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation, Window
+from blochtorrey.discrete.products import thin_right_hand_side
 from blochtorrey.discrete.steps import Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import NotConvergedError
@@ -60,10 +61,14 @@ class WindowSolver:
             system, offset = self._system(window), self._offset(window, history)
             if equation.data.reaction is None and self._linear is None:
                 self._linear = self._linear_solver(system)
-            rhs = equation.right_hand_side(window, system, history, offset)
+            thin = None
+            if isinstance(self._linear, LinearSolver) and levels == history.levels:
+                thin = thin_right_hand_side(equation, self._steps, history, offset is not None)
+            if thin is None:
+                rhs = equation.right_hand_side(window, system, history, offset)
         with self._timer("solve"):
             if self._linear is not None:
-                values, outcome = self._linear.solve(rhs)
+                values, outcome = self._linear.solve(rhs if thin is None else thin)  # type: ignore[arg-type]
                 if offset is not None:
                     values += offset
             else:
