@@ -69,7 +69,7 @@ def test_advice_is_for_rough_solutions_with_no_time_mesh_chosen():
     def advice(problem, **changes):
         return solve(dataclasses.replace(problem, **changes), 32, 32).report["advice"]
 
-    decay = Problem(alpha=0.5, beta=1.5, domain=UNIT, initial="sin(pi*x)")
+    decay = Problem(alpha=0.5, beta=1.5, domain=UNIT, initial="sin(pi*x)", space_mesh="uniform")
     assert "graded" in advice(decay)
     assert "graded" in advice(decay, initial=0, source="t^-0.2")
     assert advice(decay, time_mesh="uniform") is None

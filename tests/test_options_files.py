@@ -34,6 +34,7 @@ def test_options_files_include_others_and_yaml(tmp_path):
         "ksp_type": "gmres",
         "ksp_monitor": "",
         "pc_bilateral_basis": "auto",
+        "time_basis": "auto",
         "source": "x + t",
     }
 

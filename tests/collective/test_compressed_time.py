@@ -31,7 +31,7 @@ def test_it_agrees_with_the_levels(kind, time_mesh):
     assert few.report["time_functions"] < NT / 2
     assert few.report["residual"] < 1e-7
     assert reference.relative(few.gather(), levels.gather()) < 1e-8
-    for norm in ("error_max", "error_l2"):
+    for norm in ("error_max", "error_l2") if problem.exact else ():
         assert few.report[norm] == pytest.approx(levels.report[norm], rel=1e-7)
 
 

@@ -19,10 +19,11 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
     footprint, stages = Footprint(request.problem, method.mesh, ranks), [method.start, method.main]
     needed = footprint.bytes(stages) + PROCESS_BYTES
     is_too_large = ranks == comm.size and needed - PROCESS_BYTES > available
+    levels = (method.main.compressed or method.main).window
     lines = {
         "unknowns": f"{method.mesh.unknowns:,}",
         "ranks": f"{ranks} ({' x '.join(map(str, footprint.parts))})",
-        "per rank": f"{footprint.points_per_rank * (method.main.compressed or method.main).window:,} unknowns at most",
+        "per rank": f"{footprint.points_per_rank * levels:,} unknowns at most",
         "solver": _described(method.main),
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "

@@ -37,7 +37,7 @@ def known_products(
 def profiles_of(
     equation: Equation, steps: Steps, fields: Iterable[Field | None]
 ) -> np.ndarray | None:
-    """Profiles that span the dependence on time of all the `fields`, if their structure shows it."""
+    """Profiles that span all the `fields`' dependence on time, if their structure shows it."""
     grid, times = equation.grid, steps.sampled.times[steps.unknown.start :]
     spans = [np.ones((len(times), 0))]
     for field in filter(None, fields):

@@ -24,8 +24,9 @@ _DEPENDENT = 1e-11  # what is left of a new function that the basis held already
 
 @dataclass(frozen=True)
 class TimeBasis:
-    """With Y the solution of `matrix` Y + Y L = `projection` B, the whole solution is
-    `functions` Y. Its residual has a part outside the basis, whose norm is that of `leak` Y (L − σ).
+    """If Y solves `matrix` Y + Y L = `projection` B, the whole solution is `functions` Y.
+
+    Its residual has a part outside the basis, whose norm is that of `leak` Y (L − σ).
     """
 
     functions: np.ndarray  # [level, function]

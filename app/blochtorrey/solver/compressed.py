@@ -1,4 +1,4 @@
-"""All of a stage's levels through a few functions of time, under the same KSP and preconditioner."""
+"""All of a stage's levels through a few functions of time, under its KSP and preconditioner."""
 
 import math
 from contextlib import ExitStack
