@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from blochtorrey.accuracy.estimate import Estimate, estimate_of
-from blochtorrey.accuracy.tolerance import KeepingFor, Search, with_meshes
+from blochtorrey.accuracy.first_grid import with_meshes
+from blochtorrey.accuracy.tolerance import KeepingFor, Search
 from blochtorrey.accuracy.trials import Trials
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError

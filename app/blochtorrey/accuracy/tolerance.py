@@ -1,24 +1,21 @@
-"""Choosing the meshes and sizes that meet a tolerance."""
+"""Choosing the sizes that meet a tolerance."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from scipy.fft import next_fast_len
 
 from blochtorrey.accuracy.estimate import Estimate, Part, estimate_at, estimate_of
+from blochtorrey.accuracy.first_grid import first_grid
 from blochtorrey.accuracy.trials import Trials, options_for_decay
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import NotConvergedError, TooLargeError
-from blochtorrey.model.problem import Problem, is_graded
+from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.time_scales import breaks_of
-from blochtorrey.model.unseen import find_unseen
-from blochtorrey.numerics.time_mesh import default_grading
 from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import Comm, on_root
+from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
 from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
@@ -26,11 +23,9 @@ from blochtorrey.solver.method import Method, time_limit
 from blochtorrey.solver.solution import Record
 
 _AIM = 0.75  # of the tolerance, so that one more refinement is seldom needed
-_FIRST_NX, _FIRST_NT = (32, 16, 8), 16  # by dimension, and for each segment between breaks
 _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
 _TIMED_GROWTH = 8  # of the unknowns from one kept result to the next, under a time limit
-_BRIEF, _MOST_PULSES = 1000, 20  # a pulse is brief if it needs more steps than this
 _ROUGH = 0.03
 _STALLS = 3  # refinements that hardly help, before giving up
 
@@ -42,37 +37,6 @@ class Attempt:
     record: Record
     estimate: Estimate
     obstacle: str = ""  # why the tolerance was not met
-
-
-def with_meshes(problem: Problem) -> Problem:
-    """`problem` with the more accurate mesh wherever it names none."""
-    problem = replace(problem, space_mesh=problem.space_mesh or "fitted")
-    if problem.time_mesh is not None or problem.grading is not None:
-        return replace(problem, time_mesh=problem.time_mesh or "graded")
-    # Only the times asked for need be accurate, and milder grading has shorter steps there.
-    earliest = min(t for t in problem.times or [problem.t_final] if t > 0)
-    grading = max(3.0, math.log(problem.t_final / earliest))
-    is_milder = grading < default_grading(problem.alpha)
-    return replace(problem, time_mesh="graded", grading=grading if is_milder else None)
-
-
-def _first_grid(
-    problem: Problem, nx: tuple[int, ...] | None, nt: int | None, comm: Comm
-) -> tuple[Problem, Sizes]:
-    """The coarsest that sees all of the data. A very brief pulse gets breaks around it."""
-    dimension = len(problem.domain)
-    for _ in range(_MOST_PULSES):
-        counts = nx or (_FIRST_NX[dimension - 1],) * dimension
-        sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
-        mesh = Mesh(problem, sizes)
-        points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
-        unseen = on_root(comm, partial(find_unseen, problem, points, times))
-        added = [time for each in unseen if each.nt > _BRIEF for time in each.breaks]
-        if not added or not is_graded(problem):
-            break
-        problem = replace(problem, breaks=[*(problem.breaks or ()), *added])
-    counts = nx or tuple(max([n, *(each.nx for each in unseen)]) for n in counts)
-    return problem, Sizes(counts, nt or max([sizes.nt, *(each.nt for each in unseen)]))
 
 
 class Search:
@@ -90,7 +54,7 @@ class Search:
         prefix: str,
         keeping_for: KeepingFor,
     ) -> None:
-        problem, self._first_sizes = _first_grid(problem, nx, nt, comm)
+        problem, self._first_sizes = first_grid(problem, nx, nt, comm)
         assert problem.tolerance is not None
         self._problem, self._tolerance, self._nx, self._nt = problem, problem.tolerance, nx, nt
         self._comm, self._options, self._keeping_for = comm, Options(prefix), keeping_for

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from blochtorrey.accuracy.answer import answer
-from blochtorrey.accuracy.tolerance import with_meshes
+from blochtorrey.accuracy.first_grid import with_meshes
 from blochtorrey.cli.dry_run import dry_run
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results

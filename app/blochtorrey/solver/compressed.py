@@ -1,7 +1,9 @@
 """All of a stage's levels through a few functions of time, under its KSP and preconditioner."""
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +43,15 @@ class CompressedSolver:
     Every method is collective, and raises NotCompressible on all ranks or on none.
     """
 
-    def __init__(self, equation: Equation, steps: Steps, stage: Stage, history: History) -> None:
+    def __init__(
+        self,
+        equation: Equation,
+        steps: Steps,
+        stage: Stage,
+        history: History,
+        require_memory: Callable[[Stage], None],
+    ) -> None:
+        self._require_memory = require_memory
         self._equation, self._layout, self._stage = equation, equation.layout, stage
         self._steps, self._history = steps, history
         self._instants = steps.sampled[steps.unknown.start :]
@@ -133,6 +143,9 @@ class CompressedSolver:
             basis = on_root(self._layout.comm, lambda: time_basis(*arguments))
         if basis is None:
             raise NotCompressible("it takes too many functions of time")
+        planned, count = self._stage.compressed, len(basis.matrix)
+        if planned is not None and count > planned.levels:
+            self._require_memory(replace(planned, levels=count, window=count))
         return basis
 
     def _spectrum(self) -> tuple[float, float]:

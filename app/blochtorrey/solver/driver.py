@@ -13,7 +13,6 @@ from blochtorrey.runtime import memory, progress, stop_signals
 from blochtorrey.runtime.clock import TIME_LIMIT, Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, one_blas_thread
-from blochtorrey.solver.checkpoints import Checkpoints
 from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.method import Method, choose_method
@@ -38,11 +37,9 @@ def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method
 def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
     """Collective. A NotConvergedError carries the report of the run as far as it went."""
     require_memory(method, comm, keeping)
-    clock, begun = (
-        Clock(comm, method.time_limit, method.checkpoint is not None, method.is_trial),
-        None,
-    )
-    checkpoints = Checkpoints(method, comm)
+    # A trial ends at a signal that its own run has been told to mind.
+    minds_signals = method.checkpoint is not None or method.is_trial
+    clock, begun = Clock(comm, method.time_limit, minds_signals, method.is_trial), None
     signals = nullcontext() if method.checkpoint is None else stop_signals.noted()
     bar = progress.shown(clock.progress, comm.rank == 0)
     with one_blas_thread(), signals, bar:
@@ -50,7 +47,7 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
             _check_factoring_time(method)
             with clock.stage("setup"):
                 begun = Run(method, comm, clock, keeping)
-            begun.solve(checkpoints)
+            begun.solve()
         except NotConvergedError as failure:
             verdict = {"converged": False, "reason": failure.reason, "message": str(failure)}
             failure.report = report_of(method, comm, clock, begun) | verdict
@@ -58,18 +55,18 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
     assert begun.main is not None
     outcome, is_stepped = begun.main.outcome, method.main.window == 1 < method.main.levels
     diagnostics = {"residual_history": np.array([] if is_stepped else outcome.history)}
-    if begun.errors is not None:
-        diagnostics |= begun.errors.diagnostics()
+    if begun.findings.errors is not None:
+        diagnostics |= begun.findings.errors.diagnostics()
     words = (word for name, value in method.options.items() for word in (f"-{name}", value) if word)
     return Record(
         problem=method.problem,
         mesh=method.mesh,
         comm=comm,
-        levels=begun.store,
+        levels=begun.findings.store,
         report=report_of(method, comm, clock, begun),
         diagnostics=diagnostics,
         iteration_cost=outcome.iteration_cost,
-        peak=begun.peak,
+        peak=begun.findings.peak,
         rtol=method.main.rtol,
         options=shlex.join(words),
     )

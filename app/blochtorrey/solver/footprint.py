@@ -91,7 +91,7 @@ class Footprint:
 
     def _stage_bytes(self, stage: Stage) -> float:
         data, mesh, timeline = self._data, self._mesh, self._mesh.timeline
-        vectors = 2 + max(_WORK_VECTORS.get(stage.ksp_type, _OTHER_WORK_VECTORS), 1)
+        vectors = 2 + _WORK_VECTORS.get(stage.ksp_type, _OTHER_WORK_VECTORS)
         vectors += 7 * (data.reaction is not None) + data.kappa_varies
         vectors += (len(data.kappa) + 3) * data.kappa_varies_in_time
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)

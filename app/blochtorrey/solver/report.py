@@ -24,7 +24,8 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
     start = Outcome() if run is None else run.start.outcome
     march = None if run is None else run.main
     main = Outcome() if march is None else march.outcome
-    norms = run.errors.norms if run and run.errors and run.errors.is_complete else None
+    errors, advice = (None, []) if run is None else (run.findings.errors, run.findings.advice)
+    norms = errors.norms if errors is not None and errors.is_complete else None
     is_fast_l1, factorization = method.start.solver == "fast_l1", method.main.factorization
     notes = [*run.notes, _halving_note(method, march)] if run and march else []
     return {
@@ -48,7 +49,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "error_max": None if norms is None else _finite(norms[0].max()),
         "error_l2": None if norms is None else _finite(norms[1].max()),
         **dict.fromkeys(_ESTIMATE_FIELDS),
-        "advice": "; ".join(run.advice) if run and run.advice else None,
+        "advice": "; ".join(advice) or None,
         "note": "; ".join(filter(None, notes)) or None,
         "warnings": [] if run is None else run.warnings,
     }

@@ -1,203 +1,162 @@
-"""One run from start to end: the first level, the main march, and what each window leaves."""
+"""One run from start to end: the march to level 1, the main march, and their checkpoints."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.steps import Steps
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import Comm, shared_errors
 from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
-from blochtorrey.solver import advice
+from blochtorrey.solver.advice import data_warnings
 from blochtorrey.solver.checkpoint_file import Snapshot
 from blochtorrey.solver.checkpoints import Checkpoints
 from blochtorrey.solver.compressed import CompressedSolver, NotCompressible
-from blochtorrey.solver.exact_errors import ExactErrors
+from blochtorrey.solver.findings import Findings
 from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.kept import Keeping
 from blochtorrey.solver.march import March, Stretch
 from blochtorrey.solver.method import Method
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.stage import Stage
-from blochtorrey.solver.windows import WindowSolver, first_level, untimed
-
-_PEAK_SAMPLES = 9
+from blochtorrey.solver.windows import Timer, WindowSolver, first_level, untimed
 
 
 class Run:
     """Every method is collective."""
 
     def __init__(self, method: Method, comm: Comm, clock: Clock, keeping: Keeping) -> None:
-        self.method, self.clock, self._keeping = method, clock, keeping
-        self.equation = equation = Equation(method.problem, method.mesh, comm)
-        self._selection = keeping.selection(method.problem.times, equation.timeline)
-        self.store = keeping.open_store(equation, self._selection.instants)
-        exact, self._correction = equation.data.exact, Correction(equation, method.problem.alpha)
-        self.errors = (
-            None if exact is None else ExactErrors(equation, exact, self._correction.is_active)
-        )
+        self._method, self._comm, self._clock, self._keeping = method, comm, clock, keeping
+        self._equation = equation = Equation(method.problem, method.mesh, comm)
+        self.findings = Findings(method, equation, clock, keeping)
+        self._checkpoints = Checkpoints(method, equation, self.findings.store)
         self.notes: list[str] = []
-        self.advice: list[str] = []
-        self.peak, times = 0.0, equation.timeline.main.levels.times
-        spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
-        self._peak_levels = np.union1d(spread, np.searchsorted(times, equation.timeline.breaks))
         self.warnings: list[str] = []
         self._initial = equation.initial()
-        self.start = self._march(equation.timeline.start, self._initial, method.start)
+        history = equation.history(equation.timeline.start, self._initial)
+        self.start = March(history, method.start.window)
         self.main: March | None = None
         self._probe()
 
-    def solve(self, checkpoints: Checkpoints) -> None:
+    def solve(self) -> None:
         """Raises NotConvergedError unless all levels are solved."""
-        with self.clock.uncounted():
-            if (saved := checkpoints.load(self.equation, self.store)) is not None:
+        with self._clock.uncounted():
+            if (saved := self._checkpoints.load()) is not None:
                 self._restore(saved)
-
-        def between() -> None:
-            with self.clock.uncounted():
-                checkpoints.offer(self.equation, self.store, self.snapshot)
-            self.clock.check()
-
         try:
-            if self.main is None:
-                self._solve_first_level(between)
-            self._solve_main(between)
+            self._solve_main(self.main or self._solve_first_level())
         except NotConvergedError as failure:
-            if self.clock.is_expired() and not (self.main or self.start).outcome.failure:
-                raise checkpoints.at_stop(
-                    failure, self.equation, self.store, self.snapshot
-                ) from None
+            if self._clock.is_expired() and not (self.main or self.start).outcome.failure:
+                raise self._checkpoints.at_stop(failure, self._snapshot) from None
             raise
-        if not self.method.is_trial:
-            self.warnings = advice.data_warnings(
-                self.method.problem, self.method.mesh, self.equation.comm
-            )
+        if not self._method.is_trial:
+            self.warnings = data_warnings(self._method.problem, self._method.mesh, self._comm)
 
-    def _solve_first_level(self, between: Callable[[], None]) -> None:
-        equation, method = self.equation, self.method
-        with self.clock.stage("start"):
-            first = first_level(self.start, self._stretches(self.start, between))
+    def _solve_first_level(self) -> March:
+        with self._clock.stage("start"):
+            first = first_level(self.start, self._stretches(self.start))
         known = np.concatenate([self._initial, first])
-        self.main = self._march(equation.timeline.main, known, method.main)
-        self._observe(Stretch(range(2), known, self.main.history))
-        if first.nbytes * method.main.window > 32 * MEGABYTE:
+        main = self._begin_main(known)
+        self.findings.observe(Stretch(range(2), known, main.history))
+        if first.nbytes * main.window > 32 * MEGABYTE:
             release_freed_memory()
+        return main
 
-    def _solve_main(self, between: Callable[[], None]) -> None:
-        assert self.main is not None
-        with closing(self._stretches(self.main, between)) as stretches:
+    def _begin_main(self, known: np.ndarray) -> March:
+        history = self._equation.history(self._equation.timeline.main, known)
+        self.main = March(history, self._method.main.window)
+        return self.main
+
+    def _solve_main(self, main: March) -> None:
+        with closing(self._stretches(main)) as stretches:
             for stretch in stretches:
-                self._observe(stretch)
+                self.findings.observe(stretch, is_solved=not main.outcome.failure)
                 del stretch  # or it would add to the next window's peak
-        if self.main.outcome.failure:
-            raise NotConvergedError(self.main.outcome.failure, self.main.outcome.reason)
+        if main.outcome.failure:
+            raise NotConvergedError(main.outcome.failure, main.outcome.reason)
 
-    def _observe(self, stretch: Stretch) -> None:
-        assert self.main is not None
-        stretch = replace(stretch, to_results=self._correction.of_levels)
-        if self.errors is not None:
-            with self.clock.stage("errors"):
-                self.errors.measure(stretch)
-        if self.main.outcome.failure:
-            return
-        with self.clock.uncounted():
-            self._selection.deliver(stretch, self.store)
-        first, last = np.searchsorted(
-            self._peak_levels, (stretch.levels.start, stretch.levels.stop)
-        )
-        for number in self._peak_levels[first:last] - stretch.levels.start:
-            self.peak = max(
-                self.peak, self.equation.layout.largest(stretch.values[number : number + 1])
-            )
-        if not self.method.is_trial:
-            self.advice += advice.from_levels(self.method.problem, self.equation, stretch)
-
-    def _march(self, steps: Steps, known: np.ndarray, stage: Stage) -> March:
-        return March(self.equation.history(steps, known), stage.window)
-
-    def _stretches(
-        self, march: March, between: Callable[[], None]
-    ) -> Generator[Stretch, None, None]:
+    def _stretches(self, march: March) -> Generator[Stretch, None, None]:
         """All that is left of `march`: compressed if the method says so and the data allow it."""
-        equation, method, clock, is_main = (
-            self.equation,
-            self.method,
-            self.clock,
-            march is self.main,
-        )
-        steps = equation.timeline.main if is_main else equation.timeline.start
-        stage, timer = (method.main, clock.stage) if is_main else (method.start, untimed)
-        total = method.start.levels + method.main.levels
-        before = (method.start.levels if is_main else 0) - steps.unknown.start
+        equation, clock, history = self._equation, self._clock, march.history
+        timer: Timer
+        if march is self.main:
+            steps, stage, timer = equation.timeline.main, self._method.main, clock.stage
+        else:
+            steps, stage, timer = equation.timeline.start, self._method.start, untimed
 
-        def announce(levels: range) -> None:
-            clock.progress.begin_piece(
-                (before + levels.start) / total, (before + levels.stop) / total
-            )
-
-        if stage.compressed is not None and march.history.next == steps.unknown.start:
-            announce(steps.unknown)
+        if stage.compressed is not None and history.next == steps.unknown.start:
+            self._announce(march, steps.unknown)
             try:
-                compressor = CompressedSolver(equation, steps, stage, march.history)
+                compressor = CompressedSolver(equation, steps, stage, history, self._require_memory)
                 yield march.take(steps.unknown, *compressor.solve(clock, timer))
                 return
             except NotCompressible as reason:
                 if stage.time_basis == "compressed":
                     self.notes.append(f"time was not compressed: {reason}")
-            require_memory(
-                replace(method, main=replace(method.main, compressed=None)),
-                equation.comm,
-                self._keeping,
-            )
+            if march is self.main:
+                self._require_memory(replace(stage, compressed=None))
 
         def solve(levels: range, history: History) -> tuple[np.ndarray, Outcome]:
-            announce(levels)
+            self._announce(march, levels)
             return solver.solve(levels, history)
 
         with WindowSolver(equation, steps, stage, clock, timer) as solver:
-            yield from march.run(solve, between)
+            yield from march.run(solve, self._between_windows)
+
+    def _require_memory(self, stage: Stage) -> None:
+        """For a `stage` that has turned out otherwise than planned."""
+        require_memory(replace(self._method, start=stage, main=stage), self._comm, self._keeping)
+
+    def _announce(self, march: March, levels: range) -> None:
+        start, main = self._method.start.levels, self._method.main.levels
+        done = levels.start - march.history.levels.start + (start if march is self.main else 0)
+        self._clock.progress.begin_piece(
+            done / (start + main), (done + len(levels)) / (start + main)
+        )
+
+    def _between_windows(self) -> None:
+        with self._clock.uncounted():
+            self._checkpoints.offer(self._snapshot)
+        self._clock.check()
 
     def _probe(self) -> None:
         """Tries the data at a few levels, so that most faults show before the long part."""
-        equation, levels = self.equation, self.equation.timeline.main.levels
-        numbers = np.unique(np.linspace(1, len(levels) - 1, 3).round().astype(int))
-        with shared_errors(equation.comm):
-            for field in filter(None, (equation.data.source, equation.data.exact)):
-                for number in numbers:
-                    field.sample(equation.grid.patch(levels[number : number + 1]))
+        equation, levels = self._equation, self._equation.timeline.main.sampled
+        level = np.zeros_like(self._initial)
+        with shared_errors(self._comm):
+            for number in np.unique(np.linspace(1, len(levels) - 1, 3).round().astype(int)):
+                equation.add_source(levels[number : number + 1], level)
+                if equation.data.exact is not None:
+                    equation.data.exact.sample(equation.grid.patch(levels[number : number + 1]))
 
-    def snapshot(self) -> Snapshot:
-        march = self.main or self.start
+    def _snapshot(self) -> Snapshot:
+        march, findings, timeline = self.main or self.start, self.findings, self._equation.timeline
         shared, by_point = march.history.state()
-        if self.errors is not None:
-            shared["error_norms"] = self.errors.norms
+        if findings.errors is not None:
+            shared["error_norms"] = findings.errors.norms
         facts = {
             "start": asdict(self.start.outcome),
             "main": None if self.main is None else asdict(self.main.outcome),
             "window": march.window,
-            "advice": self.advice,
-            "peak": self.peak,
+            "advice": findings.advice,
+            "peak": findings.peak,
         }
-        steps = self.equation.timeline.start if self.main is None else self.equation.timeline.main
+        steps = timeline.start if self.main is None else timeline.main
         return Snapshot(float(steps.levels.times[march.history.next - 1]), facts, shared, by_point)
 
     def _restore(self, saved: Snapshot) -> None:
-        facts, equation = saved.facts, self.equation
+        facts, findings = saved.facts, self.findings
         self.start.outcome = Outcome(**facts["start"])
         if facts["main"] is not None:
-            known = saved.by_point["whole"][:2]
-            self.main = self._march(equation.timeline.main, known, self.method.main)
-            self.main.outcome = Outcome(**facts["main"])
+            self._begin_main(saved.by_point["whole"][:2]).outcome = Outcome(**facts["main"])
         march = self.main or self.start
         march.history.restore(saved.shared, saved.by_point)
         if march.outcome.halved_after:
             march.window = min(march.window, facts["window"])
-        if self.errors is not None:
-            self.errors.norms = saved.shared["error_norms"]
-        self.advice, self.peak = facts["advice"], facts["peak"]
+        if findings.errors is not None:
+            findings.errors.norms = saved.shared["error_norms"]
+        findings.advice, findings.peak = facts["advice"], facts["peak"]

@@ -1,0 +1,47 @@
+"""Where the search for a tolerance begins: the meshes, and a grid that sees all the data."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.model.problem import Problem, is_graded
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.model.time_scales import breaks_of
+from blochtorrey.model.unseen import find_unseen
+from blochtorrey.numerics.time_mesh import default_grading
+from blochtorrey.runtime.petsc import Comm, on_root
+
+_FIRST_NX, _FIRST_NT = (32, 16, 8), 16  # by dimension, and for each segment between breaks
+_BRIEF, _MOST_PULSES = 1000, 20  # a pulse is brief if it needs more steps than this
+
+
+def with_meshes(problem: Problem) -> Problem:
+    """`problem` with the more accurate mesh wherever it names none."""
+    problem = replace(problem, space_mesh=problem.space_mesh or "fitted")
+    if problem.time_mesh is not None or problem.grading is not None:
+        return replace(problem, time_mesh=problem.time_mesh or "graded")
+    # Only the times asked for need be accurate, and milder grading has shorter steps there.
+    earliest = min(t for t in problem.times or [problem.t_final] if t > 0)
+    grading = max(3.0, math.log(problem.t_final / earliest))
+    is_milder = grading < default_grading(problem.alpha)
+    return replace(problem, time_mesh="graded", grading=grading if is_milder else None)
+
+
+def first_grid(
+    problem: Problem, nx: tuple[int, ...] | None, nt: int | None, comm: Comm
+) -> tuple[Problem, Sizes]:
+    """The coarsest that sees all of the data. A very brief pulse gets breaks around it."""
+    dimension = len(problem.domain)
+    for _ in range(_MOST_PULSES):
+        counts = nx or (_FIRST_NX[dimension - 1],) * dimension
+        sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
+        mesh = Mesh(problem, sizes)
+        points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
+        unseen = on_root(comm, partial(find_unseen, problem, points, times))
+        added = [time for each in unseen if each.nt > _BRIEF for time in each.breaks]
+        if not added or not is_graded(problem):
+            break
+        problem = replace(problem, breaks=[*(problem.breaks or ()), *added])
+    counts = nx or tuple(max([n, *(each.nx for each in unseen)]) for n in counts)
+    return problem, Sizes(counts, nt or max([sizes.nt, *(each.nt for each in unseen)]))
