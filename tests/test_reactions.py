@@ -105,4 +105,91 @@ def test_snes_options_work():
         {"ksp_max_it": 1},
     ):
         with pytest.raises(NotConvergedError, match="Newton"):
-            solve(problem, 16, 8, options)
+            solve(dataclasses.replace(problem, reaction="u - 9*u^3"), 16, 8, options)
+
+
+def by_dense_newton(reaction, slope, initial, kappa, t_final, nx, nt):
+    """The scheme at α = 0.8 and β = 1.8 on (0, 1), level by level."""
+    space = kappa * reference.riesz(1.8, nx) * nx**1.8
+
+    def advance(rows, levels, times):
+        for row, t in zip(rows, times, strict=True):
+            n, u = len(levels), levels[-1]
+            matrix, rhs = space + row[n] * np.eye(nx - 1), -row[:n] @ np.array(levels)
+            for _ in range(12):
+                miss = matrix @ u - rhs - reaction(u, t)
+                u = u - np.linalg.solve(matrix - np.diag(slope(u, t)), miss)
+            levels = [*levels, u]
+        return levels
+
+    start, step = initial(np.arange(1, nx) / nx), t_final / nt
+    count = math.ceil(nt ** (1 / 1.2) - 1e-9)
+    small = np.arange(1, count + 1) * step / count
+    first = advance(reference.l1_matrix(0.8, count, step / count), [start], small)[-1]
+    times = np.arange(2, nt + 1) * step
+    return np.array(advance(reference.l2_matrix(0.8, nt, step), [start, first], times))
+
+
+@pytest.mark.parametrize(
+    ("text", "reaction", "slope", "seed", "t_final"),
+    [
+        ("u - u^3", lambda u, t: u - u**3, lambda u, t: 1 - 3 * u**2, 0.1, 12),
+        ("u - u^3", lambda u, t: u - u**3, lambda u, t: 1 - 3 * u**2, 1e-8, 24),
+        (
+            "sin(t)*u - (t > 3)*u^3",
+            lambda u, t: np.sin(t) * u - (t > 3) * u**3,
+            lambda u, t: np.sin(t) - (t > 3) * 3 * u**2,
+            0.3,
+            7,
+        ),
+    ],
+)
+def test_every_window_gives_the_schemes_solution(text, reaction, slope, seed, t_final):
+    keys = {"alpha": 0.8, "beta": 1.8, "kappa": 0.002, "domain": UNIT, "t_final": t_final}
+    problem = Problem(**keys, initial=f"{seed}*sin(4*x)", reaction=text)
+    expected = by_dense_newton(
+        reaction, slope, lambda x: seed * np.sin(4 * x), 0.002, t_final, 12, 96
+    )
+    for options in ({}, {"window": 4}, {"window": 24, "pc_bilateral_basis": "auto"}):
+        u = reference.interior(solve(problem, 12, 96, options).gather())
+        assert u == pytest.approx(expected, abs=1e-7)
+
+
+RIPPLE = {"alpha": 0.8, "beta": 1.8, "domain": UNIT, "initial": "0.1*sin(3*pi*x)", "t_final": 12}
+
+
+def test_a_mild_reaction_is_sampled_less_than_once_a_level():
+    calls = []
+
+    def reaction(u):
+        calls.append(1)
+        return ALLEN_CAHN(u)
+
+    problem = Problem(**RIPPLE, kappa=0.002, reaction=reaction)
+    for options in ({}, {"options_file": "fastest.opts"}):
+        calls.clear()
+        solve(problem, 16, 2048, options)
+        assert len(calls) < 1024
+
+
+@pytest.mark.parametrize(
+    ("keys", "windows"),
+    [({"reaction": "u - u^3"}, 3), ({"kappa": "1 + t"}, 3), ({"kappa": "1 + x"}, 1), ({}, 1)],
+)
+def test_fastest_takes_windows_where_the_matrix_changes_in_time(keys, windows):
+    problem = Problem(**RIPPLE, **keys)
+    quick = solve(problem, 16, 600, {"options_file": "fastest.opts"})
+    assert quick.report["windows"] == windows
+    assert reference.relative(quick.gather(), solve(problem, 16, 600).gather()) < 1e-7
+
+
+def test_an_error_at_a_dropped_guess_is_not_the_users():
+    def sink(u, t):
+        if np.any(u < 0):
+            raise ValueError("u must not be negative")
+        return -np.where(t < 0.5, 1.9, 0.0) * np.tanh(50 * u)
+
+    keys = {"alpha": 1, "beta": 2, "kappa": 1e-9, "domain": UNIT, "initial": 1}
+    problem = Problem(**keys, reaction=sink)
+    stepped = solve(problem, 2, 64, {"solver": "stepping"}).gather()
+    assert solve(problem, 2, 64, {"window": 8}).gather() == pytest.approx(stepped, abs=1e-7)

@@ -1,6 +1,6 @@
 """The reaction term on one window of levels, multiplied by the equation's scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from blochtorrey.model.patch import Patch
 from blochtorrey.numerics.branch import Sample, Sampler
 from blochtorrey.runtime.petsc import logged, shared_errors
 
+_MOST_PATCHES = 16
+
 
 class Reaction:
     """Arrays of u are indexed [t, x, y, z], for the levels `chunk` of `instants`."""
@@ -20,6 +22,7 @@ class Reaction:
         self._field, self._scale = equation.data.reaction, equation.scale
         self._grid, self._layout, self.instants = equation.grid, equation.layout, instants
         self._error: InputError | None = None
+        self._patches: dict[tuple[int, int], Patch] = {}
 
     def values(self, chunk: slice, u: np.ndarray) -> np.ndarray:
         return self._guarded(self._field.evaluate, self._patch(chunk), u)
@@ -29,6 +32,21 @@ class Reaction:
 
     def sample(self, chunk: slice, u: np.ndarray) -> Sample:
         return Sample(u, self.values(chunk, u), self.slopes(chunk, u))
+
+    def at_zero(self, chunk: slice) -> Sample:
+        shape = self._patch(chunk).shape
+        levels = chunk if self._field.varies_in_time else slice(0, 1)
+        zero = self.sample(levels, np.zeros(self._patch(levels).shape))
+        return Sample(*(np.broadcast_to(part, shape) for part in zero))
+
+    def before_and_after(self, chunk: slice, u: np.ndarray) -> tuple[Sample, Sample]:
+        """`u` has one level more than `chunk`, in front. Both samples are at the chunk's times."""
+        if self._field.varies_in_time:
+            return self.sample(chunk, u[:-1]), self.sample(chunk, u[1:])
+        t = self.instants[np.zeros(len(u), dtype=int)]
+        patch, functions = self._grid.patch(t), (self._field.evaluate, self._field.slope)
+        both = Sample(u, *(self._guarded(function, patch, u) for function in functions))
+        return both.at(slice(-1)), both.at(slice(1, None))
 
     def sampler(self, chunk: slice, among: np.ndarray) -> Sampler:
         """For single points, numbered as they are in `among`, which indexes the flattened chunk."""
@@ -53,25 +71,43 @@ class Reaction:
             if self._error is not None:
                 raise self._error
 
+    def forget_errors(self) -> None:
+        """For those met at values of u that were only tried."""
+        self._error = None
+
     def check_data(self, level: np.ndarray) -> None:
         """Collective: at a known `level` of u, a value that isn't finite is the formula's fault."""
         with shared_errors(self._layout.comm):
-            for chunk in self._layout.level_chunks(len(self.instants)):
+            for chunk in self._distinct_chunks():
                 patch = self._patch(chunk)
                 self._field.sample(patch, np.broadcast_to(level, patch.shape).copy())
 
     def is_linear(self, level: np.ndarray) -> bool:
         """Collective: whether the slope is the same at a `level` of u and well to either side."""
         size = self._layout.largest(level) or 1.0
-        same = True
-        for chunk in self._layout.level_chunks(len(self.instants)):
+
+        def is_same(chunk: slice) -> bool:
             u = np.broadcast_to(level, self._patch(chunk).shape)
-            here, *others = (self.slopes(chunk, u + move * size) for move in (0, -2.3, 3.7))
-            same = same and all(np.allclose(here, there, rtol=1e-7, atol=0) for there in others)
+            here, others = self.slopes(chunk, u), (u + move * size for move in (-2.3, 3.7))
+            return all(np.allclose(here, self.slopes(chunk, v), rtol=1e-7, atol=0) for v in others)
+
+        same = all(map(is_same, self._distinct_chunks()))
+        self.forget_errors()
         return not self._layout.anywhere(not same)
 
+    def _distinct_chunks(self) -> Iterator[slice]:
+        """One level stands for all if the reaction doesn't depend on t."""
+        return self._layout.level_chunks(len(self.instants) if self._field.varies_in_time else 1)
+
     def _patch(self, chunk: slice) -> Patch:
-        return self._grid.patch(self.instants[chunk])
+        if self._field.formula is None:  # the user's function may write to its coordinates
+            return self._grid.patch(self.instants[chunk])
+        start, stop, _ = chunk.indices(len(self.instants))
+        if (start, stop) not in self._patches:
+            if len(self._patches) == _MOST_PATCHES:
+                self._patches.clear()
+            self._patches[start, stop] = self._grid.patch(self.instants[chunk])
+        return self._patches[start, stop]
 
     def _guarded(
         self, function: Callable[[Patch, np.ndarray], np.ndarray], patch: Patch, u: np.ndarray
@@ -80,7 +116,8 @@ class Reaction:
         try:
             with logged("BTReaction"), np.errstate(all="ignore"):
                 # The user's function gets a copy, since it may write to its argument.
-                return np.broadcast_to(self._scale * function(patch, u.copy()), u.shape)
+                argument = u.copy() if self._field.formula is None else u
+                return np.broadcast_to(self._scale * function(patch, argument), u.shape)
         except Exception as error:
             is_ours = isinstance(error, InputError)
             self._error = error if is_ours else InputError(f"reaction: {error}")  # type: ignore

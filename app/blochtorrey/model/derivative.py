@@ -1,5 +1,7 @@
 """The pointwise derivative of a user's function of u: by dual numbers, else by differences."""
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -83,14 +85,23 @@ class _Dual(np.lib.mixins.NDArrayOperatorsMixin):
         if ufunc in _STEPWISE:
             return result
         pairs = zip(PARTIALS[ufunc], inputs, strict=True)
-        terms = (rule(result, *values) * x.slope for rule, x in pairs if isinstance(x, _Dual))
-        return _Dual(result, sum(terms))
+        terms = (_times(d(result, *values), x.slope) for d, x in pairs if isinstance(x, _Dual))
+        return _Dual(result, functools.reduce(operator.add, terms))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function is not np.where or len(args) != 3:
             return NotImplemented
         (test, _), (a, a_slope), (b, b_slope) = map(_split, args)
         return _Dual(np.where(test, a, b), np.where(test, a_slope, b_slope))
+
+
+def _times(partial: Any, slope: Any) -> Any:
+    """Most factors are the number 1, which needs no pass over an array."""
+    if isinstance(partial, float) and partial == 1:
+        return slope
+    if isinstance(slope, float) and slope == 1:
+        return np.asarray(partial, dtype=float)
+    return partial * slope
 
 
 def _split(item: Any) -> tuple[Any, Any]:
@@ -105,4 +116,5 @@ def derivative(function: Callable[[Any], Any], u: np.ndarray) -> np.ndarray:
         except Exception:  # the user's code does something that needs a real array
             step = 6e-6 * (np.abs(u) + (np.abs(u).max(initial=0) or 1.0))
             slope = (function(u + step) - function(u - step)) / (2 * step)
-    return np.broadcast_to(np.where(np.isfinite(slope), slope, 0.0), u.shape)
+    is_finite = np.isfinite(slope)
+    return np.broadcast_to(slope if is_finite.all() else np.where(is_finite, slope, 0.0), u.shape)

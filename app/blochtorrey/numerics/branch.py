@@ -18,6 +18,9 @@ class Sample(NamedTuple):
     value: np.ndarray
     slope: np.ndarray
 
+    def at(self, where: slice | np.ndarray) -> "Sample":
+        return Sample(self.u[where], self.value[where], self.slope[where])
+
 
 Sampler = Callable[[np.ndarray, np.ndarray], Sample]  # from some points' indices and their u
 
@@ -33,9 +36,12 @@ def may_hide_a_pole(a: Sample, b: Sample) -> np.ndarray:
     step, change = b.u - a.u, b.value - a.value
     first, second = a.slope * step, b.slope * step
     turns = (first * change < 0) | (second * change < 0)
-    noise = 1e-13 * (np.abs(a.value) + np.abs(b.value))
+    first, second, change = first[turns], second[turns], change[turns]
+    noise = 1e-13 * (np.abs(a.value[turns]) + np.abs(b.value[turns]))
     is_odd = np.abs(2 * change - first - second) > 0.5 * (np.abs(first) + np.abs(second)) + noise
-    return (turns & is_odd) | np.isnan(b.value)
+    may_hide = np.isnan(b.value)
+    may_hide[turns] |= is_odd
+    return may_hide
 
 
 def first_roots(
@@ -51,7 +57,7 @@ def first_roots(
     reach, is_held = np.full(len(start), np.inf), np.zeros(len(start), dtype=bool)
     tiny = _RESOLUTION * size
     for _ in range(_MOST_STEPS):
-        a = Sample(*(part[points] for part in here))
+        a = here.at(points)
         miss = target[points] - c[points] * a.u + a.value
         newton = miss / np.maximum(c[points] - a.slope, c[points] / 2)
         is_found = (np.abs(miss) <= c[points] * tiny) | (a.u + newton == a.u)
@@ -64,7 +70,7 @@ def first_roots(
         points, miss, newton = points[goes_on], miss[goes_on], newton[goes_on]
         if not len(points):
             break
-        a = Sample(*(part[goes_on] for part in a))
+        a = a.at(goes_on)
         b = _sample_near(sample, points, a.u, _trial(a.u, newton, reach[points], beyond[points]))
         length = np.abs(b.u - a.u)
         is_doubtful = may_hide_a_pole(a, b) & np.isnan(beyond[points]) | ~np.isfinite(b.value)

@@ -30,6 +30,8 @@ _MATRIX_FREE = ("python", "none", "jacobi")
 # An automatic window has about this many unknowns per rank, which keeps its vectors near the
 # cache, and enough levels that its set-up and its history cost little beside its solve.
 _AUTO_UNKNOWNS, _AUTO_LEAST_LEVELS = 2**19, 16
+# A matrix that changes in time is nearer to its preconditioner over a short window.
+_SHORT_UNKNOWNS, _SHORT_LEAST_LEVELS, _SHORT_MOST_LEVELS = 2**16, 4, 256
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def choose_method(
         raise TooLargeError(f"{sizes} is too large for any memory")
     checkpoint, restart = (_path(options, name) for name in ("checkpoint", "restart"))
     # With one window there would be nothing to save until the end.
-    window = "auto" if checkpoint or restart else None
+    window = "auto" if checkpoint or restart or _is_quicker_in_windows(problem, options) else None
     choice = _Choice(problem, mesh, ranks, memory)
     main = choice.stage(options, sizes.nt - 1, _Defaults(window=window))
     if main.needs_uniform_levels and not mesh.timeline.is_uniform:
@@ -92,6 +94,16 @@ def time_limit(options: Options) -> float | None:
     if limit is not None and limit <= 0:
         raise InputError(f"{options.label('time_limit')} must be positive, not {limit:g}")
     return limit
+
+
+def _is_quicker_in_windows(problem: Problem, options: Options) -> bool:
+    """Only where the quickest configuration is asked for, as in fastest.opts."""
+    return _changes_in_time(problem) and options.raw("pc_bilateral_basis").lower() == "auto"
+
+
+def _changes_in_time(problem: Problem) -> bool:
+    data = terms_of(problem)
+    return data.reaction is not None or data.kappa_varies_in_time
 
 
 def _path(options: Options, name: str) -> Path | None:
@@ -191,6 +203,9 @@ class _Choice:
         if stage.factorization is not None:
             return 1  # factors grow faster than the window does
         quick = max(_AUTO_UNKNOWNS // footprint.points_per_rank // 8 * 8, _AUTO_LEAST_LEVELS)
+        if _changes_in_time(self.problem):
+            in_cache = _SHORT_UNKNOWNS // footprint.points_per_rank // 8 * 8
+            quick = min(max(in_cache, _SHORT_LEAST_LEVELS), _SHORT_MOST_LEVELS)
         return footprint.largest_window([stage], 0.8 * self.memory, min(quick, stage.levels)) or 1
 
 

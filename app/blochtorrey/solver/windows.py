@@ -73,7 +73,9 @@ class WindowSolver:
                     values += offset
             else:
                 task = NonlinearWindow(equation, window, system, rhs, previous, offset)
-                values, outcome = solve_with_reaction(task, self._branch, self._stage, self._clock)
+                values, outcome = solve_with_reaction(
+                    task, history, self._branch, self._stage, self._clock
+                )
         if outcome.failure:
             self._clock.check()
             if levels != history.levels:

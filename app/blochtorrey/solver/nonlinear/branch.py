@@ -29,13 +29,13 @@ class Branch:
         with np.errstate(all="ignore"):
             for chunk in self._layout.level_chunks(len(u)):
                 first = task.previous if chunk.start == 0 else u[chunk.start - 1 : chunk.start]
-                before = task.reaction.sample(chunk, np.concatenate([first, u[chunk][:-1]]))
-                after = task.reaction.sample(chunk, u[chunk])
-                zero = task.reaction.sample(chunk, np.zeros_like(after.u))
+                levels = np.concatenate([first, u[chunk]])
+                before, after = task.reaction.before_and_after(chunk, levels)
+                zero = task.reaction.at_zero(chunk)
                 jumps = jumps or _jumps(task, chunk, before, zero, after, size)
                 is_pushed = _is_pushed_from_zero(task, chunk, zero, after, size)
                 for sign in runaways:
-                    runaways[sign] |= bool((is_pushed & (sign * after.u < 0)).any())
+                    runaways[sign] |= bool((sign * after.u[is_pushed] < 0).any())
         if self._layout.anywhere(jumps):
             return True
         wrong = [sign for sign, runs in runaways.items() if self._layout.anywhere(runs)]
@@ -44,7 +44,7 @@ class Branch:
     def sign_lost_by(self, task: NonlinearWindow, u: np.ndarray) -> int:
         """The sign that the true solution keeps, if the one level `u` runs away from it; else 0."""
         level, size = slice(0, 1), self._layout.largest(u)
-        zero, after = (task.reaction.sample(level, values) for values in (np.zeros_like(u), u))
+        zero, after = task.reaction.at_zero(level), task.reaction.sample(level, u)
         with np.errstate(all="ignore"):
             is_pushed = _is_pushed_from_zero(task, level, zero, after, size)
         if not self._layout.anywhere(is_pushed.any()):
@@ -87,12 +87,11 @@ def _jumps(
     task: NonlinearWindow, chunk: slice, before: Sample, zero: Sample, after: Sample, size: float
 ) -> bool:
     """Whether some point, followed from its value a level before, ends at another root."""
-    crosses = (before.u * after.u < 0) & (
-        may_hide_a_pole(before, zero) | may_hide_a_pole(zero, after)
-    )
-    doubtful = np.flatnonzero(
-        (may_hide_a_pole(before, after) | crosses) & np.isfinite(before.value)
-    )
+    is_doubtful = may_hide_a_pole(before, after)
+    if (crosses := before.u * after.u < 0).any():
+        a, middle, b = (sample.at(crosses) for sample in (before, zero, after))
+        is_doubtful[crosses] |= may_hide_a_pole(a, middle) | may_hide_a_pole(middle, b)
+    doubtful = np.flatnonzero(is_doubtful & np.isfinite(before.value))
     if not len(doubtful):
         return False
     weights, start, end, value = (

@@ -1,4 +1,4 @@
-"""A first guess for Newton's method: the march in windows of one, each solved only roughly.
+"""A first guess for Newton's method: a march in short windows, each solved only roughly.
 
 Linearised about the initial state, an unstable reaction grows exponentially over the whole
 interval, and Newton's method is lost. A march follows the saturation, and needs only transforms.
@@ -15,6 +15,7 @@ from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged
 from blochtorrey.solver.march import March
+from blochtorrey.solver.nonlinear.mild import MildSteps
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 
@@ -34,27 +35,46 @@ class Rough:
 def rough_levels(task: NonlinearWindow, clock: Clock) -> Rough:
     steps, u = _RoughSteps(task), np.empty(task.system.shape)
     history = History(task.window.steps.weights, task.window.levels, u[:0].reshape(0, u[0].size))
-    march, blow_up = March(history, 1), None
+    done, blow_up = 0, None
     with logged("BTNewtonStart"), np.errstate(all="ignore"):
-        for j, stretch in enumerate(march.run(steps.solve, clock.check)):
-            level = slice(j, j + 1)
-            u[level] = stretch.values[:] + task.offset
-            if march.outcome.failure != _OUTSIDE and (blow_up := task.blow_up(level, u[level])):
+        march = March(history, steps.plan(0))
+        for stretch in march.run(steps.solve, clock.check):
+            chunk = slice(done, done + len(stretch.levels))
+            u[chunk], done = stretch.values[:] + task.offset, chunk.stop
+            if march.outcome.failure != _OUTSIDE and (blow_up := task.blow_up(chunk, u[chunk])):
                 break
-    return Rough(u[: j + 1], not march.outcome.failure, blow_up)
+            march.window = steps.plan(done)
+    return Rough(u[:done], not march.outcome.failure, blow_up)
 
 
 class _RoughSteps:
-    """Defect correction with the τ matrix, damped by the reaction's steepest slope."""
+    """Mild levels go together where they can, and the others one by one."""
 
     def __init__(self, task: NonlinearWindow) -> None:
         self._task, self._previous = task, task.previous - task.offset
         self._modes = task.system.diffusion.modes(("sine",) * len(task.layout.shape))
+        self._mild, self._is_mild = MildSteps(task, self._modes), False
+
+    def plan(self, done: int) -> int:
+        """The number of levels to take next, once `done` of the window's are."""
+        count = self._mild.plan(done, self._previous)
+        self._is_mild = count > 0
+        return max(count, 1)
 
     def solve(self, levels: range, history: History) -> tuple[np.ndarray, Outcome]:
+        first = levels.start - history.levels.start
+        chunk = slice(first, first + len(levels))
+        if self._is_mild and (w := self._mild.solve(chunk, self._previous, history)) is not None:
+            self._previous = w[-1:]
+            return w, Outcome()
+        if len(levels) > 1:
+            return self._previous, Outcome(failure="the sweeps did not settle", may_halve=True)
+        return self._damped(chunk, history)
+
+    def _damped(self, level: slice, history: History) -> tuple[np.ndarray, Outcome]:
+        """Defect correction with the τ matrix, damped by the reaction's steepest slope."""
         task, modes, layout = self._task, self._modes, self._task.layout
-        j = levels.start - task.window.levels.start
-        level, rhs = slice(j, j + 1), np.empty_like(self._previous)
+        rhs = np.empty_like(self._previous)
         history.right_hand_side(1, None, layout.by_level(rhs))
         rhs += task.rhs[level]
         diagonal, row_scale = task.time_diagonal(level), task.system.kappa.row_scale

@@ -59,6 +59,9 @@ class Newton:
         """Sets the values of the Jacobian's diagonal term."""
         raise NotImplementedError
 
+    def _before_step(self, w: np.ndarray) -> None:
+        self._linearise(w)
+
     def _prepare(self, guess: np.ndarray) -> tuple[Vec, Vec]:
         """The vectors of the unknown, which takes over the memory of `guess`, and the residual."""
         frame = self._frame
@@ -115,7 +118,7 @@ class Newton:
 
     def _jacobian(self, snes: SNES, x: Vec, operator: Mat, matrix: Mat) -> None:
         self._mind_stall(snes.getFunctionNorm())
-        self._linearise(self._frame.read(x.array_r))
+        self._before_step(self._frame.read(x.array_r))
         self._diagonal.update_means()
         if self._stage.factorization is not None:
             diagonal = self._frame.wrap(self._frame.diagonal())

@@ -7,6 +7,7 @@ from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.runtime.petsc import MPI
 
 BLOW_UP = "DIVERGED_BLOW_UP"
 
@@ -26,7 +27,7 @@ class NonlinearWindow:
         self.window, self.system, self.layout = window, system, system.layout
         self.rhs, self.previous = rhs, previous
         self.offset = 0.0 if offset is None else offset
-        self.initial_size = equation.initial_size
+        self.initial_size, self._scale = equation.initial_size, equation.scale
         self.reaction = Reaction(equation, window.instants)
 
     def time_diagonal(self, chunk: slice) -> np.ndarray:
@@ -36,6 +37,23 @@ class NonlinearWindow:
         """The diagonal of M̃ at the levels `chunk`."""
         weights = self.time_diagonal(chunk) + at_levels(self.system.diffusion.diagonal(), chunk)
         return np.broadcast_to(weights, self.rhs[chunk].shape)
+
+    def change_over(self, chunk: slice, slopes: np.ndarray) -> np.ndarray:
+        """Collective: |∂r/∂u| t^α for the steepest of `slopes`, at each level of `chunk`, with t
+        counted from the level before it. While that is small the reaction changes u little."""
+        steps, first = self.window.steps, self.window.levels.start + chunk.start
+        times = steps.levels.times[first - 1 : self.window.levels.start + chunk.stop]
+        steepest = self.layout.reduce(np.abs(slopes).max(initial=0), MPI.MAX) / self._scale
+        return steepest * (times[1:] - times[0]) ** steps.weights.alpha
+
+    def is_mild_at(self, u: np.ndarray) -> bool:
+        """Collective: whether the time term outweighs the reaction's growth twice at all the
+        window's levels, so that a step's equation has no second root nearby."""
+        is_mild = all(
+            (self.reaction.slopes(chunk, u[chunk]) < self.time_diagonal(chunk) / 2).all()
+            for chunk in self.system.chunks()
+        )
+        return not self.layout.anywhere(not is_mild)
 
     def blow_up(self, chunk: slice, u: np.ndarray) -> NotConvergedError | None:
         """Collective: an error if at one of these levels u grows faster than a step can follow.
