@@ -9,6 +9,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import bench, jobs, traffic
+from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
 
 
 def run(comm: Comm) -> None:
@@ -18,9 +19,9 @@ def run(comm: Comm) -> None:
     repeats, report, plot = options.integer("repeats", 1, 3), results.report(), results.plot()
     cases, names = _own_case(options), []
     if not cases:
-        names = options.text("cases", ",".join(bench.DEFAULT_CASES)).split(",")
+        names = options.text("cases", ",".join(DEFAULT_CASES)).split(",")
         for name in names:
-            cases += bench.CASES.get(checks.one_of("-cases", name, [*bench.CASES, "traffic"]), [])
+            cases += CASES.get(checks.one_of("-cases", name, [*CASES, "traffic"]), [])
     tables = {}
     if cases:
         tables["runs"] = bench.bench(cases, repeats)
@@ -36,10 +37,10 @@ def run(comm: Comm) -> None:
             raise NotConvergedError("some runs of the benchmark failed; the notes say why")
 
 
-def _own_case(options: Options) -> list[bench.Case]:
+def _own_case(options: Options) -> list[Case]:
     if not any(options.has(name) for name in ("example", "nx", "nt")):
         return []
     name = options.choice("example", examples.EXAMPLE_NAMES, "3")
     nx = options.integers("nx", 2, [options.integer("nt", 2, 64)])
     sizes = Sizes.checked(examples.example(name), nx, options.integer("nt", 2, nx[0]))
-    return [bench.Case("own", name, sizes)]
+    return [Case("own", name, sizes)]

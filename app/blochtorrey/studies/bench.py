@@ -1,24 +1,19 @@
 """The solver beside the baselines, each run in a fresh process, one at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.model.examples import example
-from blochtorrey.model.sizes import Sizes
+import numpy as np
+
 from blochtorrey.output.figures import figure
 from blochtorrey.output.table import Column, Row, Table
-from blochtorrey.runtime import options_file
 from blochtorrey.runtime.process import MEGABYTE
 from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
+from blochtorrey.studies.bench_cases import BASELINES, OURS, Case
 
-_BASELINES = ("plain", "stepping", "diagonalised")
-_SHIPPED = {"default": "bcgs.opts", "fastest": "fastest.opts", "lu": "lu.opts"}
-_LARGEST_LU = 70_000
-_LARGEST_BASELINE = 8192  # they form G and the time matrix in full
+_AGREEMENT = 1e-6
 _COLUMNS = (
     Column("case", "case"),
     Column("method", "method"),
@@ -31,66 +26,15 @@ _COLUMNS = (
     Column("iterations", "iter", "d"),
     Column("copies_per_iteration", "copies/iter", ".0f"),
     Column("error_max", "error", ".4e"),
+    Column("difference", "difference", ".0e"),
 )
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    example: str
-    sizes: Sizes
-    only: tuple[str, ...] = ()  # if given, just these methods, on one rank
-
-    @property
-    def unknowns(self) -> int:
-        return Mesh(example(self.example), self.sizes).unknowns
-
-    def runs(self) -> list[tuple[str, int]]:
-        """Methods, each with its number of ranks."""
-        if self.only:
-            return [(method, 1) for method in self.only]
-        runs = [(method, ranks) for method in ("default", "fastest") for ranks in (1, 2)]
-        is_square = set(self.sizes.nx) == {self.sizes.nt} and 4 < self.sizes.nt <= _LARGEST_BASELINE
-        if is_square and self.example in ("2", "3"):
-            runs += [(method, 1) for method in _BASELINES]
-        return runs + [("lu", 1)] * (self.unknowns <= _LARGEST_LU)
-
-    def job(self, method: str) -> jobs.Job:
-        if method in _BASELINES:
-            return jobs.BaselineJob(method, int(self.example), self.sizes.nt)
-        options = options_file.shipped(_SHIPPED[method])
-        return jobs.SolveJob(example(self.example), self.sizes.nx, self.sizes.nt, options)
-
-
-_OURS = ("default", "fastest")
-CASES = {
-    "small": [Case("small", "2", Sizes((128,), 128))],
-    "1d": [Case("1d", "2", Sizes((2048,), 2048))],
-    "2d": [Case("2d", "3", Sizes((256, 256), 256))],
-    "prime": [Case("prime", "2", Sizes((1009,), 1009))],
-    "3d": [Case("3d", "cube", Sizes((48, 48, 48), 64))],
-    "long": [
-        Case("long/10", "2", Sizes((64,), 6554), _OURS),
-        Case("long", "2", Sizes((64,), 65536)),
-    ],
-    "wide": [
-        Case("wide/10", "2", Sizes((6554,), 64), _OURS),
-        Case("wide", "2", Sizes((65536,), 64)),
-    ],
-    "large": [Case("large", "cube", Sizes((96, 96, 96), 128), _OURS)],
-}
-DEFAULT_CASES = tuple(name for name in CASES if name != "large")
 
 
 def bench(cases: Sequence[Case], repeats: int) -> Table:
     table = Table(f"Whole job less interpreter start-up; medians of {repeats}", _COLUMNS)
     for case in cases:
         table.rows += _case_rows(case, repeats)
-    table.notes += [
-        f"{case.name}: Example {case.example}, nx {case.sizes.nx[0]}, nt {case.sizes.nt}, "
-        f"{case.unknowns:,} unknowns"
-        for case in cases
-    ]
+    table.notes += [f"{case.name}: {case.description}" for case in cases]
     table.notes += _ratios(table.rows)
     table.notes += [
         f"{r['case']}, {r['method']}: {r['message']}" for r in table.rows if "message" in r
@@ -99,7 +43,10 @@ def bench(cases: Sequence[Case], repeats: int) -> Table:
         "vs plain, vs best: how many times faster than plain, and than the quickest baseline.",
         "vectors: a rank's peak memory, interpreter included, over that of one whole solution.",
         "copies/iter: one iteration's time over that of a plain copy of one whole solution.",
+        "difference: where no exact solution is known, from the default's last level, relative.",
     ]
+    if any(row["method"] == "levels" for row in table.rows):
+        table.notes.append("levels: fastest.opts with -time_basis levels.")
     return table
 
 
@@ -110,14 +57,27 @@ def _case_rows(case: Case, repeats: int) -> list[Row]:
         reports[run].append(jobs.run_apart(case.job(run[0]), run[1]))
     copy = jobs.run_apart(jobs.CopyJob(case.unknowns))
     rows = [_row(case, *run, results, copy) for run, results in reports.items()]
-    times = {
-        r["method"]: r["seconds"] for r in rows if r["method"] in _BASELINES and "seconds" in r
-    }
+    times = {r["method"]: r["seconds"] for r in rows if r["method"] in BASELINES and "seconds" in r}
     for row in rows:
         if "plain" in times and "seconds" in row:
             row["speedup_over_plain"] = times["plain"] / row["seconds"]
+        if times and "seconds" in row:
             row["speedup_over_best"] = min(times.values()) / row["seconds"]
+    default, *others = (results[0] for results in reports.values())
+    for row, report in zip(rows[1:], others, strict=True):
+        row |= agreement(report, default)
     return rows
+
+
+def agreement(report: jobs.Report, default: jobs.Report) -> Row:
+    """How far a run's last level is from the default's, with a message if that is too far."""
+    if "last_level" not in report or "last_level" not in default:
+        return {}
+    level, expected = report["last_level"], default["last_level"]
+    difference = float(np.abs(level - expected).max() / np.abs(expected).max())
+    if difference <= _AGREEMENT:
+        return {"difference": difference}
+    return {"difference": difference, "message": "its result is not that of the default"}
 
 
 def _row(case: Case, method: str, ranks: int, reports: list[jobs.Report], copy: jobs.Report) -> Row:
@@ -130,8 +90,11 @@ def _row(case: Case, method: str, ranks: int, reports: list[jobs.Report], copy: 
     row["ns_per_unknown"] = 1e9 * row["seconds"] / unknowns
     row["peak_memory_mb"] = median(report["peak_memory_mb"] for report in reports)
     row["vectors"] = row["peak_memory_mb"] * MEGABYTE / (8 * unknowns)
-    row["iterations"], row["error_max"] = reports[0].get("iterations"), reports[0]["error_max"]
-    if copy["converged"] and reports[0].get("ksp_type") == "bcgs":
+    row["iterations"], row["error_max"] = (
+        reports[0].get(key) for key in ("iterations", "error_max")
+    )
+    has_cost = reports[0].get("ksp_type") == "bcgs" and reports[0]["iteration_costs"][0]
+    if copy["converged"] and has_cost:
         seconds = median(report["iteration_costs"][0]["seconds"] for report in reports)
         row["copies_per_iteration"] = seconds / copy["seconds"]["total"]
     return row
@@ -161,7 +124,9 @@ def draw(table: Table, path: Path) -> None:
         for case, panel in zip(cases, panels, strict=False):
             own = [row for row in rows if row["case"] == case]
             labels = [row["method"] + ", 2 ranks" * (row["ranks"] == 2) for row in own]
-            colours = ["tab:blue" if row["method"] in _OURS else "tab:gray" for row in own]
+            colours = [
+                "tab:blue" if row["method"] in (*OURS, "levels") else "tab:gray" for row in own
+            ]
             bars = panel.barh(labels, [row["seconds"] for row in own], color=colours)
             panel.bar_label(bars, fmt="%.3g", padding=2)
             panel.invert_yaxis()

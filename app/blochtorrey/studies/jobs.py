@@ -38,6 +38,7 @@ class SolveJob:
     nt: int
     options: Mapping[str, Any] = field(default_factory=dict)
     output: Path | None = None
+    gives_last_level: bool = False  # at the interior points
 
     def run(self, comm: Any = None) -> Report:
         """The solve's report, whether or not it converged, with what a study needs besides."""
@@ -47,6 +48,7 @@ class SolveJob:
         from blochtorrey.runtime.petsc import failing_together, mpi_comm
         from blochtorrey.solver import driver
         from blochtorrey.solver.kept import Keeping
+        from blochtorrey.solver.solution import Solution
 
         comm = mpi_comm(comm)
         with Options().overridden(self.options):
@@ -59,6 +61,9 @@ class SolveJob:
                     with contextlib.suppress(WriteError):  # the run's row then lacks a difference
                         write_solution(record, self.output, viewer=False)
                 report = record.report | {"iteration_costs": comm.allgather(record.iteration_cost)}
+                if self.gives_last_level:
+                    level = Solution(record).level(-1)
+                    report["last_level"] = level[(slice(1, -1),) * level.ndim]
             except NotConvergedError as error:
                 report = error.report
             except InputError as error:
@@ -78,12 +83,29 @@ class BaselineJob:
 
         began = time.perf_counter()
         error = baselines.run(getattr(baselines, self.method), self.example, self.size)
-        return {
-            "converged": True,
-            "seconds": {"total": time.perf_counter() - began},
-            "peak_memory_mb": process.peak_bytes() / process.MEGABYTE,
-            "error_max": float(error),
-        }
+        return _measured(began) | {"error_max": float(error)}
+
+
+@dataclass(frozen=True)
+class SteppingJob:
+    case: str
+    nx: int
+    nt: int
+
+    def run(self) -> Report:
+        from blochtorrey.studies import stepping_baselines
+
+        began = time.perf_counter()
+        level = getattr(stepping_baselines, self.case)(self.nx, self.nt)
+        return _measured(began) | {"last_level": level}
+
+
+def _measured(began: float) -> Report:
+    return {
+        "converged": True,
+        "seconds": {"total": time.perf_counter() - began},
+        "peak_memory_mb": process.peak_bytes() / process.MEGABYTE,
+    }
 
 
 @dataclass(frozen=True)
@@ -102,7 +124,7 @@ class CopyJob:
         return {"converged": True, "seconds": {"total": float(np.median(times))}}
 
 
-Job = SolveJob | BaselineJob | CopyJob
+Job = SolveJob | BaselineJob | SteppingJob | CopyJob
 
 
 def can_start_processes() -> bool:
