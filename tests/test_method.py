@@ -92,7 +92,7 @@ def test_diagonal_scaling_changes_no_answer(more, data):
     [
         ({"ksp_max_it": 1, "ksp_error_if_not_converged": True}, {}),
         ({"start_ksp_max_it": 1, "start_ksp_error_if_not_converged": True}, {}),
-        ({"snes_max_it": 1, "snes_error_if_not_converged": True}, {"reaction": "-90*u^3"}),
+        ({"snes_max_it": 0, "snes_error_if_not_converged": True}, {"reaction": "-9*u^3"}),
     ],
 )
 def test_asking_petsc_for_an_error_still_gives_a_report(options, data):

@@ -94,8 +94,11 @@ class QuickNewton(PlainNewton):
             residual = task.rhs[chunk] + task.reaction.values(chunk, unchanged)
             squares += float(np.vdot(residual, residual))
         self._unchanged_norm = math.sqrt(self._layout.reduce(squares))
-        if math.isfinite(self._unchanged_norm) and "snes_rtol" not in self._stage.given:
-            self._enough = self._stage.rtol * self._unchanged_norm
+        is_asked = not self._stage.given.keys().isdisjoint(("snes_rtol", "snes_atol"))
+        if math.isfinite(self._unchanged_norm) and not is_asked:
+            share = self._stage.rtol / SLACK  # a growth term multiplies what each window leaves
+            self._snes.setTolerances(rtol=share)
+            self._enough = share * self._unchanged_norm
         return super().solve(guess)
 
     def _before_step(self, w: np.ndarray) -> None:
