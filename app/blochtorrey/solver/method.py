@@ -98,7 +98,8 @@ def time_limit(options: Options) -> float | None:
 
 def _is_quicker_in_windows(problem: Problem, options: Options) -> bool:
     """Only where the quickest configuration is asked for, as in fastest.opts."""
-    return _changes_in_time(problem) and options.raw("pc_bilateral_basis").lower() == "auto"
+    is_asked = all(options.raw(o).lower() == "auto" for o in ("pc_bilateral_basis", "time_basis"))
+    return is_asked and _changes_in_time(problem)
 
 
 def _changes_in_time(problem: Problem) -> bool:
