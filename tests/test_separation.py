@@ -65,3 +65,11 @@ def test_levels_are_expanded_only_when_asked_for():
     tracemalloc.stop()
     assert peak < 8 * nx**2 * nt / 8
     assert middle == pytest.approx(solve(problem, nx, 100).at(0.5), abs=1e-3)
+
+
+@pytest.mark.parametrize("source", ["delta(x - t)", "t*delta(x - 0.5 - 0.3*sin(6*t))"])
+def test_a_moving_delta_is_not_taken_for_a_product(source):
+    problem = Problem(alpha=0.6, beta=1.6, domain=[(0, 1)], initial=0, source=source)
+    expected = solve(problem, 64, 64, {"window": 4}).gather()
+    found = solve(problem, 64, 64, {"time_basis": "auto"}).gather()
+    np.testing.assert_allclose(found, expected, atol=1e-7 * expected.max())

@@ -21,7 +21,8 @@ def without_masses(tree: Node) -> Node:
         if node.operation != DELTA:
             return None
         positive = Node("+", number(2), Node("arctan", _at_origin(*node.operands)))
-        return Node("+", positive, Node("*", number(0), *node.operands))
+        # Like a moving delta, the arctan of its argument is no sum of products in t and x.
+        return Node("+", positive, Node("*", number(0), Node("arctan", *node.operands)))
 
     return rewritten(tree, stand_in) if tree.has_delta else tree
 
