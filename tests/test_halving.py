@@ -1,5 +1,6 @@
 """Windows that are too ill-conditioned to solve are halved."""
 
+import numpy as np
 import pytest
 
 import reference
@@ -64,3 +65,11 @@ def test_a_failed_window_is_halved_until_it_is_solved(monkeypatch, data, widest,
     assert reference.relative(halved.gather(), whole.gather()) < 1e-7
     with pytest.raises(NotConvergedError, match="DIVERGED_HERE"):
         solve(problem, 16, 13, {"ksp_max_it": 999})
+
+
+@pytest.mark.parametrize("time_basis", ["levels", "auto"])
+def test_growth_by_many_orders_is_right_at_every_level(time_basis):
+    common = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": "sin(pi*x)"}
+    solution = solve(Problem(**common, reaction="45*u"), 16, 1000, {"time_basis": time_basis})
+    rate = 45 - (32 * np.sin(np.pi / 32)) ** 2
+    np.testing.assert_allclose(solution.gather()[:, 8], np.exp(rate * solution.t), rtol=0.03)

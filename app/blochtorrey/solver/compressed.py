@@ -30,6 +30,7 @@ from blochtorrey.solver.windows import Timer
 
 _MOST_FIELDS, _MOST_FUNCTIONS = 24, 200
 _LARGE_GRID = 2**18  # points, from which on a spare function costs more than a round of the search
+_MOST_GROWTH = 12.0  # the logarithm of a factor, beyond which round-off swamps the early levels
 _LEVEL = slice(0, 1)
 
 
@@ -137,6 +138,9 @@ class CompressedSolver:
         spectrum = self._spectrum()
         if spectrum[0] < -0.5 * self._time.diagonal.min():
             raise NotCompressible("the reaction grows too fast for the time step")
+        alpha, span = self._steps.weights.alpha, self._instants.times[-1]
+        if -spectrum[0] / self._equation.scale * span**alpha > _MOST_GROWTH**alpha:
+            raise NotCompressible("the reaction may make u grow by too many orders")
         at_once = 1 if math.prod(self._layout.points) > _LARGE_GRID else 8
         arguments = (self._time, profiles, spectrum, tolerance, self._most_functions, at_once)
         with logged("BTTimeBasis"):

@@ -7,9 +7,10 @@ import numpy as np
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.petsc import SNES, PETSc, Vec
 from blochtorrey.solver.nonlinear.snes import Newton
-from blochtorrey.solver.outcome import SLACK, Outcome
+from blochtorrey.solver.outcome import FALSE_CONVERGENCE, SLACK, Outcome
 
 _LOOSEST_STEP = 0.01
+_MOST_GROWTH, _MOST_ROUND_OFF = 1e4, 1e-7  # both beside a window's data
 
 
 class PlainNewton(Newton):
@@ -34,7 +35,20 @@ class PlainNewton(Newton):
             if not residual.norm() <= SLACK * max(self._snes.rtol * first_norm, self._enough):
                 self._linearise(self._frame.read(self._entries))  # round-off may account for it
         outcome = self._judge(first_norm, residual.norm(), self._floor)
-        return self._frame.leave(self._entries), outcome
+        w = self._frame.leave(self._entries)
+        if not outcome.failure and self._is_swamped(w, first_norm, outcome.residual_norm):
+            outcome.reason, outcome.may_halve = FALSE_CONVERGENCE, True
+            outcome.failure = "u grows by so many orders in one window that round-off swamps it"
+        return w, outcome
+
+    def _is_swamped(self, w: np.ndarray, first_norm: float, norm: float) -> bool:
+        """Whether the round-off of a window's large last levels hides errors in its first."""
+        task, size = self._task, self._layout.norm
+        if task.system.levels == 1 or norm <= SLACK * self._snes.rtol * first_norm:
+            return False
+        weights = task.own_weights(slice(task.system.levels - 1, None))
+        data = size(weights * task.previous) + size(task.rhs) + first_norm
+        return norm > _MOST_ROUND_OFF * data and size(weights * w[-1]) > _MOST_GROWTH * data
 
     def _function(self, snes: SNES, x: Vec, f: Vec) -> None:
         evaluated, self._evaluated = self._evaluated, None
