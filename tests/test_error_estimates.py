@@ -107,3 +107,21 @@ def test_a_tolerance_finds_a_brief_smooth_pulse():
     problem = Problem(**keys, source="exp(-((t - 4e-4)/3e-8)^2)")
     integral = solve(problem, nx=2, tolerance=1e-4).level(-1)[1]
     assert integral == pytest.approx(3e-8 * np.sqrt(np.pi), rel=2e-4)
+
+
+def test_a_tolerance_finds_a_pulse_in_an_array_that_the_first_levels_miss():
+    times = np.linspace(0, 1, 2001)
+    series = np.maximum(1 - np.abs(times - 0.71) / 0.005, 0)
+    common = {"alpha": 0.6, "beta": 1.6, "domain": [(0, 1)], "initial": 0}
+    problem = Problem(**common, source=np.outer(series, np.ones(3)))
+    with pytest.warns(UserWarning, match="changes briefly between t = 0.707"):
+        solve(problem, 8, 16)
+    same = Problem(**common, source="maximum(1 - abs(t - 0.71)/0.005, 0)")
+    found, expected = (solve(p, tolerance=3e-3).level(-1).max() for p in (problem, same))
+    assert found == pytest.approx(expected, rel=6e-3)
+
+
+def test_a_tolerance_follows_growth_that_blows_up_on_few_levels():
+    common = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": "sin(pi*x)"}
+    solution = solve(Problem(**common, kappa=0.1, reaction="9*u"), tolerance=1e-2)
+    assert solution.level(-1).max() == pytest.approx(np.exp(9 - 0.1 * np.pi**2), rel=1e-2)

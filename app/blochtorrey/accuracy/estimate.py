@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from blochtorrey.accuracy.trials import Trial, Trials
+from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.problem import is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
+from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.solver.solution import Record
 
 _COARSENING = 16
@@ -91,7 +93,12 @@ def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
     nt = min(max(sizes.nt // _COARSENING, _LEAST_NT * segments), sizes.nt)
 
     def differs(one: Sizes, other: Sizes) -> bool:
-        return one != other and trials.difference(Trial(one), Trial(other)) > _ALIKE
+        try:
+            return one != other and trials.difference(Trial(one), Trial(other)) > _ALIKE
+        except NotConvergedError as error:  # a reaction may be too quick for the coarse grid
+            if error.reason == TIME_LIMIT:
+                raise
+            return True
 
     while True:
         if differs(Sizes(nx, nt), Sizes(nx, sizes.nt)):

@@ -27,6 +27,7 @@ _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
 _TIMED_GROWTH = 8  # of the unknowns from one kept result to the next, under a time limit
 _ROUGH = 0.03
+_BLOW_UP_NT = 2048  # steps, from which on a blow-up is believed
 _STALLS = 3  # refinements that hardly help, before giving up
 
 KeepingFor = Callable[[Method], Keeping]
@@ -65,6 +66,7 @@ class Search:
     def run(self) -> Attempt:
         sizes, best = self._first_sizes, None
         self._fitting_options(sizes)  # a slip in the options must not wait for the search
+        sizes = self._with_steps_that_follow(sizes)
         if self._limit is not None:  # there must be a result, whenever the time runs out
             best = self._attempt(sizes, Trials(self._problem, self._comm, None))
         while best is None or best.estimate.total > self._tolerance:
@@ -80,6 +82,18 @@ class Search:
             if obstacle and best.estimate.total > self._tolerance:
                 return replace(best, obstacle=obstacle)
         return best
+
+    def _with_steps_that_follow(self, sizes: Sizes) -> Sizes:
+        """On too few levels, quick growth looks like a blow-up."""
+        while self._problem.reaction is not None and self._nt is None and sizes.nt < _BLOW_UP_NT:
+            try:
+                estimate_at(sizes, self._trials)
+                break
+            except NotConvergedError as error:
+                if error.reason == TIME_LIMIT:
+                    break
+                sizes = Sizes(sizes.nx, 2 * sizes.nt)
+        return sizes
 
     def _sizes_after(self, sizes: Sizes, best: Attempt | None) -> tuple[Sizes, str]:
         """The sizes to solve at next, found by trials alone, and what keeps them too small."""

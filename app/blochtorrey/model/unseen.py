@@ -9,6 +9,7 @@ import numpy as np
 
 from blochtorrey.model.averaging.cover import Cover
 from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.features.array_pulses import Pulse, find_missed_pulse
 from blochtorrey.model.features.bumps import Bump, find_bumps
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
@@ -61,7 +62,18 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
                 unseen = _worst(land, cover, has_graded_levels(problem))
             if unseen is not None:
                 found.setdefault(field.key, unseen)
+        elif field is not None and (pulse := find_missed_pulse(field, times)) is not None:
+            found.setdefault(field.key, _of_array(field.key, pulse, times))
     return list(found.values())
+
+
+def _of_array(key: str, pulse: Pulse, times: np.ndarray) -> Unseen:
+    nt = _rounded_up(_CELLS_ACROSS * pulse.step * (len(times) - 1) / (pulse.end - pulse.start))
+    text = (
+        f"the array for {key} changes briefly between t = {pulse.start:g} and {pulse.end:g}; the "
+        f"grid's spacing there is {pulse.step:.2g}, so it misses that; use nt = {nt} or more"
+    )
+    return Unseen(text, nt=nt, breaks=(pulse.start, pulse.end))
 
 
 def _worst(land: Landscape, cover: Cover | None, is_graded: bool) -> Unseen | None:
@@ -154,9 +166,8 @@ def _around(land: Landscape, bump: Bump) -> tuple[float, ...]:
     for axis, width in bump.widths.items():
         if land.names[axis] == "t":
             digits, centre = 1 - math.floor(math.log10(width)), float(bump.centre[axis])
-            return tuple(
-                round(max(centre + side * 2 * float(width), 0), digits) for side in (-1, 1)
-            )
+            sides = (round(centre + side * 2 * float(width), digits) for side in (-1, 1))
+            return tuple(time for time in sides if time > 0)
     return ()
 
 
