@@ -8,7 +8,7 @@ from blochtorrey.model import checks, examples
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
-from blochtorrey.studies import bench, jobs, traffic
+from blochtorrey.studies import bench, jobs, traffic, work_precision
 from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
 
 
@@ -21,10 +21,12 @@ def run(comm: Comm) -> None:
     if not cases:
         names = options.text("cases", ",".join(DEFAULT_CASES)).split(",")
         for name in names:
-            cases += CASES.get(checks.one_of("-cases", name, [*CASES, "traffic"]), [])
+            cases += CASES.get(checks.one_of("-cases", name, [*CASES, "precision", "traffic"]), [])
     tables = {}
     if cases:
         tables["runs"] = bench.bench(cases, repeats)
+    if "precision" in names:
+        tables["precision"] = work_precision.work_precision(repeats)
     if "traffic" in names:
         tables |= {"traffic": traffic.counted(), "projection": traffic.projected()}
     rows = [row for table in tables.values() for row in table.rows]
@@ -33,6 +35,8 @@ def run(comm: Comm) -> None:
         results.write_report(report, {name: table.rows for name, table in tables.items()}, rows)
         if cases:
             results.write(plot, partial(bench.draw, tables["runs"]))
+        elif "precision" in tables:
+            results.write(plot, partial(work_precision.draw, tables["precision"]))
         if any("message" in row for row in rows):
             raise NotConvergedError("some runs of the benchmark failed; the notes say why")
 

@@ -84,7 +84,8 @@ _OWN = {
         "-plot FILE.png": "the picture (the solution's name, with .png)",
     },
     "bench": {
-        "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide (these seven), large, traffic",
+        "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide, kappa, allen_cahn, allen_cahn_1d, "
+        "high_rank (all these), large, precision, traffic",
         "-example NAME": "in place of -cases, one case of your own, with -nx and -nt",
         "-repeats N": "runs of each method, of which the median counts (3)",
         **_REPORT,

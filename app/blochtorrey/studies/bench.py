@@ -123,7 +123,7 @@ def draw(table: Table, path: Path) -> None:
     with figure(path, table.title, -(-len(cases) // columns) or 1, columns) as panels:
         for case, panel in zip(cases, panels, strict=False):
             own = [row for row in rows if row["case"] == case]
-            labels = [row["method"] + ", 2 ranks" * (row["ranks"] == 2) for row in own]
+            labels = [row["method"] + (", 2 ranks" if row["ranks"] == 2 else "") for row in own]
             colours = [
                 "tab:blue" if row["method"] in (*OURS, "levels") else "tab:gray" for row in own
             ]
