@@ -167,7 +167,7 @@ def test_smooth_data_and_the_papers_examples_on_tiny_grids(size):
 @pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("examples/*.toml")))
 def test_the_example_files_get_no_warning(path):
     keys = problem_file.read_keys(path, {})
-    nx, nt = keys.pop("nx"), keys.pop("nt")
+    nx, nt = keys.pop("nx", 32), keys.pop("nt", 32)
     assert warnings_for(Problem(**keys), nx, nt) == []
 
 
