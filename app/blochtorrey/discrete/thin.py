@@ -45,11 +45,28 @@ class ThinMatrix:
     def add_levels(self, sample: Sample) -> None:
         """Reads every level. A few from all over come first, so that a high rank shows early."""
         count = len(self.profiles)
-        spread = np.unique(np.linspace(0, count - 1, 2 * self._most).round().astype(int))
-        for levels in (spread, np.setdiff1d(np.arange(count), spread)):
-            for chunk in self._layout.level_chunks(len(levels), lines=2048):
-                shares = self._absorb(sample(levels[chunk]), np.ones(len(levels[chunk])))
-                self.profiles[levels[chunk]] += shares
+        spread = np.unique(np.linspace(0, count - 1, self._most + 4).round().astype(int))
+        rows = sample(spread)
+        if self._clear_rank(rows) > self._most:
+            raise TooManyFields
+        self._add_rows(spread, rows)
+        del rows
+        others = np.setdiff1d(np.arange(count), spread)
+        for chunk in self._layout.level_chunks(len(others), lines=2048):
+            self._add_rows(others[chunk], sample(others[chunk]))
+
+    def _clear_rank(self, rows: np.ndarray) -> int:
+        """A lower bound, which is far quicker to find than the fields."""
+        gram = self._layout.reduce(rows @ rows.T)
+        if not np.isfinite(gram).all():
+            return 0
+        squares = np.linalg.eigvalsh(gram)
+        return self._layout.comm.bcast(int(np.count_nonzero(squares > 1e-12 * squares[-1])))
+
+    def _add_rows(self, levels: np.ndarray, rows: np.ndarray) -> None:
+        for chunk in self._layout.level_chunks(len(levels), lines=2048):
+            shares = self._absorb(rows[chunk], np.ones(len(levels[chunk])))
+            self.profiles[levels[chunk]] += shares
 
     def _absorb(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The coefficients of `rows` in the fields, after adding those that they need."""

@@ -9,6 +9,7 @@ from blochtorrey.model.separation import is_affine
 from blochtorrey.solver.stage import Stage
 
 _LEAST_UNKNOWNS = 40_000  # below which finding the basis takes longer than the levels do
+_FEW_POINTS, _MANY_LEVELS = 200, 4096  # likewise, as the basis costs as much as 200 points do
 
 
 def expected_functions(stage: Stage, problem: Problem, mesh: Mesh) -> int:
@@ -21,7 +22,10 @@ def expected_functions(stage: Stage, problem: Problem, mesh: Mesh) -> int:
     timeline = mesh.timeline
     usual = math.ceil(12 + 22 * problem.alpha if timeline.is_uniform else 30 + 16 * problem.alpha)
     is_large = math.prod(mesh.points) * stage.levels >= _LEAST_UNKNOWNS
-    is_quicker = is_large and stage.levels >= 1.5 * usual
+    is_narrow = math.prod(mesh.points) < _FEW_POINTS and stage.levels > _MANY_LEVELS
+    is_quicker = (
+        is_large and stage.levels >= 1.5 * usual and not (is_narrow and timeline.is_uniform)
+    )
     if obstacle or not (is_quicker or stage.time_basis == "compressed"):
         return 0
     return min(usual, stage.levels)
