@@ -26,7 +26,8 @@ def _unquoted(value: Any, kind: Callable[[str], Any]) -> Any:
 
 
 def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = math.inf) -> float:
-    number = _unquoted(value, float)
+    # A float32 would overflow in the comparison with 1e300.
+    number = float(value) if isinstance(value, np.floating) else _unquoted(value, float)
     if is_number(number) and above < number <= up_to and abs(number) < 1e300:
         return float(number)
     limits = f" with {above:g} < {key}" if above > -math.inf else ""
