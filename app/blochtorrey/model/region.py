@@ -1,0 +1,166 @@
+"""The part of the box that is the domain, from a formula, a callable or a segmented image."""
+
+import itertools
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.arrays.kinds import values_of
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.fields import Field
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
+
+_EXAMPLE = 'such as "x^2 + y^2 < 1"'
+_LABEL_ERROR = 1e-4  # a file's scaling turns 255 into 1 only to single precision
+
+
+class Region:
+    """The points of the box `domain` that `data` marks. Formulas may use the `scalars`.
+
+    An image's voxels fill the box. `mask` says which are inside, and `voxels` is its shape.
+    Along each axis, places that differ by less than its `round_off` count as one.
+    """
+
+    def __init__(
+        self, data: Any, domain: Sequence[tuple[float, float]], scalars: Mapping[str, float]
+    ) -> None:
+        self.given, self.domain = data, tuple(domain)
+        self.round_off = tuple(2.0**-46 * max(abs(low), abs(high)) for low, high in domain)
+        self.mask: np.ndarray | None = None
+        self.voxels: tuple[int, ...] | None = None
+        if isinstance(data, str) or callable(data):
+            self._condition = _Condition(data, self.domain, scalars)
+        else:
+            self.mask = _mask_of(data, len(domain))
+            self.voxels = self.mask.shape
+
+    def contains(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """Which points are inside, for one array per axis. The arrays broadcast together."""
+        nearest = [np.clip(at, *ends) for at, ends in zip(coordinates, self.domain, strict=True)]
+        inside = self.marks(nearest)
+        for at, in_box, round_off in zip(coordinates, nearest, self.round_off, strict=True):
+            inside = inside & (np.abs(at - in_box) <= round_off)
+        return np.asarray(inside)
+
+    def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """What `contains` gives, more quickly, for points that are known to lie in the box."""
+        if self.mask is None:
+            return self._condition(coordinates)
+        # A point between voxels is inside only if they all are, so no side is favoured.
+        choices = []
+        for axis, at in enumerate(coordinates):
+            below, above = self.voxels_beside(axis, at)
+            choices.append([below] if np.array_equal(below, above) else [below, above])
+        inside = np.array(True)
+        for index in itertools.product(*choices):
+            inside = inside & self.mask[index]
+        return inside
+
+    def in_voxels(self, axis: int, places: np.ndarray) -> np.ndarray:
+        """Distances from the low face in voxels, which are whole numbers between voxels."""
+        assert self.voxels is not None
+        low, high = self.domain[axis]
+        density = self.voxels[axis] / (high - low)
+        distances = (np.clip(places, low, high) - low) * density
+        whole = np.rint(distances)
+        is_whole = np.abs(distances - whole) <= self.round_off[axis] * density
+        return np.where(is_whole, whole, distances)
+
+    def voxels_beside(self, axis: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of the voxels just below and just above each place, within the image."""
+        assert self.voxels is not None
+        distances = self.in_voxels(axis, places)
+        below = np.maximum(np.ceil(distances) - 1, 0)
+        above = np.minimum(np.floor(distances), self.voxels[axis] - 1)
+        return below.astype(np.intp), above.astype(np.intp)
+
+
+class _Condition:
+    """A formula or callable that is true inside and false outside."""
+
+    def __init__(
+        self, data: Any, domain: Sequence[tuple[float, float]], scalars: Mapping[str, float]
+    ) -> None:
+        self._names = AXIS_NAMES[: len(domain)]
+        fixed = {name: value for name, value in scalars.items() if name != "t"}
+        self._field = Field("region", data, self._names, fixed)
+        starts = {f"{name}_min": low for name, (low, _) in zip(self._names, domain, strict=True)}
+        self._constants = {**self._field.scalars, **starts}
+        self._has_heaviside = False
+        if (formula := self._field.formula) is not None:
+            if formula.has_masses or not formula.tree.names.isdisjoint(["nx", "nt"]):
+                raise InputError("the formula for region can't use nx, nt or delta")
+            if not self._field.variables:
+                raise _not_a_region(data)
+            self._has_heaviside = any(node.operation == "heaviside" for node in formula.tree.walk())
+        # A trial at unremarkable points finds most faults now, and on every rank.
+        shares = (np.arange(16) + 0.618034) / 16
+        self(np.ix_(*[low + shares * (high - low) for low, high in domain]), is_trial=True)
+
+    def __call__(self, coordinates: Sequence[np.ndarray], is_trial: bool = False) -> np.ndarray:
+        points = np.broadcast(*coordinates)
+        if not points.size:
+            return np.zeros(points.shape, bool)
+        if self._field.formula is None:  # a callable may stack its arguments, or write to them
+            coordinates = [np.array(np.broadcast_to(at, points.shape)) for at in coordinates]
+        named = dict(zip(self._names, coordinates, strict=True))
+        values = self._field.call(self._constants | named, points.shape)
+        inside = values == 1
+        is_unclear = values != inside
+        if is_unclear.any():
+            # On the wall itself heaviside gives 1/2, which counts as outside.
+            is_wall = self._has_heaviside and not (is_trial and is_unclear.mean() > 0.25)
+            if not (is_wall and values.min() >= 0 and values.max() <= 1):
+                raise InputError(
+                    f"region must be true or false (1 or 0) at each point, but gives "
+                    f"{values[is_unclear][0]:g}; write a comparison, {_EXAMPLE}, and join "
+                    "several with 'and' or 'or' (& or | in a callable)"
+                )
+        return inside if inside.shape == points.shape else np.broadcast_to(inside, points.shape)
+
+
+def _not_a_region(data: Any) -> InputError:
+    return InputError(
+        f"region must be a condition on the coordinates, {_EXAMPLE}, a callable or an array of "
+        f"labels, not {reprlib.repr(data)}; leave it out to use the whole box"
+    )
+
+
+def _mask_of(data: Any, dimension: int) -> np.ndarray:
+    try:
+        labels = np.asarray(values_of(np.ma.filled(data, 0) if np.ma.isMA(data) else data))
+    except ValueError:
+        raise _not_a_region(data) from None
+    if labels.dtype.kind not in "biuf" or labels.ndim == 0 or labels.size == 0:
+        raise _not_a_region(data)
+    single = [axis for axis in reversed(range(labels.ndim)) if labels.shape[axis] == 1]
+    if not dimension <= labels.ndim <= dimension + len(single):
+        raise InputError(
+            f"region has the shape {labels.shape}, but the domain is {dimension}D: "
+            "give an array with one axis for each of the domain's"
+        )
+    labels = labels.squeeze(tuple(single[: labels.ndim - dimension]))
+    mask = np.empty(labels.shape, bool)
+    for rows in spans(len(labels), 16 * CHUNK_ELEMENTS // labels[0].size):
+        mask[rows] = _whole(labels[rows]) != 0
+    if not mask.any():
+        raise InputError("region is empty: its array holds only zeros or NaN")
+    return mask
+
+
+def _whole(labels: np.ndarray) -> np.ndarray:
+    if labels.dtype.kind != "f":
+        return labels
+    labels = np.where(np.isnan(labels), 0, labels)
+    whole = np.rint(labels)
+    with np.errstate(invalid="ignore"):
+        is_label = np.abs(labels - whole) <= _LABEL_ERROR
+    if not is_label.all():
+        raise InputError(
+            f"region's array must hold whole-number labels, with 0 outside, but holds "
+            f"{labels[~is_label][0]:g}; threshold a map of fractions first, as in array > 0.5"
+        )
+    return whole
