@@ -1,4 +1,4 @@
-"""Arrays from .npy and CSV files."""
+"""Arrays from .npy, NIfTI and CSV files."""
 
 from pathlib import Path
 
@@ -6,13 +6,22 @@ import numpy as np
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.csv_file import read_csv
+from blochtorrey.model.nifti_file import read_nifti
+
+_NIFTI_ENDINGS = (".nii", ".nii.gz")
+
+
+def names_array_file(text: str) -> bool:
+    return text.strip().lower().endswith((".npy", ".csv", *_NIFTI_ENDINGS))
 
 
 def read_array(path: Path, dimension: int) -> np.ndarray:
     if path.suffix.lower() == ".npy":
         return _read_npy(path)
+    if path.name.lower().endswith(_NIFTI_ENDINGS):
+        return read_nifti(path, dimension)
     if dimension == 3:
-        raise InputError(f"'{path}': a CSV file holds one or two axes; use .npy in 3D")
+        raise InputError(f"'{path}': a CSV file holds one or two axes; use .npy in 3D, or NIfTI")
     return read_csv(path, dimension)
 
 

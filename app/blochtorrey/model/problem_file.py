@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from blochtorrey.errors import InputError, suggestion
 from blochtorrey.model import checks
-from blochtorrey.model.array_file import read_array
+from blochtorrey.model.array_file import names_array_file, read_array
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.text_file import read_text
 
 PROBLEM_KEYS = tuple(field.name for field in dataclasses.fields(Problem) if field.init)
 _KEYS = (*PROBLEM_KEYS, "nx", "nt")
 _REQUIRED = ("alpha", "beta", "domain", "initial")
-_MAY_BE_FILES = ("initial", "kappa", "source", "exact")
+_MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
 
 
 def read_keys(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,3 +45,8 @@ def read_keys(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
         return read_array(path.parent / value["file"], dimension)
 
     return keys | {key: with_arrays(key, keys[key]) for key in _MAY_BE_FILES if key in keys}
+
+
+def region_from_text(text: str, dimension: int) -> np.ndarray | str:
+    """The array in the file that the option -region names, or else its text, as a formula."""
+    return read_array(Path(text.strip()), dimension) if names_array_file(text) else text
