@@ -3,26 +3,33 @@
 Points and steps are arrays of the shape [axis, point].
 """
 
-import functools
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 Indicator = Callable[[Sequence[np.ndarray]], np.ndarray]
 
-_BISECTIONS = 30
+_BITS = 30  # to which a wall is found
+_GAUSS_NODES = 0.5 + np.array([[-1], [1]]) / np.sqrt(12)  # on (0, 1), with equal weights
 
 
 def wall_shares(
     inside: Indicator, starts: np.ndarray, steps: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
     """The share of each step at which `inside` ceases to be what `states` has for its start."""
-    shares = np.full(len(states), 0.5)
-    if len(states):
-        for level in range(2, _BISECTIONS + 2):
-            is_before = inside(list(starts + shares * steps)) == states
-            shares += np.where(is_before, 0.5**level, -(0.5**level))
-    return shares
+    # Below 3D there are few lines and each call's overhead counts, so two bits are found at once.
+    bits = 2 if len(starts) < 3 else 1
+    marks = np.arange(1.0, 2**bits)[:, None]
+    shares = np.zeros(len(states))
+    for level in range(bits, _BITS + 1, bits) if len(states) else ():
+        trials = shares + marks * 0.5**level
+        points = [start + trials * step for start, step in zip(starts, steps, strict=True)]
+        is_before = inside(points) == states
+        for earlier, later in itertools.pairwise(is_before):
+            later &= earlier
+        shares += is_before.sum(axis=0, dtype=np.uint8) * 0.5**level
+    return shares + 0.5 ** (_BITS + 1)
 
 
 def cut_shares(
@@ -39,12 +46,10 @@ def cut_shares(
     # The chords, which come last, run along the axis on which the wall is crossed most often.
     order = axes[np.argsort(changes, axis=0, kind="stable")]
     edges = np.where(order[:, None, :] == np.arange(dimension)[:, None], sizes, 0.0)
-    return _shares(inside, corners, edges, node_count=2 if len(axes) == 3 else 3)
+    return _shares(inside, corners, edges)
 
 
-def _shares(
-    inside: Indicator, corners: np.ndarray, edges: np.ndarray, node_count: int
-) -> np.ndarray:
+def _shares(inside: Indicator, corners: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The shares of boxes with the given `edges`, as integrals over slices across the first."""
     along, across, count = edges[0], edges[1:], corners.shape[1]
     starts = corners[:, None, :]
@@ -60,11 +65,9 @@ def _shares(
     breaks = np.sort(np.vstack([np.zeros(count), breaks, np.ones(count)]), axis=0)
     lengths = np.diff(breaks, axis=0)
     piece, box = np.nonzero(lengths)
-    nodes, weights = _gauss_rule(node_count)
-    places = (breaks[piece, box] + nodes * lengths[piece, box]).ravel()
-    weights = (weights * lengths[piece, box]).ravel()
-    box = np.tile(box, node_count)
-    slices = _shares(inside, corners[:, box] + places * along[:, box], across[..., box], node_count)
+    places = (breaks[piece, box] + _GAUSS_NODES * lengths[piece, box]).ravel()
+    weights, box = np.tile(lengths[piece, box], 2), np.tile(box, 2)
+    slices = _shares(inside, corners[:, box] + places * along[:, box], across[..., box])
     return np.bincount(box, weights * slices, count) / np.bincount(box, weights, count)
 
 
@@ -85,10 +88,3 @@ def _crossings(
     walls = np.full(states[1:].shape, 0.5)
     walls[crossed] = (half + within_half) / 2
     return states, walls
-
-
-@functools.cache
-def _gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes and weights on (0, 1), as columns."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes[:, None] + 1) / 2, weights[:, None] / 2

@@ -91,7 +91,7 @@ def _means(
 
 def _condition_shares(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
     dimension = len(lows)
-    inside: Indicator = functools.partial(_on_both_sides, region, flat) if flat else region.marks
+    inside: Indicator = functools.partial(_on_both_sides, region, flat, 1) if flat else region.marks
     starts, widths, samples = [], [], []
     for axis, ends in enumerate(region.domain):
         low, high = np.clip(lows[axis], *ends), np.clip(highs[axis], *ends)
@@ -111,17 +111,34 @@ def _condition_shares(region: Region, lows: Axes, highs: Axes, flat: list[int]) 
         boxes = tuple(index[batch] for index in cut)
         corners = np.array([start[index] for start, index in zip(starts, boxes, strict=True)])
         sizes = np.array([width[index] for width, index in zip(widths, boxes, strict=True)])
-        fractions[boxes] = cut_shares(inside, corners, sizes, states[(..., *boxes)])
+        seen = states[(..., *boxes)]
+        shares = cut_shares(inside, corners, sizes, seen)
+        # Where a wall only touches the box's face, the opening widens with the depth of the look.
+        outer = _on_box_faces(region, flat, corners)
+        if outer.any():
+            deeper = functools.partial(_on_both_sides, region, flat, 256)
+            wider = cut_shares(deeper, corners[:, outer], sizes[:, outer], seen[..., outer])
+            shares[outer] = np.where(wider > 2 * shares[outer], 0, shares[outer])
+        fractions[boxes] = shares
     return fractions
 
 
-def _on_both_sides(region: Region, flat: list[int], coordinates: Axes) -> np.ndarray:
+def _on_box_faces(region: Region, flat: list[int], points: np.ndarray) -> np.ndarray:
+    is_on = np.zeros(points.shape[1], bool)
+    for axis in flat:
+        for end in region.domain[axis]:
+            is_on |= np.abs(points[axis] - end) <= region.round_off[axis]
+    return is_on
+
+
+def _on_both_sides(region: Region, flat: list[int], depth: int, coordinates: Axes) -> np.ndarray:
+    """Whether the points are inside when moved off their faces by `depth` times round-off."""
     inside = np.array(True)
     for sides in itertools.product((-2, 2), repeat=len(flat)):
         moved = list(coordinates)
         for axis, side in zip(flat, sides, strict=True):
-            (low, high), round_off = region.domain[axis], region.round_off[axis]
-            beside = np.maximum(moved[axis] + side * round_off, low + round_off)
-            moved[axis] = np.minimum(beside, high - round_off)
+            (low, high), shift = region.domain[axis], depth * region.round_off[axis]
+            beside = np.maximum(moved[axis] + side * shift, low + shift)
+            moved[axis] = np.minimum(beside, high - shift)
         inside = inside & region.marks(moved)
     return inside

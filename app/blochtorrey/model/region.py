@@ -1,19 +1,16 @@
 """The part of the box that is the domain, from a formula, a callable or a segmented image."""
 
 import itertools
-import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from blochtorrey.errors import InputError
-from blochtorrey.model.arrays.kinds import values_of
-from blochtorrey.model.checks import AXIS_NAMES
-from blochtorrey.model.fields import Field
+from blochtorrey.model.arrays.kinds import CoordinateTable, NumberedTable, values_of
+from blochtorrey.model.condition import Condition, not_a_region
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
 
-_EXAMPLE = 'such as "x^2 + y^2 < 1"'
 _LABEL_ERROR = 1e-4  # a file's scaling turns 255 into 1 only to single precision
 
 
@@ -32,23 +29,25 @@ class Region:
         self.mask: np.ndarray | None = None
         self.voxels: tuple[int, ...] | None = None
         if isinstance(data, str) or callable(data):
-            self._condition = _Condition(data, self.domain, scalars)
+            self._condition = Condition(data, self.domain, scalars)
         else:
             self.mask = _mask_of(data, len(domain))
             self.voxels = self.mask.shape
+            if isinstance(data, CoordinateTable) and not isinstance(data, NumberedTable):
+                _require_one_in_each_voxel(np.asarray(data)[:, 0], *domain[0])
 
     def contains(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """Which points are inside, for one array per axis. The arrays broadcast together."""
         nearest = [np.clip(at, *ends) for at, ends in zip(coordinates, self.domain, strict=True)]
-        inside = self.marks(nearest)
+        inside = self._condition(nearest) if self.mask is None else self.marks(nearest)
         for at, in_box, round_off in zip(coordinates, nearest, self.round_off, strict=True):
             inside = inside & (np.abs(at - in_box) <= round_off)
         return np.asarray(inside)
 
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """What `contains` gives, more quickly, for points that are known to lie in the box."""
+        """A quicker `contains`, for points in the box. On a formula's wall round-off decides."""
         if self.mask is None:
-            return self._condition(coordinates)
+            return self._condition(coordinates, may_tie=False)
         # A point between voxels is inside only if they all are, so no side is favoured.
         choices = []
         for axis, at in enumerate(coordinates):
@@ -78,64 +77,13 @@ class Region:
         return below.astype(np.intp), above.astype(np.intp)
 
 
-class _Condition:
-    """A formula or callable that is true inside and false outside."""
-
-    def __init__(
-        self, data: Any, domain: Sequence[tuple[float, float]], scalars: Mapping[str, float]
-    ) -> None:
-        self._names = AXIS_NAMES[: len(domain)]
-        fixed = {name: value for name, value in scalars.items() if name != "t"}
-        self._field = Field("region", data, self._names, fixed)
-        starts = {f"{name}_min": low for name, (low, _) in zip(self._names, domain, strict=True)}
-        self._constants = {**self._field.scalars, **starts}
-        self._has_heaviside = False
-        if (formula := self._field.formula) is not None:
-            if formula.has_masses or not formula.tree.names.isdisjoint(["nx", "nt"]):
-                raise InputError("the formula for region can't use nx, nt or delta")
-            if not self._field.variables:
-                raise _not_a_region(data)
-            self._has_heaviside = any(node.operation == "heaviside" for node in formula.tree.walk())
-        # A trial at unremarkable points finds most faults now, and on every rank.
-        shares = (np.arange(16) + 0.618034) / 16
-        self(np.ix_(*[low + shares * (high - low) for low, high in domain]), is_trial=True)
-
-    def __call__(self, coordinates: Sequence[np.ndarray], is_trial: bool = False) -> np.ndarray:
-        points = np.broadcast(*coordinates)
-        if not points.size:
-            return np.zeros(points.shape, bool)
-        if self._field.formula is None:  # a callable may stack its arguments, or write to them
-            coordinates = [np.array(np.broadcast_to(at, points.shape)) for at in coordinates]
-        named = dict(zip(self._names, coordinates, strict=True))
-        values = self._field.call(self._constants | named, points.shape)
-        inside = values == 1
-        is_unclear = values != inside
-        if is_unclear.any():
-            # On the wall itself heaviside gives 1/2, which counts as outside.
-            is_wall = self._has_heaviside and not (is_trial and is_unclear.mean() > 0.25)
-            if not (is_wall and values.min() >= 0 and values.max() <= 1):
-                raise InputError(
-                    f"region must be true or false (1 or 0) at each point, but gives "
-                    f"{values[is_unclear][0]:g}; write a comparison, {_EXAMPLE}, and join "
-                    "several with 'and' or 'or' (& or | in a callable)"
-                )
-        return inside if inside.shape == points.shape else np.broadcast_to(inside, points.shape)
-
-
-def _not_a_region(data: Any) -> InputError:
-    return InputError(
-        f"region must be a condition on the coordinates, {_EXAMPLE}, a callable or an array of "
-        f"labels, not {reprlib.repr(data)}; leave it out to use the whole box"
-    )
-
-
 def _mask_of(data: Any, dimension: int) -> np.ndarray:
     try:
         labels = np.asarray(values_of(np.ma.filled(data, 0) if np.ma.isMA(data) else data))
     except ValueError:
-        raise _not_a_region(data) from None
+        raise not_a_region(data) from None
     if labels.dtype.kind not in "biuf" or labels.ndim == 0 or labels.size == 0:
-        raise _not_a_region(data)
+        raise not_a_region(data)
     single = [axis for axis in reversed(range(labels.ndim)) if labels.shape[axis] == 1]
     if not dimension <= labels.ndim <= dimension + len(single):
         raise InputError(
@@ -149,6 +97,15 @@ def _mask_of(data: Any, dimension: int) -> np.ndarray:
     if not mask.any():
         raise InputError("region is empty: its array holds only zeros or NaN")
     return mask
+
+
+def _require_one_in_each_voxel(positions: np.ndarray, low: float, high: float) -> None:
+    in_voxels = (positions - low) / (high - low) * len(positions)
+    if np.abs(in_voxels - np.arange(len(positions)) - 0.5).max() > 0.51:
+        raise InputError(
+            f"region's labels fill the domain in equal steps from {low:g} to {high:g}, which its "
+            "table's x does not; give the column of labels alone, or a formula"
+        )
 
 
 def _whole(labels: np.ndarray) -> np.ndarray:
