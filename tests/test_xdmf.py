@@ -8,6 +8,7 @@ import pytest
 
 from blochtorrey import Problem, save, solve
 from blochtorrey.model.examples import example
+from blochtorrey.output import xdmf
 
 
 def read_xdmf(path, level):
@@ -59,3 +60,36 @@ def test_xdmf_finds_a_solution_of_any_name(tmp_path, name):
     save(solution, tmp_path / name)
     u = read_xdmf((tmp_path / name).with_suffix(".xdmf"), 2)[2]
     assert (u[:, 0] == solution.level(2)[:-1]).all()
+
+
+def cells_in_region(folder, inside):
+    """The kind of cell and the cells' corners, for a file on whole-number points."""
+    axes = [np.arange(float(n)) for n in inside.shape]
+    ramp = sum(10**number * axis for number, axis in enumerate(np.ix_(*axes)))
+    with h5py.File(folder / "u.h5", "w") as file:
+        file.attrs["format_version"] = 1
+        file.update(t=[0.0], u=np.where(inside, ramp, np.nan)[None], x=axes[0])
+        xdmf.write_mesh(file, axes)
+    xdmf.write_description(folder / "u.h5", np.zeros(1), inside.shape)
+    grid, corners, u = read_xdmf(folder / "u.xdmf", 0)
+    topology = grid.find("Topology")
+    assert (int(topology.get("NumberOfElements")), int(topology.get("NodesPerElement"))) == u.shape
+    assert (u == corners @ [1, 10, 100]).all()
+    return topology.get("TopologyType"), corners[..., : inside.ndim].astype(int)
+
+
+@pytest.mark.parametrize("shape", [(20,), (7, 5), (4, 6, 5)])
+def test_xdmf_has_just_the_cells_whose_corners_are_all_in_the_region(tmp_path, shape):
+    inside = np.random.default_rng(1).random(shape) < 0.85
+    whole = [
+        list(lowest)
+        for lowest in np.ndindex(*[n - 1 for n in shape])
+        if inside[tuple(slice(i, i + 2) for i in lowest)].all()
+    ]
+    assert 0 < len(whole) < np.prod(np.subtract(shape, 1))
+    assert cells_in_region(tmp_path, inside)[1][:, 0].tolist() == whole
+
+
+def test_xdmf_shows_the_points_of_a_region_too_thin_for_any_cell(tmp_path):
+    kind, corners = cells_in_region(tmp_path, np.eye(3, 4, dtype=bool))
+    assert (kind, corners.tolist()) == ("Polyvertex", [[[0, 0]], [[1, 1]], [[2, 2]]])

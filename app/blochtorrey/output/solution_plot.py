@@ -13,6 +13,7 @@ from blochtorrey.output.figures import figure
 
 Drawing = Callable[[Any], None]
 _MOST_POINTS = 600  # along one side of a map
+_MOST_ELONGATED = 5  # the ratio of a map's sides, up to which a region keeps its true shape
 
 
 def levels_needed(dimension: int) -> int:
@@ -44,16 +45,33 @@ def _nearest(t: np.ndarray, fractions: Sequence[float]) -> list[int]:
 
 
 def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel: Any) -> None:
+    """NaN marks the points outside a region, which are left blank."""
+    has_region = np.isnan(values).any()
     first, second = (slice(None, None, -(-n // _MOST_POINTS)) for n in values.shape)
     across, up, values = axes[0][first], axes[1][second], values[first, second]
-    size = np.abs(values).max()
-    is_signed = min(-values.min(), values.max()) > 0.02 * size
+    lowest, highest = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
+    size = max(-lowest, highest)
+    is_signed = min(-lowest, highest) > 0.02 * size
     colours = {"cmap": "RdBu_r", "vmin": -size, "vmax": size} if is_signed else {}
-    shading = "gouraud" if min(values.shape) > 1 else "nearest"
+    # Smooth shading would drop every cell that touches the outside, and with them thin parts.
+    shading = "gouraud" if min(values.shape) > 1 and not has_region else "nearest"
     mesh = panel.pcolormesh(across, up, values.T, shading=shading, rasterized=True, **colours)
     panel.figure.colorbar(mesh, ax=panel).formatter.set_powerlimits((-3, 4))
     panel.ticklabel_format(scilimits=(-3, 4))
     panel.set(xlabel=names[0], ylabel=names[1], title=title)
+    if has_region:
+        panel.set_facecolor("0.85")  # white is a value among signed colours
+        if names[1] == "t":
+            panel.set_ylim(up[0], up[-1])
+
+
+def _space_map(
+    names: Sequence[str], axes: Any, values: np.ndarray, title: str, has_region: bool, panel: Any
+) -> None:
+    _map(names, axes, values, title, panel)
+    shorter, longer = sorted(np.ptp(axis) for axis in axes)
+    if has_region and longer <= _MOST_ELONGATED * shorter:
+        panel.set_aspect("equal")
 
 
 def _line_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
@@ -72,7 +90,11 @@ def _line_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
 
 def _plane_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
     levels = _nearest(t, (0, 0.5, 1))
-    return [partial(_map, "xy", axes, u[level], f"u at t = {t[level]:.3g}") for level in levels]
+    return [_plane(u[level], axes, f"u at t = {t[level]:.3g}") for level in levels]
+
+
+def _plane(values: np.ndarray, axes: Any, title: str) -> Drawing:
+    return partial(_space_map, "xy", axes, values, title, np.isnan(values).any())
 
 
 def _volume_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
@@ -81,18 +103,27 @@ def _volume_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
 
 
 def _middle_slice(values: np.ndarray, axes: Any, across: int, title: str) -> Drawing:
-    middle, others = len(axes[across]) // 2, [axis for axis in range(3) if axis != across]
+    inside, others = ~np.isnan(values), tuple(axis for axis in range(3) if axis != across)
+    middle = _middle(inside.sum(axis=others))
     title += f", {AXIS_NAMES[across]} = {axes[across][middle]:.3g}"
     names, kept = [AXIS_NAMES[axis] for axis in others], [axes[axis] for axis in others]
-    return partial(_map, names, kept, values.take(middle, across), title)
+    return partial(_space_map, names, kept, values.take(middle, across), title, not inside.all())
+
+
+def _middle(counts: np.ndarray) -> int:
+    """The most central of the slices that have many points inside, given those `counts`."""
+    median = np.searchsorted(np.cumsum(counts), counts.sum() / 2, side="right")
+    large = np.flatnonzero(2 * counts >= counts.max())
+    return int(large[np.abs(large - median).argmin()])
 
 
 def _diagnostic_panels(file: Any, axes: Any) -> list[Drawing]:
     data = {name: values[:] for name, values in file.get("diagnostics", {}).items()}
-    inner, title = [axis[1:-1] for axis in axes], "Final error"
+    is_on_all_points = np.shape(data.get("final_error", ())) == file["u"].shape[1:]
+    places, title = axes if is_on_all_points else [axis[1:-1] for axis in axes], "Final error"
 
     def error_profile(panel: Any) -> None:
-        panel.plot(inner[0], data["final_error"])
+        panel.plot(places[0], data["final_error"])
         panel.ticklabel_format(scilimits=(-3, 4))
         panel.set(xlabel="x", ylabel="computed − exact", title=title)
 
@@ -114,9 +145,9 @@ def _diagnostic_panels(file: Any, axes: Any) -> list[Drawing]:
         if len(axes) == 1:
             drawings.append(error_profile)
         elif len(axes) == 2:
-            drawings.append(partial(_map, "xy", inner, data["final_error"], title))
+            drawings.append(_plane(data["final_error"], places, title))
         else:
-            drawings.append(_middle_slice(data["final_error"], inner, 2, title))
+            drawings.append(_middle_slice(data["final_error"], places, 2, title))
         drawings.append(error_history)
     if np.count_nonzero(data.get("residual_history", ())) > 1:
         drawings.append(residuals)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blochtorrey.numerics.chunks import spans
+from blochtorrey.output import saved
 from blochtorrey.runtime import files
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 SUFFIX = ".xdmf"
 _POINTS, _CELLS = "mesh/points", "mesh/cells"
-_CELL_TYPES = ("Polyline", "Quadrilateral", "Hexahedron")
+_CELL_TYPES = {1: "Polyvertex", 2: "Polyline", 4: "Quadrilateral", 8: "Hexahedron"}  # by corners
 # A hexahedron's corners in XDMF's order. The first four make a quadrilateral, and two a line.
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 _CELLS_AT_ONCE = 2**15
@@ -29,27 +30,38 @@ def beside(solution: Path) -> Path:
 
 def write_mesh(file: "h5py.File", axes: Sequence[np.ndarray]) -> None:
     """XDMF's structured meshes take x as the fastest index. In u it is the slowest, which would
-    turn their cells inside out, so the points and the cells are spelt out."""
+    turn their cells inside out, so the points and the cells are spelt out.
+
+    The file must already hold u. Cells with a corner outside the region, where u is NaN, are left
+    out. If that leaves none, the points inside stand in for them.
+    """
     shape, dimension = tuple(len(axis) for axis in axes), len(axes)
     points = np.zeros((*shape, 3))
     for number, axis in enumerate(np.ix_(*axes)):
         points[..., number] = axis
     file.create_dataset(_POINTS, data=points.reshape(-1, 3), compression="gzip", compression_opts=1)
 
-    intervals = tuple(n - 1 for n in shape)
-    count = math.prod(intervals)
-    offsets = np.ravel_multi_index(tuple(_CORNERS[: 2**dimension, :dimension].T), shape)
+    inside = ~np.isnan(file["u"][0])
+    corners = _CORNERS[: 2**dimension, :dimension]
+    is_kept = np.ones([n - 1 for n in shape], bool)
+    for corner in corners:
+        is_kept &= inside[tuple(map(slice, corner, corner + is_kept.shape))]
+    if not is_kept.any():
+        # VTK refuses a mesh that has no elements at all.
+        is_kept, corners = inside if inside.any() else ~inside, corners[:1]
+    kept = np.flatnonzero(is_kept)
+    offsets = np.ravel_multi_index(tuple(corners.T), shape)
     cells = file.create_dataset(
         _CELLS,
-        (count, len(offsets)),
+        (len(kept), len(offsets)),
         f"i{_index_bytes(shape)}",
-        chunks=(min(count, _CELLS_AT_ONCE), len(offsets)),
+        chunks=(min(len(kept), _CELLS_AT_ONCE), len(offsets)),
         shuffle=True,
         compression="gzip",
         compression_opts=1,
     )
-    for part in spans(count, _CELLS_AT_ONCE):
-        lowest = np.unravel_index(np.arange(part.start, part.stop), intervals)
+    for part in spans(len(kept), _CELLS_AT_ONCE):
+        lowest = np.unravel_index(kept[part], is_kept.shape)
         cells[part] = np.add.outer(np.ravel_multi_index(lowest, shape), offsets)
 
 
@@ -63,10 +75,11 @@ def write_description(solution: Path, times: np.ndarray, shape: tuple[int, ...])
             f'Format="HDF">{_reference(solution.name)}:/{dataset}</DataItem>'
         )
 
-    rank, points, corners = len(shape) + 1, math.prod(shape), 2 ** len(shape)
-    cells = math.prod(n - 1 for n in shape)
+    rank, points = len(shape) + 1, math.prod(shape)
+    with saved.opened(solution) as file:
+        cells, corners = file[_CELLS].shape
     mesh = (
-        f' <Topology TopologyType="{_CELL_TYPES[len(shape) - 1]}" NumberOfElements="{cells}" '
+        f' <Topology TopologyType="{_CELL_TYPES[corners]}" NumberOfElements="{cells}" '
         f'NodesPerElement="{corners}">'
         f"{stored(_CELLS, cells, corners, kind='Int', precision=_index_bytes(shape))}</Topology>\n"
         f' <Geometry GeometryType="XYZ">{stored(_POINTS, points, 3)}</Geometry>\n'
