@@ -37,7 +37,7 @@ def first_grid(
         counts = nx or (_FIRST_NX[dimension - 1],) * dimension
         sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
         mesh = Mesh(problem, sizes)
-        points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
+        points, times = [axis.nodes for axis in mesh.axes], mesh.timeline.main.levels.times
         unseen = on_root(comm, partial(find_unseen, problem, points, times))
         added = [time for each in unseen if each.nt > _BRIEF for time in each.breaks]
         if not added or not is_graded(problem):

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from blochtorrey.model.walls import Face
 from blochtorrey.numerics.bases import Basis
 from blochtorrey.parallel.layout import LineOperation
 from blochtorrey.runtime.petsc import Comm
@@ -16,9 +17,23 @@ class AxisModes(Protocol):
     diagonal: np.ndarray
     eigenvalues: np.ndarray  # of the matrix that stands for G in the preconditioner
     is_coupled: bool  # whether U has any columns
+    has_parities: bool  # if not, all the modes count as of parity 0
 
     def coupling(self, parity: int, modes: slice) -> np.ndarray:
         """The rows of U for some `modes` of one parity."""
+
+
+class ExactModes:
+    """Modes among which G is diagonal."""
+
+    is_coupled = has_parities = False
+
+    def __init__(self, basis: Basis, eigenvalues: np.ndarray) -> None:
+        self.basis = basis
+        self.eigenvalues = self.diagonal = eigenvalues
+
+    def coupling(self, parity: int, modes: slice) -> np.ndarray:
+        return np.zeros((modes.stop - modes.start, 0))
 
 
 class Operator(Protocol):
@@ -34,6 +49,10 @@ class Operator(Protocol):
     @property
     def reach(self) -> int:
         """How many neighbours on each side a row has."""
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the last point is a neighbour of the first."""
 
     @property
     def eigenvalue_bounds(self) -> tuple[float, float]: ...
@@ -56,12 +75,27 @@ class Axis(Protocol):
     def operator(self) -> Operator: ...
 
     @property
+    def stand_in(self) -> Operator:
+        """The operator whose modes the preconditioner takes."""
+
+    @property
+    def faces(self) -> tuple[Face, Face]: ...
+
+    @property
+    def gaps(self) -> tuple[float, float]:
+        """From each face to the nearest unknown, in steps."""
+
+    @property
     def spacing(self) -> float:
         """The distance between unknowns, and so each one's weight in an integral."""
 
     @property
+    def nodes(self) -> np.ndarray:
+        """Where data are sampled: the unknowns' places, between the two faces."""
+
+    @property
     def points(self) -> np.ndarray:
-        """Where results are given, faces included."""
+        """Where results are given: the `nodes`, less any face that has no value."""
 
     @property
     def unknown(self) -> slice:

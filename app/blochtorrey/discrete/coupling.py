@@ -16,7 +16,7 @@ _SMALL_PRODUCT = 10**6  # multiplications; below this OpenBLAS doesn't copy its 
 class _Parity:
     """U for this rank's `modes` of one parity, on arrays indexed [before, along, after]."""
 
-    def __init__(self, parity: int, modes: slice, factor: np.ndarray) -> None:
+    def __init__(self, parity: int | None, modes: slice, factor: np.ndarray) -> None:
         self.parity, self.modes, self.factor = parity, modes, factor
         self.transposed = np.ascontiguousarray(factor.T)  # each product is quickest with its own
 
@@ -43,19 +43,27 @@ class Coupling:
     """UUᵀ for each parity. `factor(parity, modes)` gives those rows of U."""
 
     def __init__(
-        self, layout: Layout, axis: int, factor: Callable[[int, slice], np.ndarray]
+        self,
+        layout: Layout,
+        axis: int,
+        factor: Callable[[int, slice], np.ndarray],
+        has_parities: bool,
     ) -> None:
         self._layout, self.axis = layout, axis
-        self._parts = [
-            _Parity(parity, here, factor(parity, among))
-            for parity, here, among in layout.parities(axis)
-        ]
+        if has_parities:
+            self._parts = [
+                _Parity(parity, here, factor(parity, among))
+                for parity, here, among in layout.parities(axis)
+            ]
+        else:
+            self._parts = [_Parity(None, slice(0, layout.shape[axis]), factor(0, layout.box[axis]))]
+        self.is_local = layout.parts[axis] <= (2 if has_parities else 1)
         entries = sum(part.factor.size for part in self._parts)
         self.flops_per_element = 4 * entries / max(layout.shape[axis], 1)
 
     @property
     def local_parts(self) -> list[Part]:
-        """All that the product needs, if the axis is cut in two at most."""
+        """All that the product needs, if it `is_local`."""
         return [
             (part.modes.start, part.modes.stop, len(part.transposed), part.factor, part.transposed)
             for part in self._parts

@@ -18,7 +18,7 @@ _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
 class Contrast(Enum):
     """How much κ varies within one system."""
 
-    NONE = "constant"
+    NONE = "constant, in a box"
     MODERATE = "up to a hundredfold"
     HIGH = "more"  # the preconditioner is then too far off for its norm to stand for the error
 
@@ -29,8 +29,9 @@ class Diffusivity:
 
     factors: tuple[np.ndarray, ...]  # κ of each axis, times its share of the equation's scale
     means: tuple[float, ...]  # the same for the preconditioner's constant κ̄
-    row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant
+    row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant in a box
     row_scale_range: tuple[float, float] = (1.0, 1.0)
+    between: tuple[np.ndarray, ...] = ()  # the factors from each point to the next, if known
 
     @property
     def contrast(self) -> Contrast:
@@ -65,12 +66,16 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     with shared_errors(grid.layout.comm):
         values = {kappa: _values(grid, kappa, levels) for kappa in dict.fromkeys(fields)}
     kappas, scales = [values[kappa] for kappa in fields], grid.mesh.axis_scales
-    lows = grid.layout.reduce([kappa.min(initial=np.inf) for kappa in kappas], MPI.MIN)
+    # Outside a region the values are 0. A trial's coarse grid may have no others.
+    lows = grid.layout.reduce([k.min(initial=1e300, where=k > 0) for k in kappas], MPI.MIN)
     highs = grid.layout.reduce([kappa.max(initial=0) for kappa in kappas], MPI.MAX)
     middles = np.where(lows == highs, lows, np.sqrt(lows) * np.sqrt(highs))
+    if grid.cells is not None:
+        middles = np.where(highs > 0, middles, 1.0)
+        kappas = [np.where(k > 0, k, middle) for k, middle in zip(kappas, middles, strict=True)]
     means = tuple(float(mean) for mean in middles * scales)
     factors = tuple(kappa * scale for kappa, scale in zip(kappas, scales, strict=True))
-    if (lows == highs).all():
+    if (lows == highs).all() and grid.cells is None:
         return Diffusivity(tuple(np.full((1,) * kappas[0].ndim, m) for m in means), means, None)
     # Where the axes disagree, the geometric mean of their ratios splits the difference.
     logs = sum(np.log(middle / kappa) for middle, kappa in zip(middles, kappas, strict=True))
@@ -87,7 +92,7 @@ def _values(grid: Grid, kappa: Field, levels: Instants) -> np.ndarray:
     wanted = levels if kappa.varies_in_time else levels[:1]
     values = np.empty((len(wanted), *grid.layout.shape))
     for chunk in grid.layout.level_chunks(len(wanted)):
-        patch = grid.patch(wanted[chunk])
-        values[chunk] = kappa.sample(patch)
-        kappa.require(values[chunk] > 0, values[chunk], patch, "positive")
+        values[chunk] = grid.sample(kappa, wanted[chunk])
+        is_good = (values[chunk] > 0) | (False if grid.cells is None else ~grid.cells.counted)
+        kappa.require(is_good, values[chunk], grid.patch(wanted[chunk]), "positive")
     return values

@@ -6,14 +6,18 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import sample_diffusivity
+from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.inflow import add_inflow
+from blochtorrey.discrete.links import with_links
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.openings import Opening, opening
 from blochtorrey.discrete.operators import Operators
 from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
+from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.numerics.history import History
@@ -86,10 +90,23 @@ class Equation:
         if use_fft in self._static_diffusion:
             return self._static_diffusion[use_fft]
         kappa = sample_diffusivity(self.grid, self.data.kappa, instants)
-        term = DiffusionTerm(self.grid, self._operators, kappa, use_fft)
+        term = self._diffusion_term(kappa, instants, use_fft)
         if not self.data.kappa_varies_in_time:
             self._static_diffusion[use_fft] = term
         return term
+
+    def _diffusion_term(self, kappa: Diffusivity, at: Instants, use_fft: bool) -> DiffusionTerm:
+        grid, operators = self.grid, self._operators
+        is_conservative = self.data.is_conservative and kappa.row_scale is not None
+        if grid.cells is None and not is_conservative:
+            return DiffusionTerm(grid, operators, kappa, use_fft)
+        if is_conservative and grid.mesh.is_fitted:
+            kappa = with_links(kappa, grid, self.data.kappa, at)
+        return ExchangeTerm(grid, operators, kappa, use_fft, self._openings, is_conservative)
+
+    @cached_property
+    def _openings(self) -> list[Opening]:
+        return [opening(self.grid, self._operators, axis) for axis in range(len(self.grid.axes))]
 
     def right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None = None
@@ -105,22 +122,14 @@ class Equation:
         return rhs
 
     def add_forcing(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
-        """Adds the source, and what flows in from the faces' values."""
+        """Adds the source, and what flows in at the faces and the wall."""
         with shared_errors(self.comm):
             for chunk in self.layout.level_chunks(len(instants)):
                 self.add_source(instants[chunk], out[chunk])
-                self.add_faces(instants, chunk, diffusion, out[chunk])
+        add_inflow(self.grid, self.data.walls, instants, diffusion, out)
 
     def add_source(self, instants: Instants, out: np.ndarray) -> None:
         """This one is not collective."""
         source = self.data.source
         if source is not None and source.constant != 0:
             out += self.scale * self._sampler(source).at(instants)
-
-    def add_faces(
-        self, instants: Instants, chunk: slice, diffusion: DiffusionTerm, out: np.ndarray
-    ) -> None:
-        """For the levels `chunk` of `instants`. This one is not collective."""
-        for (axis, side), face in self.data.boundary.items():
-            values = face.sample(self.grid.patch(instants[chunk], self.grid.face(axis, side)))
-            out -= diffusion.of_face(chunk, axis, side, values)

@@ -6,12 +6,14 @@ s = (2 − β)/4. So the points are put at (j − s)h from the face, and results
 ratio of the two. G itself stays as it is.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from blochtorrey.discrete.axis import Operator
 from blochtorrey.discrete.valued_axis import ValuedAxis
 
 
@@ -19,7 +21,11 @@ from blochtorrey.discrete.valued_axis import ValuedAxis
 class FittedAxis(ValuedAxis):
     @property
     def _shift(self) -> float:
-        return (2 - self.operator.beta) / 4
+        return layer_shift(self.operator.beta)
+
+    @property
+    def gaps(self) -> tuple[float, float]:
+        return 1 - self._shift, 1 - self._shift
 
     @property
     def spacing(self) -> float:
@@ -31,8 +37,31 @@ class FittedAxis(ValuedAxis):
         return np.concatenate([[self.low], inner, [self.high]])
 
     def correction(self, side: int) -> np.ndarray | None:
-        if self.operator.beta == 2:
-            return None
-        j, half = np.arange(1.0, self.operator.intervals), self.operator.beta / 2
-        excess = (j - self._shift) ** half / special.poch(j, half) - 1
-        return excess[::-1] if side else excess
+        return layer_correction(self.operator, side)
+
+
+def layer_shift(beta: float) -> float:
+    return (2 - beta) / 4
+
+
+def layer_correction(operator: Operator, side: int) -> np.ndarray | None:
+    if operator.beta == 2:
+        return None
+    j, half = np.arange(1.0, operator.size + 1), operator.beta / 2
+    excess = (j - layer_shift(operator.beta)) ** half / special.poch(j, half) - 1
+    return excess[::-1] if side else excess
+
+
+def flux_correction(operator: Operator, side: int) -> np.ndarray | None:
+    """What a face's flux q adds to the result at each unknown, in units of q h^(β−1)/κ.
+
+    With its image, the flux is a point source, near which u falls as (distance)^(β−1). G's own
+    response on the whole line is known too, and this is the difference.
+    """
+    beta = operator.beta
+    if beta == 2:
+        return None
+    j, half = np.arange(float(operator.size)), beta / 2
+    on_grid = special.poch(j + 1 - half, beta - 1) + special.poch(j + 2 - half, beta - 1)
+    excess = (2 * (j + 0.5) ** (beta - 1) - on_grid) / (2 * math.gamma(beta) * math.cos(math.pi * half))
+    return excess[::-1] if side else excess

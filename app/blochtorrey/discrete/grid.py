@@ -1,56 +1,99 @@
 """This rank's share of a mesh, and the places at which it samples data."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from blochtorrey.discrete.fitted_axis import FittedAxis
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.region_cells import Box, RegionCells
 from blochtorrey.discrete.steps import Instants
+from blochtorrey.errors import InputError
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
+from blochtorrey.model.hats import Hats
 from blochtorrey.model.patch import Patch
+from blochtorrey.model.walls import Face, Walls
 from blochtorrey.parallel.layout import Layout
-from blochtorrey.runtime.petsc import Comm
-
-Box = tuple[slice, ...]  # among all of the axes' points, faces included
+from blochtorrey.runtime.petsc import Comm, shared_errors
 
 
 class Grid:
     def __init__(self, mesh: Mesh, comm: Comm) -> None:
         self.mesh, self.axes, self.layout = mesh, mesh.axes, Layout(comm, mesh.points)
-        self.points = tuple(axis.points for axis in self.axes)
-        self.is_fitted = any(isinstance(axis, FittedAxis) for axis in self.axes)
-        self.unknown: Box = tuple(axis.unknown for axis in self.axes)
-        self._own = tuple(
-            slice(unknown.start + own.start, unknown.start + own.stop)
-            for unknown, own in zip(self.unknown, self.layout.box, strict=True)
-        )
+        self.nodes = tuple(axis.nodes for axis in self.axes)
+        self.unknown = tuple(axis.unknown for axis in self.axes)  # among the results' points
+        self._own: Box = tuple(slice(own.start + 1, own.stop + 1) for own in self.layout.box)
+        self._hats = tuple(Hats(a.nodes, a.spacing, a.operator.wraps) for a in self.axes)
+        self.cells: RegionCells | None = None
+        if (region := mesh.walls.region) is not None:
+            with shared_errors(comm):
+                self.cells = RegionCells(region, mesh.walls.reflects, self.axes, self._own)
+        # An average would reach across a region's wall.
+        self.averages = mesh.is_fitted and region is None
+
+    def require_points(self) -> None:
+        """Collective."""
+        if self.cells is not None and not self.layout.anywhere(self.cells.shown.any()):
+            raise InputError(
+                f"region holds none of the grid's points at {self.mesh.sizes}; check that it lies "
+                "in the domain and has the same unit, or raise nx"
+            )
 
     def patch(self, instants: Instants, box: Box | None = None) -> Patch:
         """Those `instants` on `box`, which by default is this rank's unknowns."""
         box = box or self._own
-        points = (axis[part] for axis, part in zip(self.points, box, strict=True))
+        points = (axis[part] for axis, part in zip(self.nodes, box, strict=True))
         t, *space = (values.copy() for values in np.ix_(instants.times, *points))
         coordinates = {**dict(zip(AXIS_NAMES, space, strict=False)), "t": t}
-        spacings = tuple(axis.spacing for axis in self.axes) if self.is_fitted else None
         nt = self.mesh.sizes.nt
-        return Patch(coordinates, instants.positions, box, self.points, nt, spacings)
+        return Patch(coordinates, instants.positions, box, self.nodes, nt, self._hats, self.averages)
+
+    def sample(self, field: Field, instants: Instants) -> np.ndarray:
+        """Finite values that broadcast to this rank's unknowns, and are 0 outside a region."""
+        if self.cells is None:
+            return field.sample(self.patch(instants))
+        grown = self.patch(instants, self.cells.grown)
+        values = self.cells.from_grown(np.broadcast_to(field.evaluate(grown), grown.shape))
+        field.require(np.isfinite(values), values, self.patch(instants), "finite")
+        return values
+
+    def sample_where(
+        self, field: Field, instants: Instants, needed: np.ndarray, box: Box | None = None
+    ) -> np.ndarray:
+        """Finite values on `box` where they are `needed`, and 0 elsewhere."""
+        patch = self.patch(instants, box)
+        values = np.where(needed, field.evaluate(patch), 0.0)
+        field.require(np.isfinite(values), values, patch, "finite")
+        return values
+
+    def sample_face(self, field: Field, instants: Instants, axis: int, side: int) -> np.ndarray:
+        is_open = self.open_face(axis, side) > 0
+        return self.sample_where(field, instants, is_open, self.face(axis, side))
+
+    def open_face(self, axis: int, side: int) -> np.ndarray:
+        return np.ones(()) if self.cells is None else self.cells.open_face(axis, side)
 
     def face(self, axis: int, side: int, box: Box | None = None) -> Box:
         """`box` flattened onto the low (0) or high (1) face of an axis."""
-        box, at = box or self._own, side * (len(self.points[axis]) - 1)
+        box, at = box or self._own, side * (len(self.nodes[axis]) - 1)
         return (*box[:axis], slice(at, at + 1), *box[axis + 1 :])
 
     def on_axis(self, axis: int, values: np.ndarray) -> np.ndarray:
         """This rank's part of `values`, one per unknown or mode, shaped to broadcast."""
         return values[self.layout.box[axis]].reshape(-1, *(1,) * (len(self.axes) - 1 - axis))
 
-    def faces_alone(self, boundary: Mapping[tuple[int, int], Field], at: Instants) -> np.ndarray:
-        """Whole levels that hold the boundary values, and zero elsewhere."""
-        u = np.zeros((len(at), *(len(points) for points in self.points)))
-        whole = tuple(slice(0, len(points)) for points in self.points)
-        for (axis, side), face in boundary.items():
+    def beside_face(self, axis: int, side: int) -> np.ndarray:
+        """1 at the unknowns next to a face, and 0 at the others."""
+        size = self.layout.points[axis]
+        return self.on_axis(axis, np.eye(1, size, side * (size - 1))[0])
+
+    def faces_alone(self, walls: Walls, at: Instants) -> np.ndarray:
+        """Whole levels of results that hold the boundary values, and zero elsewhere."""
+        u = np.zeros((len(at), *(len(axis.points) for axis in self.axes)))
+        firsts = [int(axis.faces[0] is not Face.VALUED) for axis in self.axes]
+        whole = tuple(slice(i, i + n) for i, n in zip(firsts, u.shape[1:], strict=True))
+        for (axis, side), face in walls.values.items():
             box = self.face(axis, side, whole)
-            u[(slice(None), *box)] = face.evaluate(self.patch(at, box))
+            values = face.evaluate(self.patch(at, box))
+            if self.cells is not None:
+                values = np.where(self.cells.contains(box), values, np.nan)
+            u[(*(slice(None),) * (1 + axis), [-side])] = values
         return u

@@ -12,6 +12,7 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.numerics import low_rank
 from blochtorrey.numerics.bases import FoldedBasis
 from blochtorrey.numerics.chunks import Scratch
+from blochtorrey.numerics.closed_bases import DenseBasis
 from blochtorrey.runtime.petsc import logged
 
 
@@ -23,9 +24,11 @@ class Modes:
     ) -> None:
         self._grid, self._axes, self.names, self._means = grid, axes, tuple(names), means
         self.eigenvalues = self._summed([axis.eigenvalues for axis in axes])
-        self.root = np.sqrt(self.eigenvalues)  # P_r
+        # P_r. Between closed faces a constant has the eigenvalue 0, and takes the next one's root.
+        least = min(m * a.eigenvalues[a.eigenvalues > 0].min() for m, a in zip(means, axes, strict=True))
+        self.root = np.sqrt(np.maximum(self.eigenvalues, least))
         # A large dense transform needs many lines at a time to run at full speed.
-        is_dense = all(isinstance(axis.basis, FoldedBasis) for axis in axes)
+        is_dense = all(isinstance(axis.basis, FoldedBasis | DenseBasis) for axis in axes)
         self._lines_at_once = 256 if is_dense else 8
 
     @cached_property
@@ -38,8 +41,11 @@ class Modes:
         def factor(axis: int, parity: int, modes: slice) -> np.ndarray:
             return math.sqrt(self._means[axis]) * self._axes[axis].coupling(parity, modes)
 
-        coupled = (number for number, axis in enumerate(self._axes) if axis.is_coupled)
-        return [Coupling(self._grid.layout, axis, partial(factor, axis)) for axis in coupled]
+        return [
+            Coupling(self._grid.layout, number, partial(factor, number), axis.has_parities)
+            for number, axis in enumerate(self._axes)
+            if axis.is_coupled
+        ]
 
     def _summed(self, per_axis: list[np.ndarray]) -> np.ndarray:
         total = np.zeros(self._grid.layout.shape)
@@ -67,7 +73,7 @@ class Modes:
     ) -> None:
         """Sets `out` to the couplings' product with `scale` · `x`, or adds that to it."""
         with logged("BTSpaceProduct", x.size * sum(c.flops_per_element for c in self.couplings)):
-            if low_rank.IS_COMPILED and max(self._grid.layout.parts) <= 2:
+            if low_rank.IS_COMPILED and all(coupling.is_local for coupling in self.couplings):
                 parts = {coupling.axis: coupling.local_parts for coupling in self.couplings}
                 axes = [parts.get(axis, []) for axis in range(len(self._axes))]
                 low_rank.multiply(axes, x, out, scale, add)

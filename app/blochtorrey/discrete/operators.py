@@ -20,7 +20,7 @@ class Operators:
 
     def modes(self, axis: int, basis: str) -> AxisModes:
         """Collective."""
-        grid, operator = self._grid, self._grid.axes[axis].operator
+        grid, operator = self._grid, self._grid.axes[axis].stand_in
         if (operator, basis) not in self._modes:
             with logged("BTBasisSetUp"):
                 lines = grid.mesh.unknowns // operator.size

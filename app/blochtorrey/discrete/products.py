@@ -41,7 +41,7 @@ def profiles_of(
     grid, times = equation.grid, steps.sampled.times[steps.unknown.start :]
     spans = [np.ones((len(times), 0))]
     for field in filter(None, fields):
-        if (span := time_profiles(field, times, grid.points, grid.mesh.sizes.nt)) is None:
+        if (span := time_profiles(field, times, grid.nodes, grid.mesh.sizes.nt)) is None:
             return None
         spans.append(span)
     return np.hstack(spans)
@@ -63,7 +63,7 @@ def thin_right_hand_side(
     is_large = count >= _LEAST_LEVELS and count * np.prod(equation.layout.points) >= _LEAST_UNKNOWNS
     if not is_large or data.kappa_varies_in_time:
         return None
-    spans = profiles_of(equation, steps, (data.source, *data.boundary.values()))
+    spans = profiles_of(equation, steps, (data.source, *data.walls.fields))
     if spans is None or spans.shape[1] > count / 4:
         return None
     with logged("BTRightHandSide"):

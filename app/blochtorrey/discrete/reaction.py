@@ -1,12 +1,14 @@
 """The reaction term on one window of levels, multiplied by the equation's scale."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.errors import InputError
+from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.patch import Patch
 from blochtorrey.numerics.branch import Sample, Sampler
 from blochtorrey.runtime.petsc import logged, shared_errors
@@ -21,6 +23,7 @@ class Reaction:
         assert equation.data.reaction is not None
         self._field, self._scale = equation.data.reaction, equation.scale
         self._grid, self._layout, self.instants = equation.grid, equation.layout, instants
+        self._counted = None if equation.grid.cells is None else equation.grid.cells.counted
         self._error: InputError | None = None
         self._patches: dict[tuple[int, int], Patch] = {}
 
@@ -44,7 +47,7 @@ class Reaction:
         if self._field.varies_in_time:
             return self.sample(chunk, u[:-1]), self.sample(chunk, u[1:])
         t = self.instants[np.zeros(len(u), dtype=int)]
-        patch, functions = self._grid.patch(t), (self._field.evaluate, self._field.slope)
+        patch, functions = self._new_patch(t), (self._field.evaluate, self._field.slope)
         both = Sample(u, *(self._guarded(function, patch, u) for function in functions))
         return both.at(slice(-1)), both.at(slice(1, None))
 
@@ -58,9 +61,13 @@ class Reaction:
 
         def sample(points: np.ndarray, u: np.ndarray) -> Sample:
             coordinates = {name: at[points].reshape(shape) for name, at in places.items()}
-            patch = Patch(coordinates, whole.levels[index[0][points]], box, whole.axes, whole.nt)
+            levels = whole.levels[index[0][points]]
+            patch = replace(whole, coordinates=coordinates, levels=levels, box=box)
+            counted = None if self._counted is None else self._counted[index[1:]][points].reshape(shape)
             functions = self._field.evaluate, self._field.slope
-            value, slope = (self._guarded(f, patch, u.reshape(shape)).ravel() for f in functions)
+            value, slope = (
+                self._guarded(f, patch, u.reshape(shape), counted).ravel() for f in functions
+            )
             return Sample(u, value, slope)
 
         return sample
@@ -80,7 +87,9 @@ class Reaction:
         with shared_errors(self._layout.comm):
             for chunk in self._distinct_chunks():
                 patch = self._patch(chunk)
-                self._field.sample(patch, np.broadcast_to(level, patch.shape).copy())
+                values = self._field.evaluate(patch, np.broadcast_to(level, patch.shape).copy())
+                is_good = np.isfinite(values) | (False if self._counted is None else ~self._counted)
+                self._field.require(is_good, values, patch, "finite")
 
     def is_linear(self, level: np.ndarray) -> bool:
         """Collective: whether the slope is the same at a `level` of u and well to either side."""
@@ -101,23 +110,37 @@ class Reaction:
 
     def _patch(self, chunk: slice) -> Patch:
         if self._field.formula is None:  # the user's function may write to its coordinates
-            return self._grid.patch(self.instants[chunk])
+            return self._new_patch(self.instants[chunk])
         start, stop, _ = chunk.indices(len(self.instants))
         if (start, stop) not in self._patches:
             if len(self._patches) == _MOST_PATCHES:
                 self._patches.clear()
-            self._patches[start, stop] = self._grid.patch(self.instants[chunk])
+            self._patches[start, stop] = self._new_patch(self.instants[chunk])
         return self._patches[start, stop]
 
+    def _new_patch(self, instants: Instants) -> Patch:
+        patch, cells = self._grid.patch(instants), self._grid.cells
+        if cells is None:
+            return patch
+        places = {name: at[None].copy() for name, at in zip(AXIS_NAMES, cells.data_places, strict=False)}
+        return replace(patch, coordinates={**patch.coordinates, **places})
+
     def _guarded(
-        self, function: Callable[[Patch, np.ndarray], np.ndarray], patch: Patch, u: np.ndarray
+        self,
+        function: Callable[[Patch, np.ndarray], np.ndarray],
+        patch: Patch,
+        u: np.ndarray,
+        counted: np.ndarray | None = None,
     ) -> np.ndarray:
         """An exception on one rank would hang the others, so it waits as NaN for `raise_errors`."""
+        counted = self._counted if counted is None else counted
         try:
             with logged("BTReaction"), np.errstate(all="ignore"):
                 # The user's function gets a copy, since it may write to its argument.
                 argument = u.copy() if self._field.formula is None else u
-                return np.broadcast_to(self._scale * function(patch, argument), u.shape)
+                values = self._scale * function(patch, argument)
+                values = values if counted is None else np.where(counted, values, 0.0)
+                return np.broadcast_to(values, u.shape)
         except Exception as error:
             is_ours = isinstance(error, InputError)
             self._error = error if is_ours else InputError(f"reaction: {error}")  # type: ignore

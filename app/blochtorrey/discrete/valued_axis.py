@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.axis import AxisModes
+from blochtorrey.discrete.axis import AxisModes, ExactModes
+from blochtorrey.model.walls import Face
 from blochtorrey.numerics import bases, riesz
 from blochtorrey.numerics.toeplitz import ToeplitzProduct
 from blochtorrey.runtime.petsc import Comm
@@ -18,6 +19,8 @@ class ValuedOperator:
 
     beta: float
     intervals: int
+
+    wraps = False
 
     @property
     def size(self) -> int:
@@ -51,7 +54,7 @@ class ValuedOperator:
         return self._tails[::-1] if side else self._tails
 
     def modes(self, basis: str, line_count: int, comm: Comm) -> AxisModes:
-        return _SineModes(self, line_count) if basis == "sine" else _EigenModes(self, comm)
+        return _SineModes(self, line_count) if basis == "sine" else _eigen_modes(self, comm)
 
     def is_diagonal_in(self, basis: str) -> bool:
         return basis == "eigen" or self.beta == 2 or self.size <= 2
@@ -62,6 +65,20 @@ class ValuedAxis:
     low: float
     high: float
     operator: ValuedOperator
+
+    faces = (Face.VALUED, Face.VALUED)
+
+    @property
+    def stand_in(self) -> ValuedOperator:
+        return self.operator
+
+    @property
+    def gaps(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.points
 
     @property
     def spacing(self) -> float:
@@ -82,6 +99,8 @@ class ValuedAxis:
 class _SineModes:
     """The preconditioner has the eigenvalues of the τ matrix."""
 
+    has_parities = True
+
     def __init__(self, operator: ValuedOperator, line_count: int) -> None:
         self._beta, self._intervals = beta, intervals = operator.beta, operator.intervals
         self.basis = bases.sine_basis(intervals, line_count)
@@ -97,24 +116,18 @@ class _SineModes:
         return self._couplings[key]
 
 
-class _EigenModes:
-    is_coupled = False
-
-    def __init__(self, operator: ValuedOperator, comm: Comm) -> None:
-        # One rank solves each half: eigenvectors computed apart may differ in sign.
-        roots = (0, min(1, comm.size - 1))
-        sizes = ((operator.size + 1) // 2, operator.size // 2)
-        halves = [
-            bases.eigen_half(operator.beta, operator.intervals, parity)
-            if comm.rank == roots[parity]
-            else (np.empty(size), np.empty((size, size), order="F"))
-            for parity, size in enumerate(sizes)
-        ]
-        for root, (values, vectors) in zip(roots, halves, strict=True):
-            comm.Bcast(values, root)
-            comm.Bcast(vectors.T, root)
-        self.basis: bases.Basis = bases.FoldedBasis((halves[0][1], halves[1][1]))
-        self.eigenvalues = self.diagonal = np.concatenate([values for values, _ in halves])
-
-    def coupling(self, parity: int, modes: slice) -> np.ndarray:
-        return np.zeros((modes.stop - modes.start, 0))
+def _eigen_modes(operator: ValuedOperator, comm: Comm) -> ExactModes:
+    # One rank solves each half: eigenvectors computed apart may differ in sign.
+    roots = (0, min(1, comm.size - 1))
+    sizes = ((operator.size + 1) // 2, operator.size // 2)
+    halves = [
+        bases.eigen_half(operator.beta, operator.intervals, parity)
+        if comm.rank == roots[parity]
+        else (np.empty(size), np.empty((size, size), order="F"))
+        for parity, size in enumerate(sizes)
+    ]
+    for root, (values, vectors) in zip(roots, halves, strict=True):
+        comm.Bcast(values, root)
+        comm.Bcast(vectors.T, root)
+    basis = bases.FoldedBasis((halves[0][1], halves[1][1]))
+    return ExactModes(basis, np.concatenate([values for values, _ in halves]))

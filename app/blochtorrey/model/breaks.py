@@ -33,8 +33,9 @@ def find_breaks(problem: Problem) -> np.ndarray:
     terms = terms_of(problem)
     limits = {**_UNKNOWNS, **dict(zip(AXIS_NAMES, problem.domain, strict=False))}
     box = {name: (np.float64(low), np.float64(high)) for name, (low, high) in limits.items()}
-    fields = [(field, box) for field in {terms.source, terms.reaction, *terms.kappa}]
-    for (axis, side), face in terms.boundary.items():
+    everywhere = {terms.source, terms.reaction, terms.walls.wall_value, *terms.kappa}
+    fields = [(field, box) for field in everywhere]
+    for (axis, side), face in terms.walls.on_faces.items():
         position = np.float64(problem.domain[axis][side])
         fields.append((face, box | {AXIS_NAMES[axis]: (position, position)}))
     found = [np.empty(0)]

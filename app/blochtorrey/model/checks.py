@@ -1,5 +1,6 @@
 """Checks of single values, each with a message that names the key and what is allowed."""
 
+import difflib
 import math
 import numbers
 import reprlib
@@ -48,6 +49,11 @@ def one_of(key: str, value: Any, allowed: Sequence[str]) -> str:
         if isinstance(value, str) and value.strip().lower() == choice.lower():
             return choice
     raise InputError(f"{key} must be one of {', '.join(allowed)}, not {reprlib.repr(value)}")
+
+
+def nearest(word: str, allowed: Sequence[str]) -> str | None:
+    """The choice of which `word` may be a misspelling."""
+    return next(iter(difflib.get_close_matches(word, allowed, n=1, cutoff=0.7)), None)
 
 
 def per_axis(key: str, value: Any, dimension: int) -> tuple[Any, ...]:

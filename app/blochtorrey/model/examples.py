@@ -14,6 +14,7 @@ import numpy as np
 from blochtorrey.errors import InputError
 from blochtorrey.model import checks
 from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.walls import Face
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,9 @@ def example(name: str, **changes: Any) -> Problem:
     problem = Problem(**{**keys, "time_mesh": "uniform", "initial": 0.0, **changes})
     data = _Manufactured(problem, chosen)
     fitted = {"initial": data.initial, "source": data.source, "exact": data.exact}
-    if changes.keys() & {"initial", "source", "reaction"}:
+    walls = terms_of(problem).walls
+    has_walls = walls.region is not None or any(set(pair) != {Face.VALUED} for pair in walls.faces)
+    if has_walls or changes.keys() & {"initial", "source", "reaction"}:
         del fitted["exact"]
     return dataclasses.replace(problem, **{**fitted, **changes})
 
@@ -48,7 +51,7 @@ def example(name: str, **changes: Any) -> Problem:
 def is_example(problem: Problem) -> bool:
     """Whether all of its data are an example's own."""
     owners = (getattr(data, "__self__", None) for data in (problem.initial, problem.source))
-    is_plain = not problem.boundary and problem.reaction is None
+    is_plain = not problem.boundary and problem.reaction is None and problem.region is None
     return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 

@@ -14,6 +14,7 @@ from blochtorrey.model.callables import bind
 from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.model.derivative import derivative
 from blochtorrey.model.formula import Averages, Formula, averaged_or
+from blochtorrey.model.hats import interval_count
 from blochtorrey.model.patch import Patch
 
 
@@ -120,7 +121,7 @@ class Field:
 
     def constants_on(self, axes: Sequence[np.ndarray], nt: int) -> dict[str, Any]:
         """The arguments that are the same all over a grid."""
-        sizes = {len(axis) - 1 for axis in axes}
+        sizes = {interval_count(axis) if self._uses_nx else 0 for axis in axes}
         if self._uses_nx and len(sizes) > 1:
             raise InputError(f"the formula for {self.key} uses nx, which differs between axes")
         grid = {"nx": np.float64(sizes.pop()), "nt": np.float64(nt)}

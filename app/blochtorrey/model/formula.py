@@ -51,7 +51,7 @@ class Formula:
             for name, position in product.masses.items():
                 axis, shape = AXIS_NAMES.index(name), np.shape(values[name])
                 places = np.ravel(evaluator(position)(values))
-                density = patch.hats(axis).at(places, patch.box[axis]).reshape(-1, *shape[1:])
+                density = patch.hats[axis].at(places, patch.box[axis]).reshape(-1, *shape[1:])
                 term = np.where(density == 0, 0.0, term * density)
             total = total + term
         return total

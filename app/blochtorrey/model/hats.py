@@ -5,20 +5,40 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def half_cells(points: np.ndarray) -> int:
+    """How many faces of an axis lie half a step from the nearest point, and so have no value."""
+    if len(points) < 4:
+        return 0
+    ends = np.array([points[1] - points[0], points[-1] - points[-2]])
+    return int(np.count_nonzero(ends < 0.6 * (points[2] - points[1])))
+
+
+def interval_count(points: np.ndarray) -> int:
+    """The nx that gave an axis these `points`, faces included."""
+    return len(points) - (2 if half_cells(points) else 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Hats:
     """Cell j lies between points j and j + 1, and a place in it is a fraction from 0 to 1.
 
     Each point's share falls linearly to 0 at its neighbours, which keeps mass and first moment.
     Beside a face it falls as the power that gives it the same area as the others. On fitted points
-    that power is β/2, which is also how the effect of a mass fades towards the face.
+    that power is β/2, which is also how the effect of a mass fades towards the face. In the half
+    cell beside a face that has no value it is 0, so the nearest point takes all.
     """
 
     points: np.ndarray  # faces included
     spacing: float
+    wraps: bool = False
 
     def at(self, positions: np.ndarray, part: slice) -> np.ndarray:
         """The density [position, point] on the points `part` of a unit mass at each position."""
+        if self.wraps:
+            length = self.points[-1] - self.points[0]
+            apart = np.abs(self.points[part] - positions[:, None])
+            shares = 1 - np.minimum(apart, np.abs(length - apart)) / self.spacing
+            return np.maximum(shares, 0) * (apart < length) / self.spacing
         cells, fractions = self.locate(positions)
         upper = self._upper(cells, np.clip(fractions, 0, 1))[:, None]
         offsets = np.arange(part.start, part.stop) - cells[:, None]
@@ -45,7 +65,8 @@ class Hats:
         return np.array([1 - upper, upper]) / self.spacing
 
     def _power(self, cells: np.ndarray) -> np.ndarray:
-        return 2 * self.widths(cells) / self.spacing - 1
+        power = 2 * self.widths(cells) / self.spacing - 1
+        return np.where(power < 1e-3, 0.0, power)
 
     def _upper(self, cells: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         """The share of each cell's upper point."""

@@ -17,18 +17,9 @@ class Patch:
     box: tuple[slice, ...]  # its place among the grid's points, boundary points counted
     axes: tuple[np.ndarray, ...]  # the whole grid's points
     nt: int
-    fitted_spacings: tuple[float, ...] | None = None  # None on uniform points
+    hats: tuple[Hats, ...]  # of each axis
+    is_fitted: bool = False  # then rough data are averaged
 
     @property
     def shape(self) -> tuple[int, ...]:
         return (len(self.levels), *(part.stop - part.start for part in self.box))
-
-    @property
-    def is_fitted(self) -> bool:
-        return self.fitted_spacings is not None
-
-    def hats(self, axis: int) -> Hats:
-        points = self.axes[axis]
-        if self.fitted_spacings is None:
-            return Hats(points, (points[-1] - points[0]) / (len(points) - 1))
-        return Hats(points, self.fitted_spacings[axis])

@@ -7,23 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, centres, values_of
 from blochtorrey.model.arrays.places import part_among, places_of
 from blochtorrey.model.checks import AXIS_NAMES, per_axis
 from blochtorrey.model.fields import Field
 from blochtorrey.model.notation import respelled
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, boundary_of, terms_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.tree import SPACE, has_point_test
+from blochtorrey.model.walls import Face
 
-_SINGLE_KEYS = ("initial", "source", "exact", "reaction")
+_SINGLE_KEYS = ("initial", "source", "exact", "reaction", "t2")
 
 
 def interpolation_notes(problem: Problem, sizes: Sizes) -> list[str]:
     """A sentence for each array that doesn't lie on the grid of `sizes`."""
     notes = []
     for field in _fields(problem):
-        if field.array is not None and (ranges := list(_off_grid(problem, field, sizes))):
+        is_interpolable = field.array is not None and not isinstance(field.array, VoxelArray)
+        if is_interpolable and (ranges := list(_off_grid(problem, field, sizes))):
             notes.append(f"{field.key} was interpolated from {' and '.join(ranges)}")
     return list(dict.fromkeys(notes))
 
@@ -62,11 +64,11 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
         each = [kappas[field] for field in terms.kappa]
         changes["kappa"] = each if len(kappas) > 1 else each[0]
     if problem.boundary:
-        faces = {field.key.removeprefix("boundary."): field for field in terms.boundary.values()}
-        changes["boundary"] = {
-            face: pin(faces[face], data) if face in faces else data
-            for face, data in problem.boundary.items()
-        }
+        changes["boundary"] = dict(boundary_of(problem))
+        for field in terms.walls.fields:
+            _, face, *flux = field.key.split(".")
+            data = pin(field, field.given)
+            changes["boundary"][face] = {"flux": data} if flux else data
     return dataclasses.replace(problem, **changes)
 
 
@@ -78,7 +80,8 @@ def _fields(problem: Problem) -> list[Field]:
 def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:
     assert field.array is not None
     nx = None if sizes is None else sizes.nx
-    return places_of(field.key, field.array, problem.domain, nx, problem.space_mesh == "fitted")
+    is_fitted, has_cells = problem.space_mesh == "fitted", terms_of(problem).walls.has_cells
+    return places_of(field.key, field.array, problem.domain, nx, is_fitted, has_cells)
 
 
 def _level_count(field: Field) -> int:
@@ -104,11 +107,17 @@ def _off_grid(problem: Problem, field: Field, sizes: Sizes) -> Iterator[str]:
         if count != sizes.nt + 1:
             yield _described(count, "t", 0, problem.t_final)
     for axis, places in enumerate(_places(problem, field, sizes)):
-        is_shifted = problem.space_mesh == "fitted" and terms_of(problem).beta[axis] < 2
-        low, high = problem.domain[axis]
-        is_like = not is_shifted and abs(len(places) - sizes.nx[axis]) == 1
-        if not is_like or not part_among(places, np.linspace(low, high, sizes.nx[axis] + 1)):
+        if not _is_on_points(problem, axis, places, sizes.nx[axis]):
             yield _described(len(places), AXIS_NAMES[axis], places.min(), places.max())
+
+
+def _is_on_points(problem: Problem, axis: int, places: np.ndarray, nx: int) -> bool:
+    terms, (low, high) = terms_of(problem), problem.domain[axis]
+    if terms.walls.has_cells[axis]:
+        return bool(part_among(places, centres((low, high), nx))) and len(places) == nx
+    is_shifted = problem.space_mesh == "fitted" and terms.beta[axis] < 2
+    is_plain = set(terms.walls.faces[axis]) == {Face.VALUED} and not is_shifted
+    return is_plain and bool(part_among(places, np.linspace(low, high, nx + 1)))
 
 
 def _described(count: int, name: str, first: float, last: float) -> str:

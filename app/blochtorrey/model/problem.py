@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.errors import InputError, suggestion
+from blochtorrey.errors import InputError
 from blochtorrey.model import checks
+from blochtorrey.model.arrays.kinds import as_voxels
 from blochtorrey.model.fields import Field
+from blochtorrey.model.region import Region
 from blochtorrey.model.times import checked_times
+from blochtorrey.model.walls import Walls, checked_boundary, walls_of
 
 Data = float | str | Callable[..., Any] | np.ndarray
 TIME_MESHES = ("uniform", "graded")
 SPACE_MESHES = ("uniform", "fitted")
+DIFFUSION_FORMS = ("pointwise", "conservative")
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,18 @@ class Terms:
     source: Field | None
     exact: Field | None
     reaction: Field | None
-    boundary: Mapping[tuple[int, int], Field]  # by axis and side, 0 low and 1 high
+    t2: Field | None
+    walls: Walls
+    is_conservative: bool  # and κ varies, so that it matters
 
     @property
     def kappa_varies(self) -> bool:
         return any(kappa.constant is None for kappa in self.kappa)
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether diffusion is the same all over the box."""
+        return not self.kappa_varies and self.walls.region is None
 
     @property
     def kappa_varies_in_time(self) -> bool:
@@ -39,7 +50,7 @@ class Terms:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """D_t^α u = Σ κ_a ∂^β_a u/∂|x_a|^β_a + source + reaction, on a box, for 0 < t ≤ t_final.
+    """D_t^α u = Σ κ_a ∂^β_a u/∂|x_a|^β_a + source + reaction, in a domain, for 0 < t ≤ t_final.
 
     Every argument is given by name. Change one with `dataclasses.replace`.
 
@@ -53,8 +64,11 @@ class Problem:
         source: Data for the source; 0 by default.
         exact: Data for the exact solution. If it is given, errors are reported against it.
         reaction: Data for a term that may depend on u, such as "u*(1 - u)"; 0 by default.
-        boundary: A dict from faces ("x_min", "x_max", "y_min", …) to a number, formula or
-            callable, which holds on the face and beyond it. Other faces are 0.
+        boundary: A dict from faces ("x_min", "x_max", "y_min", …) to "reflecting", "periodic",
+            {"flux": q} for a flux into the domain, or a value that holds on the face and beyond
+            it. q and the value are a number, formula or callable. Other faces are 0. The key
+            "region" gives a region's wall a value or makes it "reflecting"; faces that are not
+            named then belong to that wall. One of the two words alone applies all round.
         time_mesh: "uniform", the default, or "graded", whose levels crowd towards t = 0 and suit
             a solution that starts like t^α.
         grading: The exponent of graded levels, ≥ 1; (3 − α)/α by default. It needs `time_mesh`.
@@ -65,6 +79,11 @@ class Problem:
             on each and start afresh there. Those that a formula shows are found without this.
         tolerance: The error to meet, 0 < tolerance ≤ 1: the largest at `times` or else at t_final,
             over the largest |u| there. It chooses the meshes and sizes that are not given.
+        diffusion_form: "pointwise", the default, where κ multiplies the Riesz derivative, or
+            "conservative", which conserves mass and is (κ u_x)_x at β = 2.
+        region: The part of the box that is the domain: a condition such as "x^2 + y^2 < 1", a
+            callable that gives one, or an image whose voxels fill the box and are not 0 inside.
+        t2: Data for the relaxation time T₂ > 0, constant in time. Only `signal` uses it.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -89,13 +108,16 @@ class Problem:
     source: Data | None = None
     exact: Data | None = None
     reaction: Data | None = None
-    boundary: Mapping[str, Data] | None = None
+    boundary: Mapping[str, Data | Mapping[str, Data]] | str | None = None
     time_mesh: str | None = None
     grading: float | None = None
     times: Sequence[float] | None = None
     space_mesh: str | None = None
     breaks: Sequence[float] | None = None
     tolerance: float | None = None
+    diffusion_form: str | None = None
+    region: Data | None = None
+    t2: Data | None = None
     _terms: Terms = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -106,7 +128,10 @@ class Problem:
         }
         checked["beta"] = _checked_beta(self.beta, len(checked["domain"]))
         if self.boundary is not None:
-            checked["boundary"] = _checked_boundary(self.boundary, len(checked["domain"]))
+            dimension, has_region = len(checked["domain"]), self.region is not None
+            checked["boundary"] = checked_boundary(self.boundary, dimension, has_region)
+        if (form := self.diffusion_form) is not None:
+            checked["diffusion_form"] = checks.one_of("diffusion_form", form, DIFFUSION_FORMS)
         if self.time_mesh is not None:
             checked["time_mesh"] = checks.one_of("time_mesh", self.time_mesh, TIME_MESHES)
         if self.space_mesh is not None:
@@ -155,6 +180,11 @@ def terms_of(problem: Problem) -> Terms:
     return problem._terms
 
 
+def boundary_of(problem: Problem) -> Mapping[str, Any]:
+    """The `boundary` as given, which its check has made a table."""
+    return problem.boundary if isinstance(problem.boundary, Mapping) else {}
+
+
 def _check_terms(problem: Problem) -> Terms:
     dimension = len(problem.domain)
     axes = checks.AXIS_NAMES[:dimension]
@@ -162,30 +192,39 @@ def _check_terms(problem: Problem) -> Terms:
     scalars = {"alpha": problem.alpha, "t_final": problem.t_final}
     scalars |= _scalar_names("beta", beta)
 
+    region = None if problem.region is None else Region(problem.region, problem.domain, scalars)
+
+    def placed(data: Any) -> Any:
+        return as_voxels(data, None if region is None else region.voxels, problem.domain)
+
     given_kappa = checks.per_axis("kappa", problem.kappa, dimension)
-    distinct = {id(data): Field("kappa", data, (*axes, "t"), scalars) for data in given_kappa}
+    distinct = {id(data): Field("kappa", placed(data), (*axes, "t"), scalars) for data in given_kappa}
     kappa = tuple(distinct[id(data)] for data in given_kappa)
     for constant in (k.constant for k in kappa if k.constant is not None):
         checks.number_in("kappa", constant, 0)
     scalars |= _scalar_names("kappa", [k.constant for k in kappa])
 
-    def optional(key: str, data: Any, *first: str) -> Field | None:
-        return None if data is None else Field(key, data, (*first, *axes, "t"), scalars)
+    def field(key: str, data: Any, *first: str) -> Field:
+        return Field(key, placed(data), (*first, *axes, "t"), scalars)
 
+    def optional(key: str, data: Any, *first: str) -> Field | None:
+        return None if data is None else field(key, data, *first)
+
+    t2 = None if problem.t2 is None else Field("t2", placed(problem.t2), axes, scalars)
+    if t2 is not None and t2.constant is not None:
+        checks.number_in("t2", t2.constant, 0)
     reaction = optional("reaction", problem.reaction, "u")
-    boundary = problem.boundary or {}
+    is_conservative = problem.diffusion_form == "conservative"
     return Terms(
         beta=beta,
         kappa=kappa,
-        initial=Field("initial", problem.initial, axes, {**scalars, "t": 0.0}),
+        initial=Field("initial", placed(problem.initial), axes, {**scalars, "t": 0.0}),
         source=optional("source", problem.source),
         exact=optional("exact", problem.exact),
         reaction=None if reaction is None or reaction.constant == 0 else reaction,
-        boundary={
-            place: Field(f"boundary.{face}", boundary[face], (*axes, "t"), scalars)
-            for face, place in _faces(dimension).items()
-            if face in boundary
-        },
+        t2=t2,
+        walls=walls_of(boundary_of(problem), dimension, region, field),
+        is_conservative=is_conservative and any(k.constant is None for k in kappa),
     )
 
 
@@ -205,25 +244,3 @@ def _checked_beta(beta: Any, dimension: int) -> float | list[float] | tuple[floa
     return values if isinstance(beta, list) else tuple(values)
 
 
-def _faces(dimension: int) -> dict[str, tuple[int, int]]:
-    return {
-        f"{axis}_{end}": (number, side)
-        for number, axis in enumerate(checks.AXIS_NAMES[:dimension])
-        for side, end in enumerate(("min", "max"))
-    }
-
-
-def _checked_boundary(boundary: Any, dimension: int) -> dict[str, Data]:
-    faces, checked = _faces(dimension), {}
-    if not isinstance(boundary, Mapping):
-        raise InputError(f"boundary must be a table of values by face: {', '.join(faces)}")
-    for name, data in boundary.items():
-        face = str(name).lower()
-        if face not in faces:
-            raise InputError(f"boundary has no face '{name}'; {suggestion(face, faces)}")
-        if face in checked:
-            raise InputError(f"boundary gives the face {face} twice")
-        if not (checks.is_number(data) or isinstance(data, str) or callable(data)):
-            raise InputError(f"boundary.{face} must be a number, a formula or a callable")
-        checked[face] = data
-    return checked

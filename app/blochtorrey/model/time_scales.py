@@ -43,7 +43,7 @@ def is_at_rest(problem: Problem, until: float) -> bool:
         with np.errstate(all="ignore"):
             return not np.any(intervals.enclose(field.formula.tree, known))
 
-    fields = (terms.initial, terms.source, terms.reaction, *terms.boundary.values())
+    fields = (terms.initial, terms.source, terms.reaction, *terms.walls.fields)
     return all(is_zero(field) for field in fields if field is not None)
 
 

@@ -47,7 +47,8 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     terms = terms_of(problem)
     grid = {"t": times, **dict(zip(AXIS_NAMES, axes, strict=False))}
     fields: list[tuple[Field | None, dict[str, float]]] = [(terms.source, {}), (terms.initial, {})]
-    for (axis, side), face in terms.boundary.items():
+    is_fitted = problem.space_mesh == "fitted" and terms.walls.region is None
+    for (axis, side), face in terms.walls.on_faces.items():
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
     fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
     if (reaction := terms.reaction) is not None and reaction.varies_in_time:
@@ -56,7 +57,7 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)
-            is_averaged = problem.space_mesh == "fitted" and field in (terms.source, terms.initial)
+            is_averaged = is_fitted and field in (terms.source, terms.initial)
             cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
                 unseen = _worst(land, cover, has_graded_levels(problem))

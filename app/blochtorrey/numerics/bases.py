@@ -68,10 +68,14 @@ class FftSineBasis:
         out[...] = fft.dst(modes, 1, axis=1, norm="ortho", overwrite_x=True)
 
 
-def sine_basis(intervals: int, line_count: int) -> Basis:
-    """The sine transform, by whichever is quicker for about `line_count` lines."""
+def is_fft_quicker(intervals: int, line_count: int) -> bool:
+    """Than a dense transform, for about `line_count` lines."""
     suits_fft = fft.next_fast_len(2 * intervals) == 2 * intervals
-    if intervals > (400 if suits_fft else 2500) or line_count < intervals / 8:
+    return intervals > (400 if suits_fft else 2500) or line_count < intervals / 8
+
+
+def sine_basis(intervals: int, line_count: int) -> Basis:
+    if is_fft_quicker(intervals, line_count):
         return FftSineBasis()
     # The angle is reduced in integers, so that a large one loses no digits.
     sines = math.sqrt(2 / intervals) * np.sin(np.arange(2 * intervals) * (np.pi / intervals))

@@ -25,3 +25,11 @@ class Expansion:
         if self.offset is not None:
             values += self.offset
         return values
+
+
+def weighted_sums(levels: np.ndarray | Expansion, weights: np.ndarray) -> np.ndarray:
+    """For each level, the sum over its points of its values times `weights`."""
+    if isinstance(levels, np.ndarray):
+        return levels.reshape(len(levels), weights.size) @ weights.ravel()
+    offset = 0.0 if levels.offset is None else weighted_sums(levels.offset, weights)
+    return levels.functions @ weighted_sums(levels.fields, weights) + offset

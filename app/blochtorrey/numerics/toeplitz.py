@@ -1,17 +1,24 @@
 """Symmetric Toeplitz matrices along one axis of arrays indexed [before, along, after]."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import fft, linalg
 
 from blochtorrey.numerics.chunks import multiply_lines
 
-_LARGEST_DENSE = 600
+LARGEST_DENSE = 600
+
+
+def dense_product(matrix: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
+    return partial(multiply_lines, matrix)
 
 
 class ToeplitzProduct:
     def __init__(self, column: np.ndarray, always_fft: bool) -> None:
         size = len(column)
-        self._dense = None if always_fft or size > _LARGEST_DENSE else linalg.toeplitz(column)
+        self._dense = None if always_fft or size > LARGEST_DENSE else linalg.toeplitz(column)
         self._length = fft.next_fast_len(2 * size, real=True)
         circulant = np.concatenate([column, np.zeros(self._length - 2 * size + 1), column[:0:-1]])
         self._spectrum = fft.rfft(circulant).real[:, None]

@@ -17,7 +17,7 @@ from blochtorrey.solver.solution import Record
 if TYPE_CHECKING:
     import h5py
 
-_DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary")
+_DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary", "region")
 
 
 def describe(file: "h5py.File", record: Record, keep_every: int, example: str | None) -> None:
@@ -26,6 +26,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         file[name] = axis.points
     for name, values in record.diagnostics.items():
         file[f"diagnostics/{name}"] = values
+    file["diagnostics/integral"] = record.integral[np.isin(record.levels.times, file["t"][:])]
     if mesh.timeline.breaks:
         file["diagnostics/breaks"] = mesh.timeline.breaks
     attributes = {
@@ -38,6 +39,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         "domain": problem.domain,
         "t_final": problem.t_final,
         "space_mesh": problem.space_mesh or "uniform",
+        "diffusion_form": problem.diffusion_form,
         "time_mesh": mesh.timeline.name,
         "grading": mesh.timeline.grading,
         **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks")},

@@ -29,6 +29,7 @@ class SavedSolution:
     report: dict[str, Any]
     attributes: dict[str, Any]
     _breaks: tuple[float, ...] = field(default=(), repr=False)
+    integral: np.ndarray | None = None  # ∫u at each time; None if the file doesn't hold it
 
     def gather(self) -> np.ndarray:
         """`u`, as a solution that was never saved gives it."""
@@ -85,6 +86,6 @@ def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolu
         }
         report = json.loads(attributes.pop("report", "{}"))
         breaks = tuple(file.get("diagnostics/breaks", np.zeros(0))[:].tolist())
-        return SavedSolution(
-            file["t"][levels], axes_of(file), file["u"][levels], report, attributes, breaks
-        )
+        integral = file["diagnostics/integral"][levels] if "diagnostics/integral" in file else None
+        t, u = file["t"][levels], file["u"][levels]
+        return SavedSolution(t, axes_of(file), u, report, attributes, breaks, integral)

@@ -138,7 +138,7 @@ class StreamedLevels:
         cleanup: ExitStack,
         owner: Path | None,
     ) -> None:
-        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._grid, self._walls = equation.grid, equation.data.walls
         self._instants, self.times, self.count = instants, instants.times, 0
         self._draft = _Draft(self._grid.mesh, equation.comm, self.times, path, cleanup, owner)
         self._error: files.WriteError | None = None
@@ -148,7 +148,7 @@ class StreamedLevels:
         try:
             for part in self._draft.parts(len(values)) if self._error is None else ():
                 at = self._instants[first : self.count][part]
-                whole = with_faces(self._grid, self._boundary, at, values[part].__getitem__, False)
+                whole = with_faces(self._grid, self._walls, at, values[part].__getitem__, False)
                 self._draft.put(first + part.start, whole)
         except files.WriteError as error:
             self._error = error

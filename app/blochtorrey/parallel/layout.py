@@ -98,6 +98,20 @@ class Layout:
         operation(whole, whole)
         self._exchange(comm, _Pieces(whole, 1, cuts), _Pieces(target, shared, bounds))
 
+    def rolled(self, axis: int, x: np.ndarray, step: int) -> np.ndarray:
+        """As np.roll of whole lines along `axis`, by a `step` of 1 or −1. Collective."""
+        out = np.roll(x, step, axis - len(self.shape))
+        comm, cuts = self._axes[axis].line, self._edges[axis]
+        holders = [rank for rank in range(comm.size) if cuts[rank] < cuts[rank + 1]]
+        if len(holders) > 1 and comm.rank in holders:
+            plane = np.moveaxis(out, axis - len(self.shape), 0)[0 if step > 0 else -1]
+            own, passed = holders.index(comm.rank), plane.copy()
+            ahead, behind = (holders[(own + move) % len(holders)] for move in (step, -step))
+            with logged("BTExchange"):
+                comm.Sendrecv_replace(passed, ahead, source=behind)
+            plane[...] = passed
+        return out
+
     def _exchange(self, comm: Comm, sent: _Pieces, received: _Pieces) -> None:
         with logged("BTExchange"):
             outgoing, packing = sent.buffer(self._scratch, "outgoing")
@@ -118,8 +132,9 @@ class Layout:
                 here = max(first - own.start, 0)
                 yield parity, slice(here, here + last - first), slice(first - low, last - low)
 
-    def sum_over_parity(self, axis: int, parity: int, thin: np.ndarray) -> None:
-        comm = self._axes[axis].parity[parity]
+    def sum_over_parity(self, axis: int, parity: int | None, thin: np.ndarray) -> None:
+        """Over the ranks along `axis` that have modes of one `parity`, or over all of them."""
+        comm = self._axes[axis].line if parity is None else self._axes[axis].parity[parity]
         if comm.size > 1:
             with logged("BTReduction"):
                 comm.Allreduce(MPI.IN_PLACE, thin)

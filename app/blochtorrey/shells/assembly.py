@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.terms.lines import reached
 from blochtorrey.errors import TooLargeError
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.runtime import memory
@@ -79,13 +80,14 @@ def _preallocation(frame: NaturalFrame) -> tuple[np.ndarray | int, ...]:
     flat = np.array(owned, dtype=np.int64)
     inside, outside = np.zeros((2, len(flat)), dtype=np.int64)
     for number, axis in enumerate(system.mesh.axes):
-        count, reach, stride = points[number], axis.operator.reach, math.prod(points[number + 1 :])
-        place = flat // stride % count
-        down, up = np.minimum(place, reach), np.minimum(count - 1 - place, reach)
-        own = np.minimum(down, (flat - owned.start) // stride)
-        own += np.minimum(up, (owned.stop - 1 - flat) // stride)
-        inside += own
-        outside += down + up - own
+        stride = math.prod(points[number + 1 :])
+        for part in spans(len(flat), _ENTRIES_AT_ONCE // (2 * axis.operator.reach + 1)):
+            places = flat[part] // stride % points[number]
+            rows, others = reached(axis.operator, places)
+            columns = flat[part][rows] + (others - places[rows]) * stride
+            is_own = (columns >= owned.start) & (columns < owned.stop)
+            inside[part] += np.bincount(rows[is_own], minlength=len(places)) - 1
+            outside[part] += np.bincount(rows[~is_own], minlength=len(places))
     in_time = np.diff(system.time.pattern.indptr)
     counts = inside[:, None] + in_time, np.repeat(outside, system.levels)
     return tuple(count.ravel().astype(PETSc.IntType) for count in counts)

@@ -7,6 +7,8 @@ of such inverses for a few constants, and P_r is that of κ̄.
 
 import numpy as np
 
+from blochtorrey.discrete.exchange_inverse import ExchangeInverse
+from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
 from blochtorrey.numerics.time_matrix import TimeMatrix
@@ -32,12 +34,20 @@ class Inverses:
         blend, eigenvalues = system.kappa.blend(), self.modes.eigenvalues.ravel()
         self.weights = [weights for weights, _ in blend]
         self._shifts = [multiple * eigenvalues for _, multiple in blend]
+        self._exchange: ExchangeInverse | None = None
+        if isinstance(system.diffusion, ExchangeTerm):
+            self._exchange = ExchangeInverse(system.diffusion, self.modes)
         self._stiff: StiffInverse | None = None
         self._bini = []
         if choices.time_solve == "bini":
             assert isinstance(self._time, TimeMatrix)
             if not self._time.weights.is_uniform and system.levels > 1:
                 raise InputError("-pc_bilateral_time_solve bini needs uniform time levels")
+            if self._exchange is not None:
+                raise InputError(
+                    "-pc_bilateral_time_solve bini serves the paper's preconditioner, which a "
+                    "region or the conservative form doesn't use; drop it"
+                )
             circulant = FftTimeMatrix(self._time)
             self._bini = [BiniInverse(circulant, shifts) for shifts in self._shifts]
 
@@ -54,6 +64,10 @@ class Inverses:
             return
         if self._stiff is not None and left and right:
             self._stiff.apply(source, target, transpose)
+            frame.write(target, y)
+            return
+        if self._exchange is not None and left:
+            self._through_exchanges(self._exchange, source, target, right, transpose)
             frame.write(target, y)
             return
         # Each term has its own weights, so its own transform on their side; the other is shared.
@@ -77,10 +91,36 @@ class Inverses:
             modes.transform(target, to_modes=False)
         frame.write(target, y)
 
+    def _through_exchanges(
+        self, inverse: ExchangeInverse, x: np.ndarray, out: np.ndarray, right: bool, transpose: bool
+    ) -> None:
+        """P_l⁻¹ alone is P_r times the whole inverse."""
+
+        def times_right(values: np.ndarray) -> np.ndarray:
+            self.modes.transform(values, to_modes=True)
+            values *= self.modes.root
+            self.modes.transform(values, to_modes=False)
+            return values
+
+        def solve(values: np.ndarray, shifts: np.ndarray) -> None:
+            rows = self.frame.layout.by_level(values)
+            with logged("BTTimeSolve", self._time.flops_per_column * rows.shape[1]):
+                self._time.solve(rows, rows, transpose, shifts.ravel(), None, self._reaction_shifts())
+
+        source = times_right(x.copy()) if transpose and not right else x
+        inverse.apply(slice(0, len(x)), source, out, solve, transpose)
+        if not (transpose or right):
+            times_right(out)
+
+    def _reaction_shifts(self) -> np.ndarray | float:
+        """A strong growth term must not cancel the diagonal."""
+        reaction = self._system.reaction
+        return 0.0 if reaction is None else np.maximum(reaction.means, -0.9 * self._time.diagonal)
+
     def _among_modes(
         self, term: int, x: np.ndarray, out: np.ndarray, left: bool, right: bool, transpose: bool
     ) -> None:
-        time, reaction, root = self._time, self._system.reaction, self.modes.root.ravel()
+        time, root = self._time, self.modes.root.ravel()
         x, out = self.frame.layout.by_level(x), self.frame.layout.by_level(out)
         if not left:
             np.divide(x, root, out=out)
@@ -88,8 +128,6 @@ class Inverses:
             with logged("BTTimeSolve"):
                 self._bini[term].solve(np.multiply(x, 1.0 if right else root, out), transpose)
         else:
-            # A strong growth term must not cancel the diagonal.
-            extra = 0.0 if reaction is None else np.maximum(reaction.means, -0.9 * time.diagonal)
             scale = None if right else root
             with logged("BTTimeSolve", time.flops_per_column * x.shape[1]):
-                time.solve(x, out, transpose, self._shifts[term], scale, extra)
+                time.solve(x, out, transpose, self._shifts[term], scale, self._reaction_shifts())

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.grid import Box
+from blochtorrey.discrete.region_cells import Box
+from blochtorrey.discrete.inflow import add_inflow
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.steps import Instants
@@ -14,6 +15,7 @@ from blochtorrey.model.examples import is_example
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.unseen import unseen_features
+from blochtorrey.model.walls import Face
 from blochtorrey.runtime.petsc import MPI, Comm, on_root, shared_errors
 from blochtorrey.solver.march import Stretch
 
@@ -31,7 +33,7 @@ _LATE_SAMPLES = 24
 
 def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
     """About features of the data that fall between the mesh's levels or points. Collective."""
-    points, times = [axis.points for axis in mesh.axes], mesh.timeline.main.levels.times
+    points, times = [axis.nodes for axis in mesh.axes], mesh.timeline.main.levels.times
     if is_example(problem):  # their data are smooth
         return []
     unseen = on_root(comm, lambda: unseen_features(problem, points, times))
@@ -46,7 +48,7 @@ def from_levels(problem: Problem, equation: Equation, stretch: Stretch) -> list[
     if (
         is_unset
         and first[-1] in stretch.levels
-        and _wants_graded_levels(problem, equation, stretch.at(first))
+        and _wants_graded_levels(problem, equation, np.nan_to_num(stretch.at(first)))
     ):
         texts.append(GRADED_ADVICE)
     is_unset = problem.space_mesh is None and not is_example(problem)
@@ -65,8 +67,9 @@ def _has_boundary_layer(equation: Equation, last: np.ndarray) -> bool:
     size = layout.largest(last)
     for number, axis in enumerate(grid.axes):
         beta, count = axis.operator.beta, axis.operator.size
-        for side in (0, 1) if beta < 2 and count > 2 else ():
-            face = equation.data.boundary.get((number, side))
+        valued = [side for side, face in enumerate(axis.faces) if face is Face.VALUED]
+        for side in valued if beta < 2 and count > 2 and grid.cells is None else ():
+            face = equation.data.walls.values.get((number, side))
             with shared_errors(layout.comm):
                 value = (
                     0.0 if face is None else face.evaluate(grid.patch(end, grid.face(number, side)))
@@ -89,7 +92,7 @@ def _wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray
     graded = Mesh(dataclasses.replace(problem, time_mesh="graded"), sizes).timeline.main.levels
     fields: list[tuple[Field, Box | None]]
     fields = [(field, None) for field in (data.source, *data.kappa) if field is not None]
-    fields += [(field, equation.grid.face(*place)) for place, field in data.boundary.items()]
+    fields += [(field, equation.grid.face(*place)) for place, field in data.walls.on_faces.items()]
     varying = [(field, box) for field, box in fields if field.varies_in_time]
     return all(_is_followed(equation, field, box, graded) for field, box in varying)
 
@@ -116,8 +119,8 @@ def _terms_at_start(equation: Equation, initial: np.ndarray) -> list[np.ndarray]
     term = equation.diffusion(now)
     diffusion, source = np.zeros((2, *initial.shape))
     term.add_product(level, -initial, diffusion)
+    add_inflow(equation.grid, equation.data.walls, now, term, diffusion)
     with shared_errors(equation.comm):
-        equation.add_faces(now, level, term, diffusion)
         equation.add_source(now, source)
     if equation.data.reaction is None:
         return [diffusion, source]
@@ -136,7 +139,8 @@ def _is_followed(equation: Equation, field: Field, box: Box | None, graded: Inst
 
     def at(times: np.ndarray) -> np.ndarray:
         patch = grid.patch(Instants(times, np.interp(times, uniform.times, uniform.positions)), box)
-        return np.broadcast_to(field.evaluate(patch), patch.shape)
+        values = np.broadcast_to(field.evaluate(patch), patch.shape)
+        return values if grid.cells is None else np.where(grid.cells.contains(patch.box), values, 0)
 
     try:
         with shared_errors(layout.comm), np.errstate(all="ignore"):

@@ -80,6 +80,7 @@ class AllAtOnceSystem:
         self._options = Options(options_prefix + "start_")
         with failing_together(comm), one_blas_thread():
             self._problem, self._equation = problem, Equation(problem, mesh, comm)
+            self._equation.grid.require_points()
             self._frame = _frame(self._equation.whole_system(), ordering, Options(options_prefix))
             self._known, entries = self._prepare(self._equation)
             self.operator = shell_matrix(self._frame)
@@ -108,6 +109,12 @@ class AllAtOnceSystem:
             raise InputError("this system has been destroyed")
         data = {checks.one_of("an argument of update", k, _DATA_KEYS): v for k, v in data.items()}
         problem = dataclasses.replace(self._problem, **data)  # type: ignore[arg-type]
+        old, new = terms_of(self._problem).walls, terms_of(problem).walls
+        if (old.faces, old.reflects) != (new.faces, new.reflects):
+            raise InputError(
+                "update can change the values and fluxes in boundary, but another kind of face or "
+                "wall needs a new system; name the unchanged faces too"
+            )
         own, wanted = self._mesh.timeline, Mesh(problem, self._mesh.sizes).timeline
         if set(wanted.breaks) - set(own.breaks) or own.starts_at_rest > wanted.starts_at_rest:
             warnings.warn(

@@ -102,7 +102,7 @@ class CompressedSolver:
         equation, steps, data = self._equation, self._steps, self._equation.data
         rhs = ThinMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
         spans = products.profiles_of(
-            equation, steps, (data.source, data.reaction, *data.boundary.values())
+            equation, steps, (data.source, data.reaction, *data.walls.fields)
         )
         try:
             if spans is None:
@@ -154,24 +154,18 @@ class CompressedSolver:
 
     def _spectrum(self) -> tuple[float, float]:
         """Bounds on the space operator's eigenvalues."""
-        low = high = np.zeros(())
-        for axis, factor in zip(
-            self._equation.grid.axes, self._diffusion.kappa.factors, strict=True
-        ):
-            least, most = axis.operator.eigenvalue_bounds
-            low = low + least * self._layout.reduce(factor.min(initial=np.inf), MPI.MIN)
-            high = high + most * self._layout.largest(factor)
+        low, high = self._diffusion.eigenvalue_bounds()
         if self._slope is not None:
-            low = low - self._layout.reduce(self._slope.max(initial=-np.inf), MPI.MAX)
-            high = high - self._layout.reduce(self._slope.min(initial=np.inf), MPI.MIN)
-        return float(low), float(max(high, low + 1e-3 * abs(low)))
+            low = low - float(self._layout.reduce(self._slope.max(initial=-np.inf), MPI.MAX))
+            high = high - float(self._layout.reduce(self._slope.min(initial=np.inf), MPI.MIN))
+        return low, max(high, low + 1e-3 * abs(low))
 
     def _system(self, basis: TimeBasis) -> System:
         time = TimeTerm(SchurTimeMatrix(basis.matrix, self._steps.weights), self._layout)
         system = System(self._equation.grid, time, self._diffusion)
         if self._slope is None:
             return system
-        diagonal = DiagonalTerm(self._layout, system.levels)
+        diagonal = DiagonalTerm(system.grid, system.levels)
         diagonal.values[...] = -self._slope
         diagonal.update_means()
         return system.plus(diagonal)

@@ -65,6 +65,7 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
         levels=begun.findings.store,
         report=report_of(method, comm, clock, begun),
         diagnostics=diagnostics,
+        integral=begun.findings.kept_integrals(),
         iteration_cost=outcome.iteration_cost,
         peak=begun.findings.peak,
         rtol=method.main.rtol,

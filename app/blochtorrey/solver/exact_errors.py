@@ -33,6 +33,8 @@ class ExactErrors:
         numbers = np.arange(max(stretch.levels.start, 1), stretch.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
         for rows, error in self._pieces(stretch, numbers):
+            if grid.cells is not None:
+                error = np.where(grid.cells.shown.ravel(), error, 0.0)
             squares[rows] += np.einsum("ij,ij->i", error, error)
             most = np.maximum(error.max(axis=1, initial=0), -error.min(axis=1, initial=0))
             largest[rows] = np.maximum(largest[rows], most)
@@ -45,7 +47,7 @@ class ExactErrors:
 
     def _sampled(self, numbers: np.ndarray) -> np.ndarray:
         with shared_errors(self._grid.layout.comm):
-            values = self._exact.sample(self._grid.patch(self._levels[numbers]))
+            values = self._grid.sample(self._exact, self._levels[numbers])
         return np.broadcast_to(values, (len(numbers), *self._grid.layout.shape))
 
     def _pieces(self, stretch: Stretch, numbers: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -54,7 +56,7 @@ class ExactErrors:
         times, nt = self._levels.times[numbers], grid.mesh.sizes.nt
         profiles = None
         if isinstance(u, Expansion) and not self._is_corrected:
-            profiles = time_profiles(self._exact, times, grid.points, nt)
+            profiles = time_profiles(self._exact, times, grid.nodes, nt)
         if profiles is None or not isinstance(u, Expansion):
             for rows in layout.level_chunks(len(numbers), 4096 if isinstance(u, Expansion) else 32):
                 values = stretch.at(numbers[rows])
@@ -85,6 +87,9 @@ class ExactErrors:
         layout = self._grid.layout
         whole = np.empty((1, *layout.points)) if layout.comm.rank == 0 else None
         layout.collect(self._final, whole, everywhere=False)
+        if whole is not None and self._grid.mesh.has_walls:  # then on all of the results' points
+            padded = np.zeros((1, *(len(axis.points) for axis in self._grid.axes)))
+            padded[(slice(None), *self._grid.unknown)], whole = whole, padded
         by_level = {"error_max": self.norms[0], "error_l2": self.norms[1]}
         by_level["error_t"] = self._levels.times[1:]
         return by_level if whole is None else {**by_level, "final_error": whole[0]}

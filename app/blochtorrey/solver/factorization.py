@@ -129,6 +129,7 @@ class Factorization:
     def _fill(self, levels: int) -> float:
         """Entries of complete factors: space fills its band, and time its triangle."""
         points, reach = self.mesh.points, self.mesh.axes[0].operator.reach
+        reach *= 2 if self.mesh.axes[0].operator.wraps else 1
         size = math.prod(points)
         in_space = size * min(size, 2 * reach * math.prod(points[1:]) + size / points[0])
         if self.package == "klu":  # it finds the block triangular form, so time fills nothing

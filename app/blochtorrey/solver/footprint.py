@@ -93,9 +93,12 @@ class Footprint:
         data, mesh, timeline = self._data, self._mesh, self._mesh.timeline
         vectors = 2 + _WORK_VECTORS.get(stage.ksp_type, _OTHER_WORK_VECTORS)
         vectors += 7 * (data.reaction is not None) + data.kappa_varies
-        vectors += (len(data.kappa) + 3) * data.kappa_varies_in_time
+        by_point = len(data.kappa) + 3
+        if has_exchanges := data.is_conservative or data.walls.region is not None:
+            vectors, by_point = vectors + 3, 14 * len(data.kappa)
+        vectors += by_point * data.kappa_varies_in_time
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)
-        levels = vectors * stage.window + 8.0
+        levels = vectors * stage.window + 8.0 + by_point * has_exchanges
         grading = min(timeline.grading, 100)
         if stage.windows > 1:
             levels += MOST_RECENT + memory_terms(self._alpha, stage.levels, grading) + self._held

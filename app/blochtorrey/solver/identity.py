@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.grid import Grid
 from blochtorrey.errors import InputError
 from blochtorrey.model import checks
 from blochtorrey.model.fields import Field
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, boundary_of
+from blochtorrey.model.walls import PERIODIC, REFLECTING
 from blochtorrey.runtime.petsc import on_root, shared_errors
 
 _SAMPLED_LEVELS = 9
@@ -38,9 +40,18 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
     for key in ("initial", "source", "reaction", "exact"):
         if (field := getattr(data, key)) is not None:
             identity[key] = _of_data(equation, getattr(problem, key), field)
-    for place, field in data.boundary.items():
-        given = (problem.boundary or {})[field.key.removeprefix("boundary.")]
-        identity[field.key] = _of_data(equation, given, field, equation.grid.face(*place))
+    walls = data.walls
+    for place, field in walls.on_faces.items():
+        identity[field.key] = _of_data(equation, field.given, field, equation.grid.face(*place))
+    if (wall := walls.wall_value) is not None:
+        identity[wall.key] = _of_data(equation, wall.given, wall)
+    words = {f"boundary.{face}": word for face, word in boundary_of(problem).items()}
+    identity |= {key: word for key, word in words.items() if word in (REFLECTING, PERIODIC)}
+    if data.is_conservative:
+        identity["diffusion_form"] = problem.diffusion_form
+    if (cells := equation.grid.cells) is not None:
+        total = float(equation.layout.reduce((_weights(equation.grid) * cells.volumes).sum()))
+        identity["region"] = {"sums": [total], "size": 1000 * total}  # a cut is found to 1e-9
     return identity
 
 
@@ -80,13 +91,18 @@ def _digest(array: np.ndarray) -> str:
     return f"sha256:{digest.hexdigest()}"
 
 
+def _weights(grid: Grid) -> np.ndarray:
+    weights = np.ones(grid.layout.shape)
+    for axis, count in enumerate(grid.layout.points):
+        weights = weights * grid.on_axis(axis, 2 + np.cos((axis + 1.0) * np.arange(count) ** 2))
+    return weights
+
+
 def _sampled(equation: Equation, field: Field, box: tuple[slice, ...] | None) -> dict[str, Any]:
     """A callable is known by weighted sums of its values at a few levels."""
     grid, levels = equation.grid, equation.timeline.main.levels
     numbers = np.linspace(1, len(levels) - 1, _SAMPLED_LEVELS).round().astype(int)
-    weights = np.ones(grid.layout.shape)
-    for axis, count in enumerate(grid.layout.points):
-        weights = weights * grid.on_axis(axis, 2 + np.cos((axis + 1.0) * np.arange(count) ** 2))
+    weights = _weights(grid)
     initial, sums = equation.initial(), np.zeros((2, len(numbers)))
     with shared_errors(equation.comm), np.errstate(all="ignore"):
         for i, number in enumerate(numbers):

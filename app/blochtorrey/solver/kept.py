@@ -1,7 +1,7 @@
 """The levels that a run keeps: which they are, and how they are held in memory."""
 
 import bisect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.discrete.timeline import Timeline
-from blochtorrey.model.fields import Field
+from blochtorrey.model.walls import Walls
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.march import Stretch
@@ -52,7 +52,7 @@ class Store(Levels, Protocol):
 
 def with_faces(
     grid: Grid,
-    boundary: Mapping[tuple[int, int], Field],
+    walls: Walls,
     at: Instants,
     local: Callable[[slice], np.ndarray],
     everywhere: bool,
@@ -60,7 +60,7 @@ def with_faces(
     """Collective: whole levels on all ranks or on rank 0. `local` gives a rank's box of some."""
     layout = grid.layout
     with shared_errors(layout.comm):
-        u = grid.faces_alone(boundary, at) if everywhere or layout.comm.rank == 0 else None
+        u = grid.faces_alone(walls, at) if everywhere or layout.comm.rank == 0 else None
     for chunk in layout.level_chunks(len(at), lines=4096):
         layout.collect(local(chunk), None if u is None else u[(chunk, *grid.unknown)], everywhere)
     return u
@@ -70,7 +70,7 @@ class HeldLevels:
     """Each rank holds its own box, in the arrays that the levels were computed in."""
 
     def __init__(self, equation: Equation, instants: Instants) -> None:
-        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._grid, self._walls = equation.grid, equation.data.walls
         self._instants, self.times, self.count = instants, instants.times, 0
         self._firsts: list[int] = []
         self._parts: list[np.ndarray | Deferred] = []
@@ -87,7 +87,7 @@ class HeldLevels:
         def local(chunk: slice) -> np.ndarray:
             return self._local(indices[chunk])
 
-        return with_faces(self._grid, self._boundary, self._instants[indices], local, everywhere)
+        return with_faces(self._grid, self._walls, self._instants[indices], local, everywhere)
 
     def _local(self, indices: np.ndarray) -> np.ndarray:
         part = bisect.bisect_right(self._firsts, indices[0]) - 1

@@ -14,6 +14,7 @@ from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
 from blochtorrey.shells.split_frame import SplitFrame
 from blochtorrey.solver import krylov
+from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
 from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.watch import Watch
@@ -48,6 +49,7 @@ class LinearSolver:
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
         self._watch.norms.clear()
+        balance = MassBalance(self._system, rhs)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
             b, x = frame.wrap(known), frame.wrap(entries)
@@ -65,7 +67,10 @@ class LinearSolver:
             outcome.rhs_norm *= unit
         if outcome.failure and self._system.kappa.contrast is Contrast.HIGH:
             outcome.failure += "; kappa varies widely, so try -options_file stepping.opts"
-        return frame.leave(entries), outcome
+        values = frame.leave(entries)
+        if not outcome.failure:
+            balance.restore(values)
+        return values, outcome
 
     def _judge(self, b: Vec, x: Vec, rhs_norm: float) -> Outcome:
         """Leaves the residual in `b`."""

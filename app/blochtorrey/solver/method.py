@@ -76,7 +76,7 @@ def choose_method(
             "need time_mesh to be uniform"
         )
     start_options = Options(options.prefix + "start_")
-    defaults = _start_defaults(main, start_options, terms_of(problem).kappa_varies)
+    defaults = _start_defaults(main, start_options, not terms_of(problem).is_homogeneous)
     start = choice.stage(start_options, mesh.timeline.start_count, defaults, is_start=True)
     limit, given = time_limit(options), solver_options(options)
     return Method(problem, mesh, ranks, start, main, limit, checkpoint, restart, given)
@@ -111,11 +111,11 @@ def _path(options: Options, name: str) -> Path | None:
     return Path(options.text(name)) if options.has(name) else None
 
 
-def _start_defaults(main: Stage, options: Options, kappa_varies: bool) -> _Defaults:
+def _start_defaults(main: Stage, options: Options, is_uneven: bool) -> _Defaults:
     """What the first level's solve takes from the main system's."""
     if options.raw("solver").lower() == "fast_l1":
         return _Defaults()
-    if main.is_direct and kappa_varies and not options.given():
+    if main.is_direct and is_uneven and not options.given():
         return _Defaults(solver="stepping")  # no iteration is sure to cope with every κ
     # Its error is in every later level, so it is solved more tightly than they are.
     rtol = DIRECT_START_RTOL if main.is_direct else min(max(main.rtol / 100, 1e-14), 1e-11)
@@ -168,7 +168,7 @@ class _Choice:
             given=options.given(),
             krylov={},
             time_basis=options.choice("time_basis", _TIME_BASES, defaults.time_basis),
-            expected_contrast=Contrast.MODERATE if data.kappa_varies else Contrast.NONE,
+            expected_contrast=Contrast.NONE if data.is_homogeneous else Contrast.MODERATE,
         )
         stage = self._with_krylov(stage, options)
         if window == "auto":

@@ -32,6 +32,8 @@ class Run:
     def __init__(self, method: Method, comm: Comm, clock: Clock, keeping: Keeping) -> None:
         self._method, self._comm, self._clock, self._keeping = method, comm, clock, keeping
         self._equation = equation = Equation(method.problem, method.mesh, comm)
+        if not method.is_trial:
+            equation.grid.require_points()
         self.findings = Findings(method, equation, clock, keeping)
         self._checkpoints = Checkpoints(method, equation, self.findings.store)
         self.notes: list[str] = []
@@ -131,13 +133,14 @@ class Run:
             for number in np.unique(np.linspace(1, len(levels) - 1, 3).round().astype(int)):
                 equation.add_source(levels[number : number + 1], level)
                 if equation.data.exact is not None:
-                    equation.data.exact.sample(equation.grid.patch(levels[number : number + 1]))
+                    equation.grid.sample(equation.data.exact, levels[number : number + 1])
 
     def _snapshot(self) -> Snapshot:
         march, findings, timeline = self.main or self.start, self.findings, self._equation.timeline
         shared, by_point = march.history.state()
         if findings.errors is not None:
             shared["error_norms"] = findings.errors.norms
+        shared["integrals"] = findings.integrals
         facts = {
             "start": asdict(self.start.outcome),
             "main": None if self.main is None else asdict(self.main.outcome),
@@ -159,4 +162,5 @@ class Run:
             march.window = min(march.window, facts["window"])
         if findings.errors is not None:
             findings.errors.norms = saved.shared["error_norms"]
+        findings.integrals = saved.shared.get("integrals", findings.integrals)
         findings.advice, findings.peak = facts["advice"], facts["peak"]

@@ -26,6 +26,7 @@ class Record:
     levels: Levels
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
+    integral: np.ndarray  # of u over the domain, at the kept times
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
     peak: float  # roughly the largest |u| at any time
     rtol: float
@@ -35,8 +36,9 @@ class Record:
 class Solution:
     """The result of `solve`.
 
-    `t` holds the kept times, `axes` the points of each axis, and `report` what `-report` writes.
-    A solution on one rank can be pickled, and so returned from a process pool.
+    `t` holds the kept times, `axes` the points of each axis, `integral` ∫u at each kept time, and
+    `report` what `-report` writes. A solution on one rank can be pickled, and so returned
+    from a process pool.
     """
 
     def __init__(self, record: Record) -> None:
@@ -44,6 +46,7 @@ class Solution:
         self.problem: Problem = record.problem
         self.t: np.ndarray = record.levels.times
         self.axes: tuple[np.ndarray, ...] = tuple(axis.points for axis in record.mesh.axes)
+        self.integral: np.ndarray = record.integral
         self.report: dict[str, Any] = record.report
         self.iterations: int = record.report["iterations"]
 

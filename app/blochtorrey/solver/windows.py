@@ -9,6 +9,7 @@ from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.products import thin_right_hand_side
 from blochtorrey.discrete.steps import Steps
 from blochtorrey.discrete.system import System
+from blochtorrey.discrete.valued_axis import ValuedAxis
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
@@ -104,7 +105,8 @@ class WindowSolver:
 
     def _linear_solver(self, system: System) -> LinearSolver | ToeplitzInverse:
         solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
-        is_toeplitz = len(system.grid.axes) == 1 and not self._equation.data.kappa_varies
+        axis, *others = system.grid.axes
+        is_toeplitz = isinstance(axis, ValuedAxis) and self._equation.data.is_homogeneous and not others
         if self._stage.solver == "fast_l1" and is_toeplitz:
             return ToeplitzInverse(system, solver)
         return solver

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.terms import Entries
-from blochtorrey.parallel.layout import Layout
 from blochtorrey.parallel.natural import NaturalOrder
 
 
@@ -14,15 +14,17 @@ class DiagonalTerm:
     """The preconditioner sees only its mean at each level, unless it `is_stiff`: then it spans
     many orders, on a single level."""
 
-    def __init__(self, layout: Layout, levels: int, is_stiff: bool = False) -> None:
-        self._layout, self.is_stiff = layout, is_stiff
-        self.values = np.zeros((levels, *layout.shape))
+    def __init__(self, grid: Grid, levels: int, is_stiff: bool = False) -> None:
+        self._layout, self._cells, self.is_stiff = grid.layout, grid.cells, is_stiff
+        self.values = np.zeros((levels, *grid.layout.shape))
         self.means = np.zeros(levels)
 
     def update_means(self) -> None:
         """To be called, on all ranks, once `values` has been changed."""
         sums = self._layout.by_level(self.values).sum(axis=1)
-        self.means = self._layout.reduce(sums) / math.prod(self._layout.points)
+        count = self._layout.size if self._cells is None else self._cells.counted.sum()
+        totals = self._layout.reduce([count, *sums])
+        self.means = totals[1:] / max(totals[0], 1)
 
     def add_product(
         self, chunk: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False

@@ -1,6 +1,5 @@
 """Σ κ_a G_a ⊗ I: the Riesz derivatives along the axes, each multiplied by its κ."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +10,10 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.operators import Operators
 from blochtorrey.discrete.terms import Entries
+from blochtorrey.discrete.terms.lines import LineEntries, LineRows
 from blochtorrey.numerics.chunks import Scratch
 from blochtorrey.parallel.natural import NaturalOrder
-from blochtorrey.runtime.petsc import logged
+from blochtorrey.runtime.petsc import MPI, logged
 
 
 class DiffusionTerm:
@@ -50,32 +50,48 @@ class DiffusionTerm:
         weights = self._grid.on_axis(axis, self._grid.axes[axis].operator.face_weights(side))
         return at_levels(self.kappa.factors[axis], chunk) * weights * values
 
+    def along(self, axis: int, x: np.ndarray) -> np.ndarray:
+        """One axis's G times `x`. Collective."""
+        out = np.empty_like(x)
+        self._grid.layout.along(axis, self._operators.product(axis, self._always_fft), x, out)
+        return out
+
+    def symmetriser(self, chunk: slice) -> np.ndarray:
+        """Weights for the rows that make this term symmetric, or nearly if the axes' κ differ."""
+        row_scale = self.kappa.row_scale
+        return np.ones(()) if row_scale is None else at_levels(row_scale, chunk)
+
+    def eigenvalue_bounds(self) -> tuple[float, float]:
+        """Collective."""
+        low, high, layout = 0.0, 0.0, self._grid.layout
+        for axis, factor in zip(self._grid.axes, self.kappa.factors, strict=True):
+            least, most = axis.operator.eigenvalue_bounds
+            low += least * float(layout.reduce(factor.min(initial=np.inf), MPI.MIN))
+            high += most * layout.largest(factor)
+        return low, high
+
     def diagonal(self) -> np.ndarray:
         total = np.zeros(())
-        for number, axis in enumerate(self._grid.axes):
-            places = np.arange(axis.operator.size)
-            own = self._grid.on_axis(number, axis.operator.entries(places, places))
-            total = total + self.kappa.factors[number] * own
+        for axis, factor in enumerate(self.kappa.factors):
+            total = total + factor * self._diagonal_of(axis)
         return total
 
     def entries(self, order: NaturalOrder) -> Entries:
-        factors = [order.by_point(factor) for factor in self.kappa.factors]
-        identity = sparse.eye_array(order.levels)
+        axes = [self.line_entries(axis, order) for axis in range(len(self._grid.axes))]
 
         def of_axis(axis: int, part: slice) -> sparse.csr_array:
-            spread = sparse.kron(self._in_space(axis, order.points[part]), identity, "csr")
-            spread.data *= np.repeat(factors[axis][part].ravel(), np.diff(spread.indptr))
-            return spread
+            operator, counts = self._grid.axes[axis].operator, self._grid.layout.points
+            pattern = LineRows(operator, counts, axis, order.points[part])
+            return pattern.matrix(axes[axis](pattern, part))
 
-        return lambda part: sum(of_axis(axis, part) for axis in range(len(factors)))
+        return lambda part: sum(of_axis(axis, part) for axis in range(len(axes)))
 
-    def _in_space(self, axis: int, points: range) -> sparse.csr_array:
-        """The rows for `points` of one axis's G, extended to all of space."""
-        operator, counts = self._grid.axes[axis].operator, self._grid.layout.points
-        flat, stride = np.array(points, dtype=np.int64), math.prod(counts[axis + 1 :])
-        moves, place = np.arange(-operator.reach, operator.reach + 1), flat // stride % counts[axis]
-        reached = place[:, None] + moves
-        row, move = np.nonzero((reached >= 0) & (reached < counts[axis]))
-        values = operator.entries(place[row], reached[row, move])
-        columns = flat[row] + moves[move] * stride
-        return sparse.csr_array((values, (row, columns)), shape=(len(flat), math.prod(counts)))
+    def line_entries(self, axis: int, order: NaturalOrder) -> LineEntries:
+        """Collective, though the function that it returns is not."""
+        operator, factor = self._grid.axes[axis].operator, order.by_point(self.kappa.factors[axis])
+        return lambda at, part: factor[part][at.rows] * operator.entries(at.here, at.there)[:, None]
+
+    def _diagonal_of(self, axis: int) -> np.ndarray:
+        operator = self._grid.axes[axis].operator
+        places = np.arange(operator.size)
+        return self._grid.on_axis(axis, operator.entries(places, places))

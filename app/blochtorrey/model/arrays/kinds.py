@@ -37,5 +37,22 @@ class PinnedArray:
         return np.array(self.given, dtype) if copy else np.asarray(self.given, dtype)
 
 
+class VoxelArray(PinnedArray):
+    """Of the shape of a region's image, and so constant within each of its voxels."""
+
+
+def as_voxels(data: Any, voxels: tuple[int, ...] | None, domain: Sequence[Sequence[float]]) -> Any:
+    """`data` as they are, unless they are an array with a value for each of an image's `voxels`."""
+    if voxels is None or not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+        return data
+    if values_of(data).shape[-len(voxels) :] != voxels:
+        return data
+    return VoxelArray(data, tuple(map(centres, domain, voxels)), None)
+
+
+def centres(ends: Sequence[float], count: int) -> np.ndarray:
+    return ends[0] + (np.arange(count) + 0.5) * ((ends[1] - ends[0]) / count)
+
+
 def values_of(array: np.ndarray) -> np.ndarray:
     return np.asarray(array)[:, 1] if isinstance(array, CoordinateTable) else array

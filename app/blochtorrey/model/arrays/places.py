@@ -11,6 +11,7 @@ from blochtorrey.model.arrays.kinds import (
     NumberedTable,
     PinnedArray,
     PositionTable,
+    centres,
     values_of,
 )
 
@@ -25,16 +26,18 @@ def places_of(
     domain: Sequence[Ends],
     nx: Sequence[int] | None,
     is_fitted: bool,
+    has_cells: Sequence[bool],
 ) -> tuple[np.ndarray, ...]:
-    """The coordinates along each axis in space. `nx` is None if there is no grid yet."""
+    """The coordinates along each axis in space. `nx` is None if there is no grid yet, and
+    `has_cells` says which axes have their points at the centres of cells."""
     if isinstance(array, PinnedArray):
         return array.places
     counts = [None] * len(domain) if nx is None else list(nx)
     if isinstance(array, CoordinateTable):
-        places = [_of_table(key, array, domain[0], counts[0], is_fitted)]
+        places = [_of_table(key, array, domain[0], counts[0], is_fitted, has_cells[0])]
     else:
         lengths = array.shape[-len(domain) :]
-        places = [_equally_spaced(*axis) for axis in zip(lengths, domain, counts, strict=True)]
+        places = list(map(_equally_spaced, lengths, domain, counts, has_cells))
     for index, message in array.faults if isinstance(array, CsvArray) else ():
         if all(_is_inside(at[i], ends) for at, i, ends in zip(places, index, domain, strict=True)):
             raise InputError(message)
@@ -67,18 +70,20 @@ def _is_inside(position: float, ends: Ends) -> bool:
     return bool(ends[0] + noise < position < ends[1] - noise)
 
 
-def _equally_spaced(length: int, ends: Ends, nx: int | None) -> np.ndarray:
+def _equally_spaced(length: int, ends: Ends, nx: int | None, has_cells: bool) -> np.ndarray:
     low, high = ends
+    if has_cells and length == nx:
+        return centres(ends, length)
     if nx is not None and length == nx - 1:
         return np.linspace(low, high, nx + 1)[1:-1]
     return np.linspace(low, high, length) if length > 1 else np.array([(low + high) / 2])
 
 
 def _of_table(
-    key: str, table: CoordinateTable, ends: Ends, nx: int | None, is_fitted: bool
+    key: str, table: CoordinateTable, ends: Ends, nx: int | None, is_fitted: bool, has_cells: bool
 ) -> np.ndarray:
     first = np.array(table[:, 0])
-    even = _equally_spaced(len(first), ends, nx)
+    even = _equally_spaced(len(first), ends, nx, has_cells)
     is_counted = first[0] in (0, 1) and (np.diff(first) == 1).all()
     if nx is not None and len(first) in (nx - 1, nx + 1):
         if np.abs(first - even).max() < 0.1 * (ends[1] - ends[0]) / nx:

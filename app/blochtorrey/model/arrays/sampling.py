@@ -1,8 +1,11 @@
 """An array's values on a patch of any grid."""
 
+from functools import partial
+
 import numpy as np
 
-from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, values_of
+from blochtorrey.model.hats import half_cells, interval_count
 from blochtorrey.model.arrays.places import part_among, places_of
 from blochtorrey.model.arrays.resampling import along_axis, linear_weights, resampled
 from blochtorrey.model.patch import Patch
@@ -13,13 +16,15 @@ def sample_array(
 ) -> np.ndarray:
     """Values that broadcast to the patch."""
     domain = [(points[0], points[-1]) for points in patch.axes]
-    nx = [len(points) - 1 for points in patch.axes]
-    places = places_of(key, array, domain, nx, patch.is_fitted)
+    nx = [interval_count(points) for points in patch.axes]
+    has_cells = [half_cells(points) == 2 for points in patch.axes]
+    places = places_of(key, array, domain, nx, patch.is_fitted, has_cells)
     if 0 in patch.shape:
         return np.zeros(patch.shape)
     values = values_of(array.given if isinstance(array, PinnedArray) else array)
+    in_space = _in_voxels if isinstance(array, VoxelArray) else partial(_in_space, key, places)
     if values.ndim == len(places):
-        return _in_space(key, values[None], None, places, patch)
+        return in_space(values[None], None, patch)
     if isinstance(array, PinnedArray) and array.times is not None:
         weights = linear_weights(array.times, patch.coordinates["t"].ravel())
     elif len(values) == patch.nt + 1:
@@ -28,15 +33,23 @@ def sample_array(
         times = np.linspace(0, t_final, len(values))
         weights = linear_weights(times, patch.coordinates["t"].ravel())
     levels = np.unique(weights.indices)
-    read = _in_space(key, values, levels, places, patch)
+    read = in_space(values, levels, patch)
     return np.asarray(weights[:, levels] @ read.reshape(len(levels), -1)).reshape(patch.shape)
+
+
+def _in_voxels(values: np.ndarray, levels: np.ndarray | None, patch: Patch) -> np.ndarray:
+    voxels = [
+        np.minimum((points[own] - points[0]) / np.ptp(points) * count, count - 1).astype(int)
+        for points, own, count in zip(patch.axes, patch.box, values.shape[1:], strict=True)
+    ]
+    return np.asarray(values[np.ix_([0] if levels is None else levels, *voxels)], dtype=float)
 
 
 def _in_space(
     key: str,
+    places: tuple[np.ndarray, ...],
     values: np.ndarray,
     levels: np.ndarray | None,
-    places: tuple[np.ndarray, ...],
     patch: Patch,
 ) -> np.ndarray:
     """Some `levels` of `values` at the patch's points. None stands for the only one."""
@@ -53,7 +66,7 @@ def _in_space(
         values, places = values[:, ::-1], (places[0][::-1],)
     may_average = patch.is_fitted and key != "exact"
     axes = [
-        along_axis(along, patch.hats(axis), patch.box[axis], may_average)
+        along_axis(along, patch.hats[axis], patch.box[axis], may_average)
         for axis, along in enumerate(places)
     ]
     if levels is not None:

@@ -25,7 +25,7 @@ class Newton:
 
     def __init__(self, task: NonlinearWindow, stage: Stage, clock: Clock) -> None:
         self._task, self._stage, self._clock, self._layout = task, stage, clock, task.layout
-        self._diagonal = DiagonalTerm(task.layout, task.system.levels, self._is_stiff)
+        self._diagonal = DiagonalTerm(task.system.grid, task.system.levels, self._is_stiff)
         self._rhs_norm = task.layout.norm(task.rhs)
         self._hidden_terms, self._last_norm = 0.0, math.inf
 

@@ -65,11 +65,10 @@ class NonlinearWindow:
         if not self.layout.anywhere(not np.isfinite(u).all() or (margin <= 0).any()):
             return None
         self.reaction.raise_errors()
-        row_scale = self.system.kappa.row_scale
         with np.errstate(all="ignore"):
             image = margin * u
             self.system.diffusion.add_product(chunk, u, image)
-            image *= u if row_scale is None else u * at_levels(row_scale, chunk)
+            image *= u * self.system.diffusion.symmetriser(chunk)
             energy = self.layout.reduce(self.layout.by_level(image).sum(axis=1))
         if (energy >= 0).all():
             return None

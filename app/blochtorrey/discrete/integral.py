@@ -1,0 +1,53 @@
+"""∫u over the domain, with the weights that the scheme conserves."""
+
+import math
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.numerics.expansion import Expansion, weighted_sums
+from blochtorrey.runtime.petsc import shared_errors
+
+
+class Integral:
+    """It takes the unknowns, not the results: on fitted points their sum is the more accurate."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._grid, self._walls = equation.grid, equation.data.walls
+        self._sampled, cells = equation.timeline.main.sampled, equation.grid.cells
+        self._volumes = np.ones(equation.layout.shape) if cells is None else cells.volumes
+
+    def of(self, levels: range, values: np.ndarray | Expansion) -> np.ndarray:
+        """Collective."""
+        grid, sums = self._grid, weighted_sums(values, self._volumes)
+        if self._walls.values or self._walls.wall_value is not None:
+            with shared_errors(grid.layout.comm):
+                for chunk in grid.layout.level_chunks(len(levels)):
+                    sums[chunk] += self._of_given_values(levels[chunk])
+        return grid.layout.reduce(sums) * math.prod(axis.spacing for axis in grid.axes)
+
+    def _of_given_values(self, levels: range) -> np.ndarray:
+        """The strips between the outermost cells and the faces or the wall hold their values."""
+        grid, at = self._grid, self._sampled[levels.start : levels.stop]
+        parts = [
+            (field, grid.face(*place), self._strip(*place))
+            for place, field in self._walls.values.items()
+        ]
+        if grid.cells is not None and (wall := self._walls.wall_value) is not None:
+            parts.append((wall, None, grid.cells.fractions - grid.cells.volumes))
+        sums = np.zeros(len(at))
+        for field, box, weights in parts:
+            patch = grid.patch(at, box)
+            values = np.broadcast_to(field.evaluate(patch), patch.shape)
+            finite = np.where(np.isfinite(values), values, 0.0)  # it may be singular at t = 0
+            sums += weighted_sums(finite, np.broadcast_to(weights, patch.shape[1:]))
+        return sums
+
+    def _strip(self, axis: int, side: int) -> np.ndarray:
+        grid = self._grid
+        is_here = grid.beside_face(axis, side).any()
+        weights = grid.open_face(axis, side) * (grid.axes[axis].gaps[side] - 0.5) * is_here
+        for other in range(axis):  # an edge goes with the later of its two faces
+            ends = enumerate(grid.axes[other].gaps)
+            weights = weights * (1 + sum((gap - 0.5) * grid.beside_face(other, s) for s, gap in ends))
+        return weights

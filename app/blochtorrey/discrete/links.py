@@ -1,0 +1,66 @@
+"""κ between neighbouring points, for the conservative form on fitted points.
+
+Layers in series add their resistances, so what counts between two points is the harmonic mean of
+κ. With it, a jump costs no order at β = 2, wherever between the points it lies.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blochtorrey.discrete.diffusivity import Diffusivity
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.steps import Instants
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.fields import Field
+from blochtorrey.runtime.petsc import shared_errors
+
+_JUMP = 0.02  # a relative change between neighbours, above which it is looked into
+_HALVINGS = 24
+
+
+def with_links(kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants) -> Diffusivity:
+    """Collective."""
+    layout, between = grid.layout, []
+    shown = np.ones(layout.shape) if grid.cells is None else grid.cells.shown.astype(float)
+    for axis, (field, factor) in enumerate(zip(fields, kappa.factors, strict=True)):
+        here = factor * np.ones(layout.shape)
+        there = layout.rolled(axis, here, -1)
+        resistance = (1 / here + 1 / there) / 2
+        is_whole = shown * layout.rolled(axis, shown, -1) * (1 - grid.beside_face(axis, 1)) > 0
+        index = np.nonzero(is_whole & (np.abs(there - here) > _JUMP * here))
+        with shared_errors(layout.comm):
+            if field.is_function and len(index[0]):
+                found = _resistances(grid, field, at[: len(here)], axis, index)
+                found /= grid.mesh.axis_scales[axis]
+                resistance[index] = np.where((found > 0) & (found < np.inf), found, resistance[index])
+        between.append(1 / resistance)
+    return replace(kappa, between=tuple(between))
+
+
+def _resistances(
+    grid: Grid, field: Field, at: Instants, axis: int, index: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """The mean of 1/κ from some points to the next. The half that changes more is halved again,
+    and the other half is taken by the trapezoid rule."""
+    patch, name = grid.patch(at), AXIS_NAMES[axis]
+    starts = {key: np.broadcast_to(v, patch.shape)[index] for key, v in patch.coordinates.items()}
+    constants = field.constants_on(patch.axes, patch.nt)
+
+    def resistivity(shares: np.ndarray) -> np.ndarray:
+        places = {key: values.copy() for key, values in starts.items()}
+        places[name] += shares * grid.axes[axis].spacing
+        return 1 / np.broadcast_to(field.call(constants | places, shares.shape), shares.shape)
+
+    with np.errstate(all="ignore"):
+        low, width = np.zeros(len(index[0])), 1.0
+        first, last, total = resistivity(low), resistivity(low + 1), np.zeros(len(low))
+        for _ in range(_HALVINGS):
+            width /= 2
+            middle = resistivity(low + width)
+            is_early = np.abs(middle - first) > np.abs(last - middle)
+            total += width * (middle + np.where(is_early, last, first)) / 2
+            low = np.where(is_early, low, low + width)
+            first, last = np.where(is_early, (first, middle), (middle, last))
+        return total + width * (first + last) / 2
