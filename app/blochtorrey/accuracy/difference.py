@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse, special
 
 from blochtorrey.discrete.axis import Axis
+from blochtorrey.model.walls import Face
 from blochtorrey.numerics.chunks import as_lines
 
 _STENCIL = 4
@@ -13,7 +14,7 @@ _STENCIL = 4
 
 @dataclass(frozen=True)
 class Picture:
-    """u[t, x, y, z] at a few times, with its faces."""
+    """u[t, x, y, z] at a few times, with its valued faces, and NaN outside a region."""
 
     axes: tuple[Axis, ...]
     u: np.ndarray
@@ -22,41 +23,70 @@ class Picture:
 def difference(a: Picture, b: Picture) -> float:
     """The largest at the unknowns of the coarser, relative to the largest |u| in either."""
     coarse, fine = sorted((a, b), key=lambda picture: picture.u.size)
-    size = max(np.abs(a.u).max(), np.abs(b.u).max())
-    return largest_difference(coarse, fine) / size if size else 0.0
+    size = max(np.nanmax(np.abs(picture.u), initial=0) for picture in (a, b))
+    largest = largest_difference(coarse, fine)
+    if np.isnan(largest):  # a region so thin that these grids don't show it
+        return 1.0
+    return largest / size if size else 0.0
 
 
 def largest_difference(coarse: Picture, fine: Picture) -> float:
-    u = fine.u
-    for number, (source, target) in enumerate(zip(fine.axes, coarse.axes, strict=True)):
+    """NaN if they have no point in common."""
+    u = _on_axes(fine, coarse.axes, _STENCIL)
+    if np.isfinite(u).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
+        u = np.where(np.isnan(u), _on_axes(fine, coarse.axes, 2), u)
+    inside = (slice(None), *(axis.unknown for axis in coarse.axes))
+    return float(np.fmax.reduce(np.abs(u - coarse.u)[inside], axis=None))
+
+
+def _on_axes(picture: Picture, axes: tuple[Axis, ...], stencil: int) -> np.ndarray:
+    u = picture.u
+    for number, (source, target) in enumerate(zip(picture.axes, axes, strict=True)):
         lines = np.moveaxis(as_lines(np.ascontiguousarray(u), number + 1), 1, 0)
-        moved = _to_points(source, target.points, lines.reshape(len(lines), -1))
+        moved = _to_points(source, target.points, lines.reshape(len(lines), -1), stencil)
         shape = (*u.shape[: number + 1], len(moved), *u.shape[number + 2 :])
         u = np.moveaxis(moved.reshape(len(moved), *lines.shape[1:]), 0, 1).reshape(shape)
-    inside = (slice(None), *(axis.unknown for axis in coarse.axes))
-    return float(np.abs(u - coarse.u)[inside].max())
+    return u
 
 
-def _to_points(axis: Axis, wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _to_points(axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int) -> np.ndarray:
     """Interpolates the rows of `values`, one per point of `axis`, to points of the same span.
 
-    What is interpolated is smooth even at the faces: u, less the steady state between its faces'
-    values, over (distance)^(β/2).
+    What is interpolated is smooth even at valued faces: u, less the steady state between their
+    values, over (distance)^(β/2). The cusp (distance)^(β−1) that a flux makes is taken out first.
     """
-    points, half = axis.points, axis.operator.beta / 2
-    source, target = ((x - points[0]) / (points[-1] - points[0]) for x in (points, wanted))
+    (low, high), half = axis.nodes[[0, -1]], axis.operator.beta / 2
+    source, target = (np.clip((x - low) / (high - low), 0, 1) for x in (axis.points, wanted))
+    cusps = np.zeros((len(target), 1))
+    for side, face in enumerate(axis.faces):
+        if face is Face.REFLECTING and half < 1 and len(source) > 3:
+            here, there = (np.abs(side - s) for s in (source, target))
+            near = np.argsort(here)[:3]
+            shapes = [np.ones(3), _cusp(here[near], half), (here[near] / here[near[0]]) ** 2]
+            size = np.nan_to_num(np.linalg.inv(shapes)[:, 1] @ values[near])
+            values = values - np.outer(_cusp(here, half), size)
+            cusps = cusps + np.outer(_cusp(there, half), size)
+    is_valued = [face is Face.VALUED for face in axis.faces]
+    ends = [np.nan_to_num(values[-side]) for side in (0, 1) if is_valued[side]] or [np.zeros(1)]
 
     def steady(s: np.ndarray) -> np.ndarray:
-        return values[0] + np.outer(special.betainc(half, half, s), values[-1] - values[0])
+        return ends[0] + np.outer(special.betainc(half, half, s), ends[-1] - ends[0])
 
-    inner = source[1:-1]
-    smooth = (values[1:-1] - steady(inner)) / ((inner * (1 - inner)) ** half)[:, None]
-    layer = ((target * (1 - target)) ** half)[:, None]
-    return steady(target) + layer * (_lagrange(inner, target) @ smooth)
+    def layer(s: np.ndarray) -> np.ndarray:
+        return ((s ** is_valued[0] * (1 - s) ** is_valued[1]) ** half)[:, None]
+
+    inner = source[axis.unknown]
+    smooth = (values[axis.unknown] - steady(inner)) / layer(inner)
+    return cusps + steady(target) + layer(target) * (_lagrange(inner, target, stencil) @ smooth)
 
 
-def _lagrange(nodes: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
-    size = min(_STENCIL, len(nodes))
+def _cusp(distance: np.ndarray, half: float) -> np.ndarray:
+    """It fades before the other face."""
+    return distance ** (2 * half - 1) * (1 - distance**2) ** 4
+
+
+def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int) -> sparse.csr_array:
+    size = min(stencil, len(nodes))
     first = np.clip(np.searchsorted(nodes, wanted) - size // 2, 0, len(nodes) - size)
     near = first[:, None] + np.arange(size)
     weights = np.ones(near.shape)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.model.problem import Problem, is_graded
+from blochtorrey.model.problem import Problem, is_graded, terms_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
 from blochtorrey.model.unseen import find_unseen
@@ -28,13 +28,21 @@ def with_meshes(problem: Problem) -> Problem:
     return replace(problem, time_mesh="graded", grading=grading if is_milder else None)
 
 
+def first_counts(problem: Problem, least: int) -> tuple[int, ...]:
+    """At least that many intervals on each axis, and a whole number for each voxel of an image."""
+    region = terms_of(problem).walls.region
+    if region is None or region.voxels is None:
+        return (least,) * len(problem.domain)
+    return tuple(count * math.ceil(least / count) for count in region.voxels)
+
+
 def first_grid(
     problem: Problem, nx: tuple[int, ...] | None, nt: int | None, comm: Comm
 ) -> tuple[Problem, Sizes]:
     """The coarsest that sees all of the data. A very brief pulse gets breaks around it."""
     dimension = len(problem.domain)
     for _ in range(_MOST_PULSES):
-        counts = nx or (_FIRST_NX[dimension - 1],) * dimension
+        counts = nx or first_counts(problem, _FIRST_NX[dimension - 1])
         sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
         mesh = Mesh(problem, sizes)
         points, times = [axis.nodes for axis in mesh.axes], mesh.timeline.main.levels.times

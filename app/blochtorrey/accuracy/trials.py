@@ -65,7 +65,7 @@ class Trials:
         indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
         u = record.levels.collect(indices, everywhere=False)
         self._pictures[trial] = None if u is None else Picture(record.mesh.axes, u)
-        size = self._comm.bcast(None if u is None else float(np.abs(u).max()))
+        size = self._comm.bcast(None if u is None else float(np.nanmax(np.abs(u), initial=0)))
         self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
 
     def _picture(self, trial: Trial) -> Picture | None:

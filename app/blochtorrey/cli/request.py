@@ -4,9 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from blochtorrey.accuracy.first_grid import first_counts
 from blochtorrey.errors import InputError
 from blochtorrey.model import examples, problem_file
-from blochtorrey.model.problem import SPACE_MESHES, TIME_MESHES, Problem, is_graded
+from blochtorrey.model.boundary_text import boundary_from_text
+from blochtorrey.model.problem import (
+    DIFFUSION_FORMS,
+    SPACE_MESHES,
+    TIME_MESHES,
+    Problem,
+    is_graded,
+    terms_of,
+)
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -23,8 +32,17 @@ class Request:
     nt: Any
 
     def sizes(self, nx: int = _DEFAULT_SIZE, nt: int = _DEFAULT_SIZE) -> Sizes:
-        given = (nx if self.nx is None else self.nx, nt if self.nt is None else self.nt)
+        given = (
+            self._usual_nx(nx) if self.nx is None else self.nx,
+            nt if self.nt is None else self.nt,
+        )
         return Sizes.checked(self.problem, *given)
+
+    def _usual_nx(self, nx: int) -> int | tuple[int, ...]:
+        region = terms_of(self.problem).walls.region
+        return (
+            nx if region is None or region.voxels is None else first_counts(self.problem, nx // 2)
+        )
 
     def asked(self) -> tuple[Any, Any]:
         """nx and nt, each None if it is left to the problem's tolerance."""
@@ -51,8 +69,14 @@ def read_request(comm: Comm) -> Request:
             allowed = ", ".join(examples.EXAMPLE_NAMES)
             raise InputError(f"give either -example ({allowed}) or -problem FILE.toml")
         keys = _overrides(options)
+        faces = keys.pop("boundary", None)
         if path is not None:
             keys = problem_file.read_keys(Path(path), keys)
+        if faces is not None:
+            keys["boundary"] = boundary_from_text(faces, keys.get("boundary"))
+        if (region := options.text("region")) is not None:
+            domain = keys.get("domain") or examples.example(name or "").domain
+            keys["region"] = problem_file.region_from_text(region, len(domain))
         nx, nt = keys.pop("nx", None), keys.pop("nt", None)
         if name is None:
             return Request(Problem(**keys), None, Path(path).name, nx, nt)
@@ -62,6 +86,8 @@ def read_request(comm: Comm) -> Request:
 def _overrides(options: Options) -> dict[str, Any]:
     keys = {key: options.number(key) for key in ("alpha", "t_final", "grading", "tolerance")}
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
+    keys |= {key: options.text(key) for key in ("boundary", "t2")}
+    keys["diffusion_form"] = options.choice("diffusion_form", DIFFUSION_FORMS)
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
     keys["space_mesh"] = options.choice("space_mesh", SPACE_MESHES)

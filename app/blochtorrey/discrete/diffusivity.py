@@ -1,8 +1,8 @@
 """κ on the grid: the factors of each axis's G, and the constants that stand in for them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.fields import Field
+from blochtorrey.model.walls import Place
 from blochtorrey.runtime.petsc import MPI, shared_errors
 
 _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
@@ -32,6 +33,7 @@ class Diffusivity:
     row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant in a box
     row_scale_range: tuple[float, float] = (1.0, 1.0)
     between: tuple[np.ndarray, ...] = ()  # the factors from each point to the next, if known
+    on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)  # and on valued faces
 
     @property
     def contrast(self) -> Contrast:
@@ -39,6 +41,10 @@ class Diffusivity:
         if self.row_scale is None:
             return Contrast.NONE
         return Contrast.HIGH if high > 100 * low else Contrast.MODERATE
+
+    def of_means(self) -> "Diffusivity":
+        shape = (1,) * self.factors[0].ndim
+        return Diffusivity(tuple(np.full(shape, mean) for mean in self.means), self.means, None)
 
     def blend(self) -> list[tuple[np.ndarray | None, float]]:
         """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.
@@ -76,7 +82,7 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     means = tuple(float(mean) for mean in middles * scales)
     factors = tuple(kappa * scale for kappa, scale in zip(kappas, scales, strict=True))
     if (lows == highs).all() and grid.cells is None:
-        return Diffusivity(tuple(np.full((1,) * kappas[0].ndim, m) for m in means), means, None)
+        return Diffusivity(factors, means, None).of_means()
     # Where the axes disagree, the geometric mean of their ratios splits the difference.
     logs = sum(np.log(middle / kappa) for middle, kappa in zip(middles, kappas, strict=True))
     row_scale = np.exp(logs / len(kappas))

@@ -9,10 +9,10 @@ import numpy as np
 from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.inflow import add_inflow
-from blochtorrey.discrete.links import with_links
+from blochtorrey.discrete.links import with_faces, with_links
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.openings import Opening, opening
-from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.operators import Lines, Operators
 from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.discrete.system import System
@@ -96,17 +96,20 @@ class Equation:
         return term
 
     def _diffusion_term(self, kappa: Diffusivity, at: Instants, use_fft: bool) -> DiffusionTerm:
-        grid, operators = self.grid, self._operators
+        grid, lines = self.grid, Lines(self.grid, self._operators, use_fft)
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
         if grid.cells is None and not is_conservative:
-            return DiffusionTerm(grid, operators, kappa, use_fft)
+            return DiffusionTerm(grid, lines, kappa)
+        if is_conservative:
+            kappa = with_faces(kappa, grid, self.data.kappa, at)
         if is_conservative and grid.mesh.is_fitted:
             kappa = with_links(kappa, grid, self.data.kappa, at)
-        return ExchangeTerm(grid, operators, kappa, use_fft, self._openings, is_conservative)
+        return ExchangeTerm(grid, lines, kappa, self._openings, is_conservative)
 
     @cached_property
     def _openings(self) -> list[Opening]:
-        return [opening(self.grid, self._operators, axis) for axis in range(len(self.grid.axes))]
+        lines = Lines(self.grid, self._operators)
+        return [opening(self.grid, lines, axis) for axis in range(len(self.grid.axes))]
 
     def right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None = None

@@ -52,6 +52,11 @@ def layer_correction(operator: Operator, side: int) -> np.ndarray | None:
     return excess[::-1] if side else excess
 
 
+def wall_correction(beta: float, steps: np.ndarray) -> np.ndarray:
+    """As `layer_correction`, for a point that lies only so many `steps` from a region's wall."""
+    return steps ** (beta / 2) / (steps + layer_shift(beta)) / math.gamma(1 + beta / 2) - 1
+
+
 def flux_correction(operator: Operator, side: int) -> np.ndarray | None:
     """What a face's flux q adds to the result at each unknown, in units of q h^(β−1)/κ.
 
@@ -63,5 +68,7 @@ def flux_correction(operator: Operator, side: int) -> np.ndarray | None:
         return None
     j, half = np.arange(float(operator.size)), beta / 2
     on_grid = special.poch(j + 1 - half, beta - 1) + special.poch(j + 2 - half, beta - 1)
-    excess = (2 * (j + 0.5) ** (beta - 1) - on_grid) / (2 * math.gamma(beta) * math.cos(math.pi * half))
+    excess = (2 * (j + 0.5) ** (beta - 1) - on_grid) / (
+        2 * math.gamma(beta) * math.cos(math.pi * half)
+    )
     return excess[::-1] if side else excess

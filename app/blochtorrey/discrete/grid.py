@@ -44,7 +44,9 @@ class Grid:
         t, *space = (values.copy() for values in np.ix_(instants.times, *points))
         coordinates = {**dict(zip(AXIS_NAMES, space, strict=False)), "t": t}
         nt = self.mesh.sizes.nt
-        return Patch(coordinates, instants.positions, box, self.nodes, nt, self._hats, self.averages)
+        return Patch(
+            coordinates, instants.positions, box, self.nodes, nt, self._hats, self.averages
+        )
 
     def sample(self, field: Field, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to this rank's unknowns, and are 0 outside a region."""

@@ -50,7 +50,9 @@ def _add_wall(
     Where a row knows the wall's distance, the value there lies between those at the two points."""
     assert grid.cells is not None
     inside, opening, operator = grid.cells.counted, term.openings[axis], grid.axes[axis].operator
-    is_reached = ~inside & (np.abs(term.along(axis, grid.cells.volumes[None])[0]) > _NO_WEIGHT)
+    is_reached = ~inside & (
+        np.abs(term.lines.product(axis, grid.cells.volumes[None])[0]) > _NO_WEIGHT
+    )
     beyond = [
         inside * (grid.on_axis(axis, operator.face_weights(side)) - opening.face_weights[side])
         for side in (0, 1)
@@ -64,5 +66,5 @@ def _add_wall(
                 needed = (weights != 0).any(axis, keepdims=True)
                 on_face = grid.sample_where(wall, at, needed, grid.face(axis, side))
                 inflow -= weights * on_face
-        inflow -= inside * term.along(axis, np.broadcast_to(values, shape) * is_reached)
+        inflow -= inside * term.lines.product(axis, np.broadcast_to(values, shape) * is_reached)
         out[chunk] += at_levels(term.kappa.factors[axis], chunk) * inflow

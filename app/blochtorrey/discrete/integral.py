@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.region_cells import Box
+from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion, weighted_sums
 from blochtorrey.runtime.petsc import shared_errors
 
@@ -29,7 +31,7 @@ class Integral:
     def _of_given_values(self, levels: range) -> np.ndarray:
         """The strips between the outermost cells and the faces or the wall hold their values."""
         grid, at = self._grid, self._sampled[levels.start : levels.stop]
-        parts = [
+        parts: list[tuple[Field, Box | None, np.ndarray]] = [
             (field, grid.face(*place), self._strip(*place))
             for place, field in self._walls.values.items()
         ]
@@ -49,5 +51,7 @@ class Integral:
         weights = grid.open_face(axis, side) * (grid.axes[axis].gaps[side] - 0.5) * is_here
         for other in range(axis):  # an edge goes with the later of its two faces
             ends = enumerate(grid.axes[other].gaps)
-            weights = weights * (1 + sum((gap - 0.5) * grid.beside_face(other, s) for s, gap in ends))
+            weights = weights * (
+                1 + sum((gap - 0.5) * grid.beside_face(other, s) for s, gap in ends)
+            )
         return weights

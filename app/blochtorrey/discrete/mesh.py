@@ -19,7 +19,9 @@ class Mesh:
         self.walls, self.is_fitted = terms_of(problem).walls, problem.space_mesh == "fitted"
         self.axes = tuple(map(self._axis, range(len(sizes.nx))))
         self.points = tuple(axis.operator.size for axis in self.axes)  # that are unknown
-        self.has_walls = self.walls.region is not None or any(isinstance(a, WalledAxis) for a in self.axes)
+        self.has_walls = self.walls.region is not None or any(
+            isinstance(a, WalledAxis) for a in self.axes
+        )
         self.unknowns = math.prod(self.points) * (sizes.nt - 1)
 
     def _axis(self, number: int) -> Axis:

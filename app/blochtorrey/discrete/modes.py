@@ -25,7 +25,9 @@ class Modes:
         self._grid, self._axes, self.names, self._means = grid, axes, tuple(names), means
         self.eigenvalues = self._summed([axis.eigenvalues for axis in axes])
         # P_r. Between closed faces a constant has the eigenvalue 0, and takes the next one's root.
-        least = min(m * a.eigenvalues[a.eigenvalues > 0].min() for m, a in zip(means, axes, strict=True))
+        least = min(
+            m * a.eigenvalues[a.eigenvalues > 0].min() for m, a in zip(means, axes, strict=True)
+        )
         self.root = np.sqrt(np.maximum(self.eigenvalues, least))
         # A large dense transform needs many lines at a time to run at full speed.
         is_dense = all(isinstance(axis.basis, FoldedBasis | DenseBasis) for axis in axes)

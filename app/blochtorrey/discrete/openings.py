@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.operators import Lines
 from blochtorrey.model.walls import Face
 from blochtorrey.numerics import riesz
 from blochtorrey.runtime.petsc import shared_errors
@@ -25,7 +25,7 @@ class Opening:
     wall_terms: np.ndarray  # the part of that which comes from the wall's distance
 
 
-def opening(grid: Grid, operators: Operators, number: int) -> Opening:
+def opening(grid: Grid, lines: Lines, number: int) -> Opening:
     """Collective."""
     layout, cells, axis = grid.layout, grid.cells, grid.axes[number]
     operator, is_cut = axis.operator, cells is not None and cells.reflects
@@ -51,9 +51,7 @@ def opening(grid: Grid, operators: Operators, number: int) -> Opening:
         layout.along(number, _spread_largest, volumes[None], widest)
         reach = volumes / np.sqrt(np.where(widest[0] > 0, widest[0], 1))
     elif cells is not None and not is_cut:
-        kept = np.empty((1, *layout.shape))
-        layout.along(number, operators.product(number, False), counted[None], kept)
-        loss = counted * kept[0] + wall_terms
+        loss = counted * lines.product(number, counted[None])[0] + wall_terms
     nearest = -float(riesz.weights(operator.beta, 2)[1])
     return Opening(reach, has_next, apertures, nearest, is_cut, (low, high), loss, wall_terms)
 

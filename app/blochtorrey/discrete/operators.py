@@ -1,5 +1,7 @@
 """The set-up of the axes' operators, made once and shared by all of a run's systems."""
 
+import numpy as np
+
 from blochtorrey.discrete.axis import AxisModes, Operator
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.parallel.layout import LineOperation
@@ -26,3 +28,20 @@ class Operators:
                 lines = grid.mesh.unknowns // operator.size
                 self._modes[operator, basis] = operator.modes(basis, lines, grid.layout.comm)
         return self._modes[operator, basis]
+
+
+class Lines:
+    """How a diffusion term reaches along the axes. Every method is collective."""
+
+    def __init__(self, grid: Grid, operators: Operators, always_fft: bool = False) -> None:
+        self.layout, self.operators, self._always_fft = grid.layout, operators, always_fft
+
+    def product(self, axis: int, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """One axis's G times `x`, which is indexed [t, x, y, z]."""
+        out = np.empty_like(x) if out is None else out
+        self.layout.along(axis, self.operators.product(axis, self._always_fft), x, out)
+        return out
+
+    def rolled(self, axis: int, x: np.ndarray, step: int) -> np.ndarray:
+        """At each point, `x` at the one that lies `step` before it."""
+        return self.layout.rolled(axis, x, step)

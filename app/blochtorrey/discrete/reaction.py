@@ -63,7 +63,9 @@ class Reaction:
             coordinates = {name: at[points].reshape(shape) for name, at in places.items()}
             levels = whole.levels[index[0][points]]
             patch = replace(whole, coordinates=coordinates, levels=levels, box=box)
-            counted = None if self._counted is None else self._counted[index[1:]][points].reshape(shape)
+            counted = (
+                None if self._counted is None else self._counted[index[1:]][points].reshape(shape)
+            )
             functions = self._field.evaluate, self._field.slope
             value, slope = (
                 self._guarded(f, patch, u.reshape(shape), counted).ravel() for f in functions
@@ -122,7 +124,9 @@ class Reaction:
         patch, cells = self._grid.patch(instants), self._grid.cells
         if cells is None:
             return patch
-        places = {name: at[None].copy() for name, at in zip(AXIS_NAMES, cells.data_places, strict=False)}
+        places = {
+            name: at[None].copy() for name, at in zip(AXIS_NAMES, cells.data_places, strict=False)
+        }
         return replace(patch, coordinates={**patch.coordinates, **places})
 
     def _guarded(

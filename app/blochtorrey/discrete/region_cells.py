@@ -101,7 +101,17 @@ class RegionCells:
         Adding 1/(θ + s) − 1 there moves it to θ steps. At β = 2 this is the symmetric scheme of
         Gibou, Fedkiw, Cheng and Kang (2002).
         """
-        axis, terms = self._axes[number], np.zeros(self.volumes.shape)
+        shift, steps = layer_shift(self._axes[number].operator.beta), self.wall_steps[number]
+        terms = 1 / np.maximum(steps + shift, _NEAREST_WALL) - 1
+        return np.where(steps < np.inf, terms, 0.0).sum(axis=0)
+
+    @cached_property
+    def wall_steps(self) -> list[np.ndarray]:
+        """For each axis, θ by side and point: infinite unless the wall is within a step."""
+        return [self._wall_steps(number) for number in range(len(self._axes))]
+
+    def _wall_steps(self, number: int) -> np.ndarray:
+        axis, steps = self._axes[number], np.full((2, *self.volumes.shape), np.inf)
         own, last = np.arange(self._own[number].start, self._own[number].stop), axis.operator.size
         for side, move in enumerate((-1, 1)):
             beside, face = within_faces(axis)[own + move], axis.faces[side]
@@ -114,9 +124,8 @@ class RegionCells:
                 np.moveaxis(is_blocked, number, 0)[at_end] = face is Face.WALL
             index = np.nonzero(is_blocked & self.counted)
             starts = [along[i] for along, i in zip(self._centres, index, strict=True)]
-            steps = self._steps_to_wall(number, starts, side)
-            terms[index] += 1 / np.maximum(steps + layer_shift(axis.operator.beta), _NEAREST_WALL) - 1
-        return terms
+            steps[side][index] = self._steps_to_wall(number, starts, side)
+        return steps
 
     def _steps_to_wall(self, number: int, starts: list[np.ndarray], side: int) -> np.ndarray:
         axis, region = self._axes[number], self._region

@@ -198,7 +198,9 @@ def _check_terms(problem: Problem) -> Terms:
         return as_voxels(data, None if region is None else region.voxels, problem.domain)
 
     given_kappa = checks.per_axis("kappa", problem.kappa, dimension)
-    distinct = {id(data): Field("kappa", placed(data), (*axes, "t"), scalars) for data in given_kappa}
+    distinct = {
+        id(data): Field("kappa", placed(data), (*axes, "t"), scalars) for data in given_kappa
+    }
     kappa = tuple(distinct[id(data)] for data in given_kappa)
     for constant in (k.constant for k in kappa if k.constant is not None):
         checks.number_in("kappa", constant, 0)
@@ -242,5 +244,3 @@ def _checked_beta(beta: Any, dimension: int) -> float | list[float] | tuple[floa
     if not np.ndim(beta):
         return values[0]
     return values if isinstance(beta, list) else tuple(values)
-
-

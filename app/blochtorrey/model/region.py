@@ -22,9 +22,9 @@ class Region:
     """
 
     def __init__(
-        self, data: Any, domain: Sequence[tuple[float, float]], scalars: Mapping[str, float]
+        self, data: Any, domain: Sequence[Sequence[float]], scalars: Mapping[str, float]
     ) -> None:
-        self.given, self.domain = data, tuple(domain)
+        self.given, self.domain = data, tuple((low, high) for low, high in domain)
         self.round_off = tuple(2.0**-46 * max(abs(low), abs(high)) for low, high in domain)
         self.mask: np.ndarray | None = None
         self.voxels: tuple[int, ...] | None = None

@@ -14,18 +14,14 @@ Place = tuple[int, int]  # an axis, and its low (0) or high (1) side
 REFLECTING, PERIODIC, WALL = "reflecting", "periodic", "region"
 
 _NO_FLUX = f'write "{REFLECTING}" for no flux, or {{ flux = ... }} for a given one'
-_OTHER_WORDS = {
-    **dict.fromkeys(
-        "neumann insulated insulating adiabatic noflux zeroflux reflective reflect reflected "
-        "closed impermeable mirror symmetry symmetric flux wall".split(),
-        _NO_FLUX,
-    ),
-    **dict.fromkeys(
-        "dirichlet absorbing fixed value zero".split(), "give the value itself, such as 0"
-    ),
-    **dict.fromkeys("cyclic wrap".split(), f'write "{PERIODIC}"'),
+_HINTS = {
+    "neumann insulated insulating adiabatic noflux zeroflux flux": _NO_FLUX,
+    "reflective reflect reflected closed impermeable mirror symmetry symmetric wall": _NO_FLUX,
+    "dirichlet absorbing fixed value zero": "give the value itself, such as 0",
+    "cyclic wrap": f'write "{PERIODIC}"',
     "robin": "a face has a value or a flux, but no mix of the two",
 }
+_OTHER_WORDS = {word: hint for words, hint in _HINTS.items() for word in words.split()}
 
 
 class Face(Enum):

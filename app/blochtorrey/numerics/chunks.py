@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 CHUNK_ELEMENTS = 2**16
 
@@ -35,8 +36,8 @@ class Scratch:
     def __init__(self) -> None:
         self._buffers: dict[str, np.ndarray] = {}
 
-    def __call__(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
-        size = math.prod(shape)
+    def __call__(self, name: str, shape: tuple[int, ...], kind: DTypeLike = float) -> np.ndarray:
+        size = math.prod(shape) * (1 if kind is float else np.dtype(kind).itemsize // 8)
         if name not in self._buffers or self._buffers[name].size < size:
             self._buffers[name] = np.empty(size)
-        return self._buffers[name][:size].reshape(shape)
+        return self._buffers[name][:size].view(kind).reshape(shape)

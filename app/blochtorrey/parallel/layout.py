@@ -40,7 +40,7 @@ class _Pieces:
         has to be copied."""
         if self._is_in_order:
             return self._array, []
-        buffer = scratch(name, (self._array.size,))
+        buffer = scratch(name, (self._array.size,), self._array.dtype)
         places = zip(self._pieces, pairwise(accumulate(self.counts, initial=0)), strict=True)
         return buffer, [(p, buffer[slice(*ends)].reshape(p.shape)) for p, ends in places]
 
@@ -93,7 +93,7 @@ class Layout:
         bounds = [lines.shape[shared] * i // comm.size for i in range(comm.size + 1)]
         shape = [before, self.points[axis], after]
         shape[shared] = bounds[comm.rank + 1] - bounds[comm.rank]
-        whole = self._scratch("whole", tuple(shape))
+        whole = self._scratch("whole", tuple(shape), x.dtype)
         self._exchange(comm, _Pieces(lines, shared, bounds), _Pieces(whole, 1, cuts))
         operation(whole, whole)
         self._exchange(comm, _Pieces(whole, 1, cuts), _Pieces(target, shared, bounds))

@@ -2,12 +2,13 @@
 
 With G_τ for the space operator, P_r = G_τ^½ ⊗ I and P_l = G_τ^−½ ⊗ A_t + P_r. Among modes P_r is
 diagonal, and P_l P_r is A_t plus each mode's eigenvalue. For a variable κ, (P_l P_r)⁻¹ is a blend
-of such inverses for a few constants, and P_r is that of κ̄.
+of such inverses for a few constants, and P_r is that of κ̄. A region or the conservative form
+has an approximate inverse of its own, built from the same ones.
 """
 
 import numpy as np
 
-from blochtorrey.discrete.exchange_inverse import ExchangeInverse
+from blochtorrey.discrete.approximate_inverse import ApproximateInverse, approximate_inverse
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
@@ -34,9 +35,9 @@ class Inverses:
         blend, eigenvalues = system.kappa.blend(), self.modes.eigenvalues.ravel()
         self.weights = [weights for weights, _ in blend]
         self._shifts = [multiple * eigenvalues for _, multiple in blend]
-        self._exchange: ExchangeInverse | None = None
+        self._exchange: ApproximateInverse | None = None
         if isinstance(system.diffusion, ExchangeTerm):
-            self._exchange = ExchangeInverse(system.diffusion, self.modes)
+            self._exchange = approximate_inverse(system.diffusion, self.modes)
         self._stiff: StiffInverse | None = None
         self._bini = []
         if choices.time_solve == "bini":
@@ -92,7 +93,12 @@ class Inverses:
         frame.write(target, y)
 
     def _through_exchanges(
-        self, inverse: ExchangeInverse, x: np.ndarray, out: np.ndarray, right: bool, transpose: bool
+        self,
+        inverse: ApproximateInverse,
+        x: np.ndarray,
+        out: np.ndarray,
+        right: bool,
+        transpose: bool,
     ) -> None:
         """P_l⁻¹ alone is P_r times the whole inverse."""
 
@@ -105,10 +111,12 @@ class Inverses:
         def solve(values: np.ndarray, shifts: np.ndarray) -> None:
             rows = self.frame.layout.by_level(values)
             with logged("BTTimeSolve", self._time.flops_per_column * rows.shape[1]):
-                self._time.solve(rows, rows, transpose, shifts.ravel(), None, self._reaction_shifts())
+                self._time.solve(
+                    rows, rows, transpose, shifts.ravel(), None, self._reaction_shifts()
+                )
 
         source = times_right(x.copy()) if transpose and not right else x
-        inverse.apply(slice(0, len(x)), source, out, solve, transpose)
+        out[...] = inverse.apply(slice(0, len(x)), source, solve, transpose)
         if not (transpose or right):
             times_right(out)
 

@@ -21,7 +21,10 @@ class StiffInverse:
         assert system.reaction is not None
         layout, time = system.layout, system.time.matrix.diagonal[0]
         self._modes = modes
-        self._row_scale = 1.0 if system.kappa.row_scale is None else system.kappa.row_scale
+        self._row_scale = np.ones(()) if system.kappa.row_scale is None else system.kappa.row_scale
+        self._cells = system.grid.cells
+        if self._cells is not None:
+            self._of_cut_cells = (1 - self._cells.volumes) / system.diagonal()
         lowest = layout.reduce(modes.eigenvalues.min(initial=np.inf), MPI.MIN)
         diagonal = np.maximum(time + system.reaction.values, 0.1 * time)
         logs = np.log(self._row_scale * diagonal + lowest)
@@ -35,7 +38,10 @@ class StiffInverse:
         ]
 
     def apply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        source = x if transpose else self._row_scale * x
+        before, after = self._row_scale, np.ones(())
+        if self._cells is not None:
+            before, after = before * self._cells.volumes, self._cells.counted.astype(float)
+        source = x * (after if transpose else before)
         out[...] = 0
         for weights, shift in self._terms:
             term = weights * source
@@ -43,5 +49,6 @@ class StiffInverse:
             term /= self._modes.eigenvalues + shift
             self._modes.transform(term, to_modes=False)
             out += weights * term
-        if transpose:
-            out *= self._row_scale
+        out *= before if transpose else after
+        if self._cells is not None:
+            out += self._of_cut_cells * x

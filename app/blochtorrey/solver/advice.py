@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.region_cells import Box
 from blochtorrey.discrete.inflow import add_inflow
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.region_cells import Box
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.errors import InputError
 from blochtorrey.model.examples import is_example

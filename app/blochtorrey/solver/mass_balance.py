@@ -12,7 +12,7 @@ from blochtorrey.numerics.expansion import Expansion, weighted_sums
 
 
 class MassBalance:
-    """Collective. With a constant κ in a box it does nothing: there the mass is one of the modes."""
+    """Collective. With a constant κ in a box it does nothing: the mass is then a mode."""
 
     def __init__(self, system: System, rhs: np.ndarray | Expansion) -> None:
         self._layout, self._masses, term = system.layout, None, system.diffusion

@@ -106,7 +106,9 @@ class WindowSolver:
     def _linear_solver(self, system: System) -> LinearSolver | ToeplitzInverse:
         solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
         axis, *others = system.grid.axes
-        is_toeplitz = isinstance(axis, ValuedAxis) and self._equation.data.is_homogeneous and not others
+        is_toeplitz = (
+            isinstance(axis, ValuedAxis) and self._equation.data.is_homogeneous and not others
+        )
         if self._stage.solver == "fast_l1" and is_toeplitz:
             return ToeplitzInverse(system, solver)
         return solver

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
+from blochtorrey.discrete.approximate_inverse import approximate_inverse, dividing_by
 from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
@@ -146,10 +147,10 @@ class Spectrum:
             basis.reshape(size, size),
             modes.root.ravel(),
         )
-        right, left = q / root @ q.T, np.zeros((size, size))
-        for weights, multiple in system.kappa.blend():
-            row = np.broadcast_to(1.0 if weights is None else weights, system.shape)[level].ravel()
-            left += q * (root / (diagonal + multiple * root**2)) @ q.T * row
+        inverse = approximate_inverse(system.diffusion, modes).apply(
+            slice(level, level + 1), identity, dividing_by(diagonal), transpose=False
+        )
+        right, left = q / root @ q.T, q * root @ q.T @ inverse.reshape(size, size).T
         return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]
 
     def draw(self, title: str, path: Path) -> None:

@@ -1,6 +1,8 @@
 """Σ κ_a G_a ⊗ I: the Riesz derivatives along the axes, each multiplied by its κ."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +10,7 @@ from scipy import sparse
 from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.modes import Modes
-from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.operators import Lines
 from blochtorrey.discrete.terms import Entries
 from blochtorrey.discrete.terms.lines import LineEntries, LineRows
 from blochtorrey.numerics.chunks import Scratch
@@ -17,20 +19,23 @@ from blochtorrey.runtime.petsc import MPI, logged
 
 
 class DiffusionTerm:
-    def __init__(
-        self, grid: Grid, operators: Operators, kappa: Diffusivity, always_fft: bool
-    ) -> None:
-        self._grid, self._operators, self.kappa = grid, operators, kappa
-        self._always_fft = always_fft
+    def __init__(self, grid: Grid, lines: Lines, kappa: Diffusivity) -> None:
+        self.grid, self.lines, self.kappa = grid, lines, kappa
         self._modes: dict[tuple[str, ...], Modes] = {}
         self._scratch = Scratch()
+
+    def on(self, lines: Lines) -> Self:
+        """This term with other products along the axes, and the same coefficients."""
+        other = copy.copy(self)
+        other.lines = lines
+        return other
 
     def modes(self, bases: Sequence[str]) -> Modes:
         """This term with κ̄ for κ, in the basis that `bases` names for each axis. Collective."""
         names = tuple(bases)
         if names not in self._modes:
-            axes = [self._operators.modes(axis, name) for axis, name in enumerate(names)]
-            self._modes[names] = Modes(self._grid, axes, names, self.kappa.means)
+            axes = [self.lines.operators.modes(axis, name) for axis, name in enumerate(names)]
+            self._modes[names] = Modes(self.grid, axes, names, self.kappa.means)
         return self._modes[names]
 
     def add_product(
@@ -38,23 +43,16 @@ class DiffusionTerm:
     ) -> None:
         """One level of `x` may stand for all the levels of `chunk`."""
         with logged("BTSpaceProduct"):
-            term = self._scratch("term", x.shape)
+            term = self._scratch("term", x.shape, x.dtype)
             for axis, factors in enumerate(self.kappa.factors):
                 factor = at_levels(factors, chunk)
-                product = self._operators.product(axis, self._always_fft)
-                self._grid.layout.along(axis, product, factor * x if transpose else x, term)
+                self.lines.product(axis, factor * x if transpose else x, term)
                 out += term if transpose else factor * term
 
     def of_face(self, chunk: slice, axis: int, side: int, values: np.ndarray) -> np.ndarray:
         """What `values` on one face add to the product."""
-        weights = self._grid.on_axis(axis, self._grid.axes[axis].operator.face_weights(side))
+        weights = self.grid.on_axis(axis, self.grid.axes[axis].operator.face_weights(side))
         return at_levels(self.kappa.factors[axis], chunk) * weights * values
-
-    def along(self, axis: int, x: np.ndarray) -> np.ndarray:
-        """One axis's G times `x`. Collective."""
-        out = np.empty_like(x)
-        self._grid.layout.along(axis, self._operators.product(axis, self._always_fft), x, out)
-        return out
 
     def symmetriser(self, chunk: slice) -> np.ndarray:
         """Weights for the rows that make this term symmetric, or nearly if the axes' κ differ."""
@@ -63,8 +61,8 @@ class DiffusionTerm:
 
     def eigenvalue_bounds(self) -> tuple[float, float]:
         """Collective."""
-        low, high, layout = 0.0, 0.0, self._grid.layout
-        for axis, factor in zip(self._grid.axes, self.kappa.factors, strict=True):
+        low, high, layout = 0.0, 0.0, self.grid.layout
+        for axis, factor in zip(self.grid.axes, self.kappa.factors, strict=True):
             least, most = axis.operator.eigenvalue_bounds
             low += least * float(layout.reduce(factor.min(initial=np.inf), MPI.MIN))
             high += most * layout.largest(factor)
@@ -77,10 +75,10 @@ class DiffusionTerm:
         return total
 
     def entries(self, order: NaturalOrder) -> Entries:
-        axes = [self.line_entries(axis, order) for axis in range(len(self._grid.axes))]
+        axes = [self.line_entries(axis, order) for axis in range(len(self.grid.axes))]
 
         def of_axis(axis: int, part: slice) -> sparse.csr_array:
-            operator, counts = self._grid.axes[axis].operator, self._grid.layout.points
+            operator, counts = self.grid.axes[axis].operator, self.grid.layout.points
             pattern = LineRows(operator, counts, axis, order.points[part])
             return pattern.matrix(axes[axis](pattern, part))
 
@@ -88,10 +86,10 @@ class DiffusionTerm:
 
     def line_entries(self, axis: int, order: NaturalOrder) -> LineEntries:
         """Collective, though the function that it returns is not."""
-        operator, factor = self._grid.axes[axis].operator, order.by_point(self.kappa.factors[axis])
+        operator, factor = self.grid.axes[axis].operator, order.by_point(self.kappa.factors[axis])
         return lambda at, part: factor[part][at.rows] * operator.entries(at.here, at.there)[:, None]
 
     def _diagonal_of(self, axis: int) -> np.ndarray:
-        operator = self._grid.axes[axis].operator
+        operator = self.grid.axes[axis].operator
         places = np.arange(operator.size)
-        return self._grid.on_axis(axis, operator.entries(places, places))
+        return self.grid.on_axis(axis, operator.entries(places, places))

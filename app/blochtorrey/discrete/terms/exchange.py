@@ -13,7 +13,7 @@ import numpy as np
 from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.openings import Opening
-from blochtorrey.discrete.operators import Operators
+from blochtorrey.discrete.operators import Lines
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.lines import LineEntries, LineRows
 from blochtorrey.parallel.natural import NaturalOrder
@@ -36,44 +36,49 @@ class ExchangeTerm(DiffusionTerm):
     def __init__(
         self,
         grid: Grid,
-        operators: Operators,
+        lines: Lines,
         kappa: Diffusivity,
-        always_fft: bool,
         openings: list[Opening],
         is_conservative: bool,
     ) -> None:
-        super().__init__(grid, operators, kappa, always_fft)
+        super().__init__(grid, lines, kappa)
         self.openings, self.is_conservative = openings, is_conservative
         self.volumes = np.ones(grid.layout.shape) if grid.cells is None else grid.cells.volumes
         self._per_volume = (self.volumes > 0) / np.where(self.volumes > 0, self.volumes, 1)
         self.axes = [self._exchanges(axis) for axis in range(len(grid.axes))]
 
     def with_kappa(self, kappa: Diffusivity) -> "ExchangeTerm":
-        return ExchangeTerm(
-            self._grid, self._operators, kappa, self._always_fft, self.openings, True
-        )
+        return ExchangeTerm(self.grid, self.lines, kappa, self.openings, self.is_conservative)
+
+    def wall_stiffness(self) -> np.ndarray:
+        """What a valued wall's nearness adds to each diagonal, as a share of the usual one."""
+        means = self.kappa.means
+        added = sum(m * each.wall_terms for m, each in zip(means, self.openings, strict=True))
+        return np.maximum(added, 0) / sum(m * self._diagonal_of(a) for a, m in enumerate(means))
 
     def _exchanges(self, axis: int) -> Exchanges:
-        layout, opening = self._grid.layout, self.openings[axis]
+        layout, opening = self.grid.layout, self.openings[axis]
         factor, one = self.kappa.factors[axis], np.ones((1, *layout.shape))
         inner, outer = (factor * one, one) if self.is_conservative else (one, factor)
         s, links = np.sqrt(inner) * opening.reach, None
         between = self.kappa.between[axis] if self.kappa.between else None
-        is_local = self._grid.axes[axis].operator.beta == 2
+        is_local = self.grid.axes[axis].operator.beta == 2
         if is_local or between is not None or opening.is_cut:
             if between is None:
                 between = np.sqrt(inner) * layout.rolled(axis, np.sqrt(inner), -1)
             given = 0.0 if is_local else s * layout.rolled(axis, s, -1) * opening.has_next
             links = opening.nearest_weight * (between * opening.apertures - given)
         own = inner * opening.loss
+        for side, weights in enumerate(opening.face_weights if self.is_conservative else ()):
+            own -= (self._towards_face(axis, side) - inner) * weights
         if not is_local:
-            own -= s * self.along(axis, s)
+            own -= s * self.lines.product(axis, s)
         return Exchanges(outer * self._per_volume, None if is_local else s, own, links)
 
     def add_product(
         self, chunk: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
     ) -> None:
-        layout = self._grid.layout
+        lines = self.lines
         with logged("BTSpaceProduct"):
             for axis, part in enumerate(self.axes):
                 outer = at_levels(part.outer, chunk)
@@ -81,22 +86,28 @@ class ExchangeTerm(DiffusionTerm):
                 term = at_levels(part.own, chunk) * u
                 if part.s is not None:
                     s = at_levels(part.s, chunk)
-                    term += s * self.along(axis, s * u)
+                    term += s * lines.product(axis, s * u)
                 if part.links is not None:
-                    flow = at_levels(part.links, chunk) * (layout.rolled(axis, u, -1) - u)
-                    term += layout.rolled(axis, flow, 1)
+                    flow = at_levels(part.links, chunk) * (lines.rolled(axis, u, -1) - u)
+                    term += lines.rolled(axis, flow, 1)
                     term -= flow
                 out += term if transpose else outer * term
 
     def of_face(self, chunk: slice, axis: int, side: int, values: np.ndarray) -> np.ndarray:
         weights = self.openings[axis].face_weights[side] * self._per_volume
-        return at_levels(self.kappa.factors[axis], chunk) * weights * values
+        return at_levels(self._towards_face(axis, side), chunk) * weights * values
+
+    def _towards_face(self, axis: int, side: int) -> np.ndarray:
+        factor, on_face = self.kappa.factors[axis], self.kappa.on_faces.get((axis, side))
+        if on_face is None:
+            return factor
+        return np.where(np.isnan(on_face), factor, np.sqrt(factor) * np.sqrt(on_face))
 
     def symmetriser(self, chunk: slice) -> np.ndarray:
         return self.volumes * (1.0 if self.is_conservative else super().symmetriser(chunk))
 
     def eigenvalue_bounds(self) -> tuple[float, float]:
-        return 0.0, 2 * self._grid.layout.largest(self.diagonal())
+        return 0.0, 2 * self.grid.layout.largest(self.diagonal())
 
     def diagonal(self) -> np.ndarray:
         return self._diagonal
@@ -109,12 +120,12 @@ class ExchangeTerm(DiffusionTerm):
             if part.s is not None:
                 values = values + part.s**2 * self._diagonal_of(axis)
             if part.links is not None:
-                values = values + part.links + self._grid.layout.rolled(axis, part.links, 1)
+                values = values + part.links + self.grid.layout.rolled(axis, part.links, 1)
             total = total + part.outer * values
         return total
 
     def line_entries(self, axis: int, order: NaturalOrder) -> LineEntries:
-        layout, operator, parts = self._grid.layout, self._grid.axes[axis].operator, self.axes[axis]
+        layout, operator, parts = self.grid.layout, self.grid.axes[axis].operator, self.axes[axis]
         links = np.zeros((1, *layout.shape)) if parts.links is None else parts.links
         by_point = (parts.outer, parts.own, links, layout.rolled(axis, links, 1))
         outer, own, ahead, behind = map(order.by_point, by_point)

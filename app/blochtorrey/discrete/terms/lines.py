@@ -27,7 +27,9 @@ class LineRows:
     places `here` and `there` of both on the axis.
     """
 
-    def __init__(self, operator: Operator, counts: tuple[int, ...], axis: int, points: range) -> None:
+    def __init__(
+        self, operator: Operator, counts: tuple[int, ...], axis: int, points: range
+    ) -> None:
         flat, stride = np.array(points, dtype=np.int64), math.prod(counts[axis + 1 :])
         places = flat // stride % counts[axis]
         self.rows, self.there = reached(operator, places)

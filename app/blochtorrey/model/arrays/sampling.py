@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, values_of
-from blochtorrey.model.hats import half_cells, interval_count
 from blochtorrey.model.arrays.places import part_among, places_of
 from blochtorrey.model.arrays.resampling import along_axis, linear_weights, resampled
+from blochtorrey.model.hats import half_cells, interval_count
 from blochtorrey.model.patch import Patch
 
 
@@ -57,7 +57,7 @@ def _in_space(
     box = [
         slice(own.start - part.start, own.stop - part.start)
         for own, part in zip(patch.box, parts, strict=True)
-        if part is not None
+        if part is not None and part.start <= own.start and own.stop <= part.stop
     ]
     if len(box) == len(places):
         share = values[(slice(None), *box)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from blochtorrey.discrete.diffusivity import at_levels
 from blochtorrey.discrete.modes import Modes
+from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
@@ -26,8 +27,9 @@ class MildSteps:
     def __init__(self, task: NonlinearWindow, modes: Modes) -> None:
         self._task, self._modes, layout = task, modes, task.layout
         low, high = task.system.kappa.row_scale_range
+        is_even = high < 2 * low and not isinstance(task.system.diffusion, ExchangeTerm)
         in_cache = CHUNK_ELEMENTS // 2 * layout.comm.size // math.prod(layout.points)
-        self._most = min(max(in_cache, 1), _MOST_LEVELS) if high < 2 * low else 0
+        self._most = min(max(in_cache, 1), _MOST_LEVELS) if is_even else 0
         self._middle_slope = 0.0
 
     def plan(self, first: int, previous: np.ndarray) -> int:

@@ -9,7 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blochtorrey.discrete.approximate_inverse import (
+    ApproximateInverse,
+    approximate_inverse,
+    dividing_by,
+)
 from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
@@ -54,6 +60,9 @@ class _RoughSteps:
         self._task, self._previous = task, task.previous - task.offset
         self._modes = task.system.diffusion.modes(("sine",) * len(task.layout.shape))
         self._mild, self._is_mild = MildSteps(task, self._modes), False
+        self._inverse = None
+        if isinstance(task.system.diffusion, ExchangeTerm):
+            self._inverse = approximate_inverse(task.system.diffusion, self._modes)
 
     def plan(self, done: int) -> int:
         """The number of levels to take next, once `done` of the window's are."""
@@ -71,6 +80,17 @@ class _RoughSteps:
             return self._previous, Outcome(failure="the sweeps did not settle", may_halve=True)
         return self._damped(chunk, history)
 
+    def _descent(
+        self, inverse: ApproximateInverse, level: slice, defect: np.ndarray, diagonal: float
+    ) -> np.ndarray:
+        """A step of the best length, since a whole one may overshoot at a wall or a jump in κ."""
+        diffusion = self._task.system.diffusion
+        step = inverse.apply(level, defect, dividing_by(diagonal), transpose=False)
+        image, weighted = diagonal * step, diffusion.symmetriser(level) * step
+        diffusion.add_product(level, step, image)
+        gain, cost = self._task.layout.reduce([np.vdot(weighted, v) for v in (defect, image)])
+        return step * (gain / cost if cost > 0 else 1.0)
+
     def _damped(self, level: slice, history: History) -> tuple[np.ndarray, Outcome]:
         """Defect correction with the τ matrix, damped by the reaction's steepest slope."""
         task, modes, layout = self._task, self._modes, self._task.layout
@@ -87,10 +107,14 @@ class _RoughSteps:
             stiffness = layout.reduce((scale * (diagonal + np.abs(slope))).max(initial=0), MPI.MAX)
             if is_alone and stiffness > _STIFF * diagonal * task.system.kappa.row_scale_range[1]:
                 break
-            defect *= scale
-            modes.transform(defect, to_modes=True)
-            defect /= modes.eigenvalues + stiffness
-            modes.transform(defect, to_modes=False)
+            if self._inverse is None:
+                defect *= scale
+                modes.transform(defect, to_modes=True)
+                defect /= modes.eigenvalues + stiffness
+                modes.transform(defect, to_modes=False)
+            else:
+                steepest = layout.largest(diagonal + np.abs(slope))
+                defect = self._descent(self._inverse, level, defect, steepest)
             size = layout.norm(defect)
             if not np.isfinite(size):
                 if layout.anywhere(np.isnan(value).any()):  # as u < 0 is for sqrt(u)
