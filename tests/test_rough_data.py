@@ -171,7 +171,7 @@ def test_averages_reach_the_faces_and_bear_their_singularities():
     source, _, levels = sampler(problem(source="1 + 0*x + (x^2 >= 0)*(x < 0.5)"), 16)
     assert source.at(levels)[0, [0, -1]] == pytest.approx([2, 1])
     source, grid, levels = sampler(problem(source="(x < 0.5) / x^1.5"), 16)
-    assert 1 < source.at(levels)[0, 0] * grid.points[0][1] ** 1.5 < 5
+    assert 1 < source.at(levels)[0, 0] * grid.nodes[0][1] ** 1.5 < 5
 
 
 @pytest.mark.parametrize("source", ["1/(x - 0.5)", "sqrt(x - 2)*(x < 0.5)"])
