@@ -3,12 +3,13 @@
 import numpy as np
 
 from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.fitted_axis import layer_shift
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Walls
+from blochtorrey.model.walls import Face, Walls
 from blochtorrey.runtime.petsc import shared_errors
 
 _NO_WEIGHT = 1e-13  # what an FFT leaves of a zero in G
@@ -57,6 +58,12 @@ def _add_wall(
         inside * (grid.on_axis(axis, operator.face_weights(side)) - opening.face_weights[side])
         for side in (0, 1)
     ]
+    # A face of the wall lies only half a step off, so it takes a part of the distance's term too.
+    half_step = 1 / (0.5 + layer_shift(operator.beta)) - 1
+    nearer = [
+        inside * grid.beside_face(axis, side) * (half_step if face is Face.WALL else 0.0)
+        for side, face in enumerate(grid.axes[axis].faces)
+    ]
     for chunk in grid.layout.level_chunks(len(instants)):
         at, shape = instants[chunk], out[chunk].shape
         with shared_errors(grid.layout.comm):
@@ -65,6 +72,6 @@ def _add_wall(
             for side, weights in enumerate(beyond):
                 needed = (weights != 0).any(axis, keepdims=True)
                 on_face = grid.sample_where(wall, at, needed, grid.face(axis, side))
-                inflow -= weights * on_face
+                inflow += nearer[side] * (on_face - values) - weights * on_face
         inflow -= inside * term.lines.product(axis, np.broadcast_to(values, shape) * is_reached)
         out[chunk] += at_levels(term.kappa.factors[axis], chunk) * inflow
