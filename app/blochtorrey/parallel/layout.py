@@ -104,7 +104,7 @@ class Layout:
         comm, cuts = self._axes[axis].line, self._edges[axis]
         holders = [rank for rank in range(comm.size) if cuts[rank] < cuts[rank + 1]]
         if len(holders) > 1 and comm.rank in holders:
-            plane = np.moveaxis(out, axis - len(self.shape), 0)[0 if step > 0 else -1]
+            plane = np.moveaxis(out, axis - len(self.shape), 0)[0 if step > 0 else -1, ...]
             own, passed = holders.index(comm.rank), plane.copy()
             ahead, behind = (holders[(own + move) % len(holders)] for move in (step, -step))
             with logged("BTExchange"):
