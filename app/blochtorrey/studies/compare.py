@@ -105,14 +105,15 @@ def _run(job: partial[jobs.SolveJob], options: Mapping[str, Any], comm: Comm) ->
 
 
 def _difference(path: Path, reference: Path) -> float:
-    """In the maximum norm, relative to the reference."""
+    """In the maximum norm, relative to the reference, which is NaN outside a region."""
     largest = size = 0.0
     with saved.opened(path) as file, saved.opened(reference) as first:
         shape = first["u"].shape
         for part in spans(shape[0], 2**19 // int(np.prod(shape[1:]))):
             expected = first["u"][part]
-            largest = max(largest, np.abs(file["u"][part] - expected).max())
-            size = max(size, np.abs(expected).max())
+            inside = ~np.isnan(expected)
+            largest = np.abs(file["u"][part] - expected).max(initial=largest, where=inside)
+            size = np.abs(expected).max(initial=size, where=inside)
     return float(largest / size if size else largest)
 
 

@@ -44,7 +44,9 @@ class Spectrum:
         bases = settings.bases(mesh, 1)
         needed = 8 * 40 * min(mesh.unknowns, 1e30) + basis_bytes(mesh, bases)
         memory.require(MPI.COMM_SELF, needed, f"the spectrum of {mesh.unknowns:,} unknowns")
-        self._system = system = Equation(problem, mesh, MPI.COMM_SELF).whole_system()
+        equation = Equation(problem, mesh, MPI.COMM_SELF)
+        equation.grid.require_points()
+        self._system = system = equation.whole_system()
         self._time, self._is_static = system.time.matrix, not terms_of(problem).kappa_varies_in_time
         self._is_constant = system.kappa.contrast is Contrast.NONE
         modes = system.diffusion.modes(bases)
