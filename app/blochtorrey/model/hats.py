@@ -18,6 +18,12 @@ def interval_count(points: np.ndarray) -> int:
     return len(points) - (2 if half_cells(points) else 1)
 
 
+def reaches(low: float, high: float, positions: np.ndarray | float) -> np.ndarray:
+    """Which positions lie between the faces or, but for round-off, on one."""
+    slack = 1e-14 * max(abs(low), abs(high))
+    return np.asarray((low - slack <= positions) & (positions <= high + slack))
+
+
 @dataclass(frozen=True, eq=False)
 class Hats:
     """Cell j lies between points j and j + 1, and a place in it is a fraction from 0 to 1.
@@ -34,15 +40,16 @@ class Hats:
 
     def at(self, positions: np.ndarray, part: slice) -> np.ndarray:
         """The density [position, point] on the points `part` of a unit mass at each position."""
+        length = self.points[-1] - self.points[0]
+        is_in_box = reaches(self.points[0], self.points[-1], positions)[:, None]
         if self.wraps:
-            length = self.points[-1] - self.points[0]
             apart = np.abs(self.points[part] - positions[:, None])
             shares = 1 - np.minimum(apart, np.abs(length - apart)) / self.spacing
-            return np.maximum(shares, 0) * (apart < length) / self.spacing
+            return np.maximum(shares, 0) * is_in_box / self.spacing
         cells, fractions = self.locate(positions)
         upper = self._upper(cells, np.clip(fractions, 0, 1))[:, None]
         offsets = np.arange(part.start, part.stop) - cells[:, None]
-        return (upper * (offsets == 1) + (1 - upper) * (offsets == 0)) / self.spacing
+        return (upper * (offsets == 1) + (1 - upper) * (offsets == 0)) * is_in_box / self.spacing
 
     def locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells = np.searchsorted(self.points[1:-1], positions, side="right")

@@ -13,11 +13,12 @@ from blochtorrey.model.features.array_pulses import Pulse, find_missed_pulse
 from blochtorrey.model.features.bumps import Bump, find_bumps
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
+from blochtorrey.model.features.out_of_reach import about_lost_mass, lies_outside
 from blochtorrey.model.features.suspects import find_suspects
 from blochtorrey.model.fields import Field
-from blochtorrey.model.formula import evaluator
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.problem import is_graded as has_graded_levels
+from blochtorrey.model.walls import Walls
 
 _CELLS_ACROSS = 8  # a feature that is resolved
 _MANY_STEPS = 2000
@@ -50,6 +51,8 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     is_fitted = problem.space_mesh == "fitted" and terms.walls.region is None
     for (axis, side), face in terms.walls.on_faces.items():
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
+    if (wall := terms.walls.wall_value) is not None and wall.variables == {"t"}:
+        fields.append((wall, {}))
     fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
     if (reaction := terms.reaction) is not None and reaction.varies_in_time:
         fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
@@ -60,7 +63,7 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
             is_averaged = is_fitted and field in (terms.source, terms.initial)
             cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
-                unseen = _worst(land, cover, has_graded_levels(problem))
+                unseen = _worst(land, cover, terms.walls, has_graded_levels(problem))
             if unseen is not None:
                 found.setdefault(field.key, unseen)
         elif field is not None and (pulse := find_missed_pulse(field, times)) is not None:
@@ -77,8 +80,8 @@ def _of_array(key: str, pulse: Pulse, times: np.ndarray) -> Unseen:
     return Unseen(text, nt=nt, breaks=(pulse.start, pulse.end))
 
 
-def _worst(land: Landscape, cover: Cover | None, is_graded: bool) -> Unseen | None:
-    if text := _about_lost_mass(land):
+def _worst(land: Landscape, cover: Cover | None, walls: Walls, is_graded: bool) -> Unseen | None:
+    if text := about_lost_mass(land, walls):
         return Unseen(text)
     if (missed := find_missed_point(land)) is not None:
         return Unseen(_about_point(land, *missed, is_graded))
@@ -86,6 +89,7 @@ def _worst(land: Landscape, cover: Cover | None, is_graded: bool) -> Unseen | No
     bumps = list(find_bumps(land, suspects, least)) if len(suspects) else []
     # A formula in nx or nt, such as a unit mass on one point, is fitted to the grid on purpose.
     bumps = [bump for bump in bumps if not (bump.is_touched and _follows_grid(land, bump))]
+    bumps = [bump for bump in bumps if not lies_outside(land, bump, walls)]
     if cover is not None:
         bumps = list(filter(None, map(cover.remainder, bumps)))
     if not bumps:
@@ -93,20 +97,6 @@ def _worst(land: Landscape, cover: Cover | None, is_graded: bool) -> Unseen | No
     bump = max(bumps, key=_narrowness)
     counts = _counts(land, bump, is_uniform=False)
     return Unseen(_about_bump(land, bump, is_graded), **counts, breaks=_around(land, bump))
-
-
-def _about_lost_mass(land: Landscape) -> str | None:
-    formula = land.field.formula
-    for product in formula.products if formula is not None and formula.has_masses else ():
-        for name, position in product.masses.items():
-            if position.names <= land.constants.keys():
-                axis, at = land.names.index(name), float(evaluator(position)(land.constants))
-                if not land.low[axis] < at < land.high[axis]:
-                    return (
-                        f"{land.field.key} has a delta at {name} = {at + 0.0:g}, which is not "
-                        "inside the domain, so it has no effect"
-                    )
-    return None
 
 
 def _narrowness(bump: Bump) -> float:

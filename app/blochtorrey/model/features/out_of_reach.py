@@ -1,0 +1,47 @@
+"""Features of the data that lie where the solution does not feel them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.features.bumps import Bump
+from blochtorrey.model.features.landscape import Landscape
+from blochtorrey.model.formula import evaluator
+from blochtorrey.model.hats import reaches
+from blochtorrey.model.walls import Face, Walls
+
+
+def about_lost_mass(land: Landscape, walls: Walls) -> str | None:
+    """A warning if a delta lies outside the domain, or on a face that has a value."""
+    formula, key = land.field.formula, land.field.key
+    for product in formula.products if formula is not None and formula.has_masses else ():
+        place = {
+            name: float(evaluator(position)(land.constants)) + 0.0
+            for name, position in product.masses.items()
+            if position.names <= land.constants.keys()
+        }
+        for name, at in place.items():
+            low, high = (ends[land.names.index(name)] for ends in (land.low, land.high))
+            face = walls.faces[AXIS_NAMES.index(name)][int(at >= high)]
+            if not (low < at < high if face is Face.VALUED else reaches(low, high, at)):
+                return (
+                    f"{key} has a delta at {name} = {at:g}, which is not inside the domain, so it "
+                    "has no effect"
+                )
+        if _is_outside(place, walls):
+            where = ", ".join(f"{name} = {at:g}" for name, at in sorted(place.items()))
+            return f"{key} has a delta at {where}, which is not inside the region"
+    return None
+
+
+def lies_outside(land: Landscape, bump: Bump, walls: Walls) -> bool:
+    return _is_outside({land.names[axis]: bump.centre[axis] for axis in bump.widths}, walls)
+
+
+def _is_outside(place: Mapping[str, float], walls: Walls) -> bool:
+    """A place that lacks a coordinate is a line or a plane, and may cross the region."""
+    names = AXIS_NAMES[: len(walls.faces)]
+    if walls.region is None or not place.keys() >= set(names):
+        return False
+    return not walls.region.contains([np.array([place[name]]) for name in names]).any()
