@@ -1,0 +1,126 @@
+"""Matrices, preconditioners and solutions with walls, against dense ones from the definitions."""
+
+import itertools
+
+import numpy as np
+import pytest
+from petsc_tools import applied, ksp_for, whole
+
+import reference
+from blochtorrey import AllAtOnceSystem, solve
+from blochtorrey.discrete import closed_axis, half_axis
+from blochtorrey.numerics import closed_bases
+from wall_cases import (
+    BOXES,
+    CASES,
+    CONSERVATIVE,
+    EXCHANGES,
+    FLUX,
+    RING,
+    built,
+    case,
+    dense_solution,
+    faces,
+    layers,
+)
+from wall_reference import difference
+
+pytestmark = pytest.mark.two_or_three_ranks
+
+
+USUAL = [
+    "conservative, two points",
+    "conservative in time",
+    "formula on the wall",
+    "valued wall, two points",
+    "reflecting wall with faces",
+]
+
+
+def by_default(chosen, cases):
+    return [pytest.param(*c, marks=() if c in chosen else pytest.mark.large) for c in cases]
+
+
+def as_on_long_axes(monkeypatch):
+    monkeypatch.setattr(closed_axis, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(half_axis, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(closed_bases, "is_fft_quicker", lambda *sizes: True)
+
+
+def agrees(operation, matrix, dense, tolerance=1e-9):
+    x = np.random.default_rng(0).normal(size=len(dense))
+    return reference.relative(applied(operation, matrix, x), dense @ x) < tolerance
+
+
+def check_matrices(system, dense, tolerance=1e-9):
+    assembled = system.assemble("aij")
+    assert assembled.getInfo()["mallocs"] == 0
+    for matrix in (system.operator, assembled, system.assemble("dense")):
+        assert agrees(matrix.mult, matrix, dense, tolerance)
+        assert agrees(matrix.multTranspose, matrix, dense.T, tolerance)
+        assert whole(matrix.getDiagonal()) == pytest.approx(np.diag(dense), rel=tolerance)
+
+
+def preconditioner(system, name, **options):
+    kind = f"blochtorrey.{name}"
+    return ksp_for(system.operator, pc_type="python", pc_python_type=kind, **options).getPC()
+
+
+@pytest.mark.parametrize(
+    ("name", "is_long"),
+    by_default(
+        [("channel", False), ("low mirror", False), ("corner", True), ("3d", True)],
+        itertools.product(BOXES, [False, True]),
+    ),
+)
+def test_faces_with_a_constant_kappa(monkeypatch, name, is_long):
+    if is_long:
+        as_on_long_axes(monkeypatch)
+    problem, nx, nt, dense = case(name)
+    matrix, (product, right) = dense.matrix(), dense.preconditioner(half_sines=is_long)
+    inverses = {"BilateralPC": np.linalg.inv(product), "RightPC": np.linalg.inv(right)}
+    inverses["LeftPC"] = right @ inverses["BilateralPC"]
+    with AllAtOnceSystem(problem, nx, nt) as system:
+        check_matrices(system, matrix)
+        for kind, inverse in inverses.items():
+            pc = preconditioner(system, kind)
+            assert agrees(pc.apply, system.operator, inverse)
+            assert agrees(pc.applyTranspose, system.operator, inverse.T)
+        exact = preconditioner(system, "BilateralPC", pc_bilateral_basis="eigen")
+        assert agrees(exact.apply, system.operator, np.linalg.inv(matrix))
+    u = solve(problem, nx, nt).gather()
+    assert difference(dense.at_unknowns(u), dense_solution(name)) < 1e-7
+
+
+@pytest.mark.parametrize(("name",), by_default([(name,) for name in USUAL], zip(EXCHANGES)))
+def test_variable_kappa_and_regions(name):
+    problem, nx, nt, dense = case(name)
+    with AllAtOnceSystem(problem, nx, nt) as system:
+        check_matrices(system, dense.matrix(), 1e-7 if dense.region else 1e-9)
+        x, y = np.random.default_rng(1).normal(size=(2, system.rhs.getSize()))
+        pcs = [preconditioner(system, f"{kind}PC") for kind in ("Left", "Right", "Bilateral")]
+        images = [applied(pc.apply, system.operator, x) for pc in pcs]
+        for pc, image in zip(pcs, images, strict=True):
+            assert applied(pc.applyTranspose, system.operator, y) @ x == pytest.approx(y @ image)
+        assert applied(pcs[1].apply, system.operator, images[0]) == pytest.approx(images[2])
+    u = solve(problem, nx, nt).gather()
+    assert difference(dense.at_unknowns(u), dense_solution(name)) < 1e-6
+
+
+@pytest.mark.parametrize("beta", [pytest.param(2.0, marks=pytest.mark.large), 1.5])
+def test_fitted_neighbours_take_the_harmonic_mean(beta):
+    keys = {"kappa": layers, "space_mesh": "fitted", **CONSERVATIVE, **faces((1.0, FLUX), RING)}
+    problem, nx, nt, dense = built([beta, 1.7], [5, 3], keys)
+    with AllAtOnceSystem(problem, nx, nt) as system:
+        check_matrices(system, dense.matrix(), 3e-3)  # the reference's quadrature limits this
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("is_long", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_solutions_with_products_by_fft(monkeypatch, name, is_long):
+    if is_long:
+        as_on_long_axes(monkeypatch)
+    problem, nx, nt, dense = case(name)
+    u = solve(problem, nx, nt, {"toeplitz_products": "fft"}).gather()
+    assert difference(dense.at_unknowns(u), dense_solution(name)) < 1e-6
