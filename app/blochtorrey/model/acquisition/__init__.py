@@ -1,0 +1,1 @@
+"""What a scanner plays: waveforms, measurements, their files and their units."""
