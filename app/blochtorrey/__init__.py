@@ -7,8 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from blochtorrey.api import solve
+    from blochtorrey.api import signal, solve
     from blochtorrey.errors import InputError, NotConvergedError
+    from blochtorrey.model.acquisition.scheme import Scheme
     from blochtorrey.model.problem import Problem
     from blochtorrey.output.saved import load
     from blochtorrey.output.solution_file import save
@@ -24,8 +25,10 @@ __all__ = [
     "NotConvergedError",
     "Problem",
     "RightPC",
+    "Scheme",
     "load",
     "save",
+    "signal",
     "solve",
 ]
 
@@ -38,8 +41,10 @@ _HOMES = {
     "NotConvergedError": "errors",
     "Problem": "model.problem",
     "RightPC": "shells.preconditioners",
+    "Scheme": "model.acquisition.scheme",
     "load": "output.saved",
     "save": "output.solution_file",
+    "signal": "api",
     "solve": "api",
 }
 

@@ -53,9 +53,9 @@ def fault(path: Path, line: int, cause: str) -> InputError:
     return InputError(f"'{path}', line {line}: {cause}")
 
 
-def read_rows(path: Path, dimension: int) -> tuple[list[Row], str | None]:
+def read_rows(path: Path, dimension: int, kind: str) -> tuple[list[Row], str | None]:
     """The rows that are not blank, and the mark that parts their cells; None stands for spaces."""
-    text = unicodedata.normalize("NFKC", read_text(path, "array file"))  # full-width digits
+    text = unicodedata.normalize("NFKC", read_text(path, kind))  # full-width digits
     lines = _lines(text.replace("\N{MINUS SIGN}", "-"))
     content = {number: line.strip() for number, line in lines.items() if not _is_comment(line)}
     delimiter = _delimiter(path, content, dimension)

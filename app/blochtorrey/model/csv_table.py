@@ -32,8 +32,8 @@ class Column:
         return role_of(self.name)
 
 
-def read_columns(path: Path, dimension: int) -> list[Column]:
-    everything, delimiter = read_rows(path, dimension)
+def read_columns(path: Path, dimension: int, kind: str = "array file") -> list[Column]:
+    everything, delimiter = read_rows(path, dimension, kind)
     rows = [row for row in everything if not row.is_comment]
     if dimension == 1 and (lying := _rows_with_names(rows)):
         return lying

@@ -51,13 +51,13 @@ def relaxation_time(problem: Problem) -> float:
     """λ^(−1/α), for a rough value λ of the slowest mode's rate."""
     terms = terms_of(problem)
     rate = sum(
-        _typical(kappa, problem) * (math.pi / (high - low)) ** beta
+        typical(kappa, problem) * (math.pi / (high - low)) ** beta
         for kappa, beta, (low, high) in zip(terms.kappa, terms.beta, problem.domain, strict=True)
     )
     return math.exp(min(max(-math.log(rate) / problem.alpha, -700), 700)) if rate > 0 else math.inf
 
 
-def _typical(kappa: Field, problem: Problem) -> float:
+def typical(kappa: Field, problem: Problem) -> float:
     """κ in the middle of the box and of the run, or 0 if it can't be had without a grid."""
     if kappa.constant is not None:
         return kappa.constant

@@ -1,0 +1,37 @@
+"""A problem's κ and T₂ as single numbers, for judging scales and for free diffusion."""
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.time_scales import typical
+
+
+def typical_kappas(problem: Problem) -> list[float]:
+    """One for each axis, or 0 where none can be had."""
+    return [_typical_value(kappa, problem) for kappa in terms_of(problem).kappa]
+
+
+def typical_t2(problem: Problem) -> float:
+    """Infinite where there is no relaxation, or no value can be had."""
+    t2 = getattr(problem, "t2", None)
+    if t2 is None:
+        return np.inf
+    scalars = {name: float(value) for name, value in terms_of(problem).initial.scalars.items()}
+    try:
+        field = Field("t2", t2, AXIS_NAMES[: len(problem.domain)], scalars)
+    except InputError:
+        return np.inf
+    return _typical_value(field, problem) or np.inf
+
+
+def _typical_value(field: Field, problem: Problem) -> float:
+    """An array's median, or else the value in the middle of the box."""
+    if field.array is None:
+        return max(typical(field, problem), 0.0)
+    values = values_of(field.array.given if isinstance(field.array, PinnedArray) else field.array)
+    values = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(values)) if values.size else 0.0

@@ -1,0 +1,87 @@
+"""Measurements of two pulses, from rows of numbers that are checked here."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.acquisition.measurement import B_UNIT, Measurement
+from blochtorrey.model.acquisition.waveform import Waveform, two_pulses
+
+Place = Callable[[int], str]  # from a row to the start of a message about it
+
+_NOMINAL_B = 50.0  # scanners give their unweighted images b-values up to this
+_ROUNDING = 0.01  # files give times to as few as three digits
+_SHORTEST_PULSE = 1e-11  # of the echo; round-off would blur a shorter one
+
+
+def require(good: np.ndarray, place: Place, cause: str, *columns: np.ndarray) -> None:
+    """Refuses the first row that isn't `good`, with its values of `columns` put into `cause`."""
+    for row in np.flatnonzero(~good):
+        raise InputError(place(row) + cause.format(*(f"{column[row]:g}" for column in columns)))
+
+
+def require_sizes(place: Place, **columns: np.ndarray) -> None:
+    for name, values in columns.items():
+        cause = f"{name} must be a finite number >= 0, not {{}}"
+        require((values >= 0) & (values < 1e50), place, cause, values)
+
+
+def pulsed(
+    b: np.ndarray,
+    directions: np.ndarray,
+    small: np.ndarray,
+    big: np.ndarray,
+    echo: np.ndarray,
+    place: Place,
+) -> tuple[Measurement, ...]:
+    """One for each row of b, direction, δ, Δ and TE. A TE of 0 stands for none."""
+    require_sizes(place, small_delta=small, big_delta=big, echo_time=echo, b=b)
+    directions = np.where(np.isnan(directions).all(axis=1, keepdims=True), 0, directions)
+    lengths = np.linalg.norm(directions, axis=1)
+    require(np.isfinite(lengths), place, "the direction must be finite")
+    require((lengths > 0) | (b <= _NOMINAL_B), place, "b = {} needs a direction that isn't 0", b)
+    b = np.where(lengths > 0, b, 0)
+
+    cause = "small_delta = {} can't make b = {}; for narrow pulses use a short one, such as 1e-6"
+    require((small > _SHORTEST_PULSE * np.maximum(echo, big)) | (b == 0), place, cause, small, b)
+    cause = "the pulses overlap: their length small_delta = {} exceeds their spacing big_delta = {}"
+    require(small <= big * (1 + 1e-6), place, cause, small, big)
+    small = np.minimum(small, big)
+    span = big + small
+    cause = "the echo time {} comes before the second pulse ends, at big_delta + small_delta = {}"
+    require((echo == 0) | (echo >= (1 - _ROUNDING) * span), place, cause, echo, span)
+    echo = _filled(np.where(echo > (1 + 1e-9) * span, echo, span))
+
+    waveforms: dict[tuple[float, ...], Waveform] = {}
+    measurements = []
+    for row, times in enumerate(zip(small, big, echo, strict=True)):
+        timing = tuple(float(f"{time:.12e}") for time in times)  # the same but for round-off
+        if timing not in waveforms:
+            waveforms[timing] = two_pulses(*map(float, times))
+        waveform, amplitude = waveforms[timing], np.zeros((1, 3))
+        if b[row] > 0:
+            strength = np.sqrt(b[row] * B_UNIT / waveform.b_matrix)
+            amplitude = strength * directions[row] / lengths[row]
+        measurements.append(Measurement(waveform, amplitude))
+    return tuple(measurements)
+
+
+def _filled(echo: np.ndarray) -> np.ndarray:
+    """A row with no times takes the echo of the next row that has some, or else of the last."""
+    timed = np.flatnonzero(echo)
+    if not len(timed):
+        raise InputError("the scheme has no duration: big_delta, small_delta and TE are all 0")
+    return echo[timed[np.minimum(np.searchsorted(timed, np.arange(len(echo))), len(timed) - 1)]]
+
+
+def length_warnings(directions: np.ndarray, source: str) -> list[str]:
+    """Some tools scale a direction to lower its b-value, and that is not followed here."""
+    lengths = np.linalg.norm(directions, axis=1)
+    odd = lengths[(lengths > 0) & (np.abs(lengths - 1) > 0.02)]
+    if not len(odd):
+        return []
+    return [
+        f"{len(odd)} of the directions in '{source}' are not unit vectors (one has length "
+        f"{odd[0]:.3g}); they were normalised, and their lengths don't change b"
+    ]
