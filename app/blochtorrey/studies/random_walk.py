@@ -1,0 +1,89 @@
+"""The signal's yardstick: a NumPy random walk in a reflecting disc, for α = 1 and β = 2."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from blochtorrey.model.acquisition.measurement import B_UNIT
+from blochtorrey.model.acquisition.waveform import two_pulses
+
+_PILOT_WALKERS, _FEWEST_STEPS, _FINER = 100_000, 16, 4
+_BATCH = 16_384  # walkers at a time, which keeps their arrays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Cylinder:
+    """Two pulses across a cylinder, in SI units but for b, which is in s/mm²."""
+
+    radius: float
+    diffusivity: float
+    small_delta: float
+    big_delta: float
+    bvalues: np.ndarray
+
+
+def walk(case: Cylinder, walkers: int, steps: int, seed: int = 0) -> np.ndarray:
+    """The signal at each b-value. One set of walkers serves them all."""
+    return _signals(case, walkers, steps, seed)[0]
+
+
+def effort_for(case: Cylinder, error: float, seed: int = 1) -> tuple[int, int]:
+    """The walkers for a largest standard error of `error`, and about the fewest steps whose bias
+    is no larger.
+
+    The bias falls as 1/steps once a move is shorter than about half the radius. A pilot measures
+    it there, against a walk of shorter steps that is driven by the same noise.
+    """
+    echo = case.big_delta + case.small_delta
+    fewest = max(math.ceil(2 * case.diffusivity * echo / (case.radius / 2) ** 2), _FEWEST_STEPS)
+    coarse, _ = _signals(case, _PILOT_WALKERS, fewest, seed, draws=_FINER)
+    fine, variances = _signals(case, _PILOT_WALKERS, _FINER * fewest, seed)
+    bias = np.abs(coarse - fine).max() * _FINER / (_FINER - 1)
+    return max(math.ceil(variances.max() / error**2), 1), math.ceil(fewest * max(bias / error, 1))
+
+
+def _signals(
+    case: Cylinder, walkers: int, steps: int, seed: int, draws: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the walkers' signals. Each step sums so many `draws` of noise."""
+    random = np.random.default_rng(seed)
+    waveform = two_pulses(case.small_delta, case.big_delta, case.big_delta + case.small_delta)
+    # By parts, the phase is the sum of each move times the mean of q during it.
+    times = (np.arange(16 * steps) + 0.5) * waveform.echo / (16 * steps)
+    mean_q = waveform.integral(times).reshape(steps, 16).mean(axis=1)
+    weights = np.diff(mean_q, prepend=0, append=0).astype(np.float32)
+    strengths = case.radius * np.sqrt(case.bvalues * B_UNIT / waveform.b_matrix[0, 0])
+    spread = math.sqrt(2 * case.diffusivity * waveform.echo / (steps * draws)) / case.radius
+
+    sums = np.zeros((2, len(strengths)))
+    for first in range(0, walkers, _BATCH):
+        count = min(_BATCH, walkers - first)
+        area, turn = random.random((2, count), np.float32)
+        places = np.sqrt(area) * np.exp(2j * np.pi * turn)  # x + iy, in radii
+        phases = weights[0] * places.real
+        for weight in weights[1:]:
+            noise = random.standard_normal((draws, 2 * count), np.float32)
+            places = _moved(places, (spread * noise.sum(axis=0)).view(np.complex64))
+            phases += weight * places.real
+        cosines = np.cos(np.outer(strengths.astype(np.float32), phases))  # the sines cancel
+        sums += cosines.sum(axis=1), np.square(cosines).sum(axis=1)
+    means, squares = sums / walkers
+    return means, squares - means**2
+
+
+def _moved(places: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Paths are mirrored at the unit circle, as often as they meet it."""
+    ends = places + moves
+    out = np.flatnonzero(ends.real**2 + ends.imag**2 > 1)
+    starts, lengths = places[out], np.maximum(np.abs(moves[out]), 1e-20)
+    headings = moves[out] / lengths
+    # In the frame of its heading, a path runs along a chord at a fixed height.
+    local = starts * headings.conj()
+    half = np.sqrt(np.maximum(1 - local.imag**2, 1e-12))
+    beyond = (local.real + lengths + half) / (2 * half)  # in chords, from this one's start
+    bounces = np.floor(beyond)
+    angles = -2 * bounces * np.arctan2(half, local.imag)  # each bounce turns the chord
+    on_chord = (2 * (beyond - bounces) - 1) * half + 1j * local.imag
+    ends[out] = on_chord * headings * (np.cos(angles) + 1j * np.sin(angles))
+    return ends
