@@ -1,16 +1,22 @@
-"""`solve`, as Python programs call it."""
+"""`solve` and `signal`, as Python programs call them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from blochtorrey.accuracy.answer import answer
+from blochtorrey.accuracy.measured import Measured, measure
 from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model.acquisition.scheme import Scheme
 from blochtorrey.model.problem import Problem, check_is_problem
 from blochtorrey.runtime.options import Options, settings_of
 from blochtorrey.runtime.petsc import Comm, failing_together, mpi_comm
 from blochtorrey.solver.solution import Solution
+
+Outcome = TypeVar("Outcome")
+Result = TypeVar("Result", Solution, Measured)
 
 
 def solve(
@@ -39,26 +45,68 @@ def solve(
     Raises, on every rank, InputError for what can't be used, and NotConvergedError if the system
     was not solved or the tolerance not met.
     """
-    if not isinstance(options, Mapping | None):
-        raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
-    check_is_problem(problem)
-    if times is not None:
-        problem = replace(problem, times=times)
-    if tolerance is not None:
-        problem = replace(problem, tolerance=tolerance)
+    problem = _changed(problem, times=times, tolerance=tolerance)
     if problem.tolerance is None and (nx is None or nt is None):
         raise InputError("solve needs nx and nt, or a tolerance")
-    database, comm = Options(options_prefix), mpi_comm(comm)
-    given = settings_of(options or {}, comm)
+    comm = mpi_comm(comm)
+    work = partial(answer, problem, nx, nt, comm, options_prefix)
+    return _delivered(Solution(_with_options(work, options, options_prefix, comm)))
+
+
+def signal(
+    problem: Problem,
+    scheme: Scheme,
+    nx: int | Sequence[int] | None = None,
+    nt: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    comm: Comm | None = None,
+    *,
+    options_prefix: str = "",
+    tolerance: float | None = None,
+    maps: bool = False,
+) -> Measured:
+    """The MRI signal of `problem` for each measurement of `scheme`. Collective on `comm`.
+
+    The problem is in SI units, its `initial` is the spin density, and the scheme sets the final
+    time. Sizes that are not given are chosen to meet the tolerance. The other arguments and the
+    errors are those of `solve`.
+
+    The result has the arrays `signal` (|∫M| at the echo over ∫M at t = 0), `phase`, `b` and
+    `directions`, and the `report`. With `maps` it also has `maps`, the complex signal of the spins
+    that start at each point of `axes`, indexed [measurement, x, y, z].
+    """
+    problem, comm = _changed(problem, tolerance=tolerance), mpi_comm(comm)
+    work = partial(measure, problem, scheme, nx, nt, comm, options_prefix, maps)
+    return _delivered(_with_options(work, options, options_prefix, comm))
+
+
+def _changed(problem: Problem, **keys: Any) -> Problem:
+    check_is_problem(problem)
+    given = {key: value for key, value in keys.items() if value is not None}
+    return replace(problem, **given) if given else problem
+
+
+def _with_options(
+    work: Callable[[], Outcome], options: Mapping[str, Any] | None, prefix: str, comm: Comm
+) -> Outcome:
+    if not isinstance(options, Mapping | None):
+        raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
+    database, given = Options(prefix), settings_of(options or {}, comm)
     with failing_together(comm), database.overridden(given):
-        record = answer(problem, nx, nt, comm, options_prefix)
+        outcome = work()
         ignored = given.keys() & set(database.unused())
     if ignored:
-        warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=2)
-    for text in record.report["warnings"]:
-        warnings.warn(text, stacklevel=2)
-    if not record.report["converged"]:
-        missed = NotConvergedError(record.report["message"], record.report["reason"])
-        missed.report, missed.solution = record.report, Solution(record)
+        warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=3)
+    return outcome
+
+
+def _delivered(result: Result) -> Result:
+    """Issues the report's warnings, and raises an error if the tolerance was missed."""
+    report = result.report
+    for text in report["warnings"]:
+        warnings.warn(text, stacklevel=3)
+    if not report["converged"]:
+        missed = NotConvergedError(report["message"], report["reason"])
+        missed.report, missed.solution = report, result
         raise missed
-    return Solution(record)
+    return result

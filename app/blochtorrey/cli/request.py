@@ -61,7 +61,7 @@ class Request:
         return ", ".join([text, *(mesh for mesh in meshes if mesh in ("fitted", "graded"))])
 
 
-def read_request(comm: Comm) -> Request:
+def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
     with shared_errors(comm):
         options = Options()
         name, path = options.choice("example", examples.EXAMPLE_NAMES), options.text("problem")
@@ -71,7 +71,7 @@ def read_request(comm: Comm) -> Request:
         keys = _overrides(options)
         faces = keys.pop("boundary", None)
         if path is not None:
-            keys = problem_file.read_keys(Path(path), keys)
+            keys = problem_file.read_keys(Path(path), keys, defaults)
         if faces is not None:
             keys["boundary"] = boundary_from_text(faces, keys.get("boundary"))
         if (region := options.text("region")) is not None:

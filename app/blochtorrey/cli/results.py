@@ -14,6 +14,7 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
 Writer = Callable[[Path], None]
+_INPUTS = ("problem", "input", "scheme", "bval", "bvec", "waveform")
 
 
 class Results:
@@ -26,7 +27,7 @@ class Results:
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would abort at a closed pipe
         self.written: set[Path] = set()
         self._comm, self._options = comm, Options()
-        given = (name for name in ("problem", "input") if name in self._options.given())
+        given = (name for name in _INPUTS if name in self._options.given())
         self._taken = {Path(self._options.raw(name)).resolve(): f"-{name}" for name in given}
         self._failures: list[str] = []
         self._has_files = self._pipe_is_closed = False

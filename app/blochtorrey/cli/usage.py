@@ -2,6 +2,7 @@
 
 COMMANDS = {
     "solve": "solve one problem and print a short summary",
+    "signal": "the MRI signal of a problem under an acquisition's gradients",
     "compare": "solve it by several methods and print one table",
     "convergence": "errors and observed orders under refinement",
     "spectrum": "condition numbers, and eigenvalue plots with -plot",
@@ -64,6 +65,25 @@ _OWN = {
         "-dry_run": "print the method, the unknowns and the memory per rank, and stop",
         "-ranks N": "the number of ranks that -dry_run assumes",
     },
+    "signal": {
+        "-problem FILE.toml": "the medium, in SI units; initial is the spin density (1)",
+        "-scheme FILE": "a Camino scheme, with rows x y z |g| Delta delta TE",
+        "-bval FILE": "FSL's b-values, with -bvec, -small_delta and -big_delta",
+        "-bvec FILE": "FSL's directions",
+        "-bvalues B[,B,B]": "in s/mm^2, for two pulses, or to scale a -waveform",
+        "-direction X[,Y,Z]": "of -bvalues, or of a waveform with one component (1,0,0)",
+        "-small_delta SECONDS": "the length of each pulse",
+        "-big_delta SECONDS": "from the start of one pulse to the start of the other",
+        "-echo_time SECONDS": "the pulses are centred in it (the sum of the two deltas)",
+        "-waveform FILE.csv": "columns t and the effective gradient's components, in s and T/m",
+        "-gamma G": "the gyromagnetic ratio, in rad/s/T (267.513e6)",
+        "-tolerance E": "choose the sizes not given, for this error in the signal",
+        "-nx N[,N,N]": "intervals per axis (chosen for the tolerance)",
+        "-nt M": "time steps (chosen for the tolerance)",
+        "-output FILE.h5": "save the signal by starting point",
+        **_REPORT,
+        **_PLOT,
+    },
     "compare": {
         "-methods A,B,...": "bilateral, unpreconditioned, direct, stepping, or options files",
         **_REPORT,
@@ -123,10 +143,15 @@ def usage(command: str | None) -> str:
             _section("Results of solve", _OWN["solve"]),
         ]
     else:
-        parts = [f"usage: blochtorrey {command} [options]\n\n{COMMANDS[command].capitalize()}."]
+        job = COMMANDS[command]
+        parts = [f"usage: blochtorrey {command} [options]\n\n{job[0].upper()}{job[1:]}."]
         parts.append(_section("Options (defaults in parentheses)", _OWN[command]))
         if command in ("solve", "compare", "convergence", "spectrum"):
             parts.append(_section("Problem", _PROBLEM))
+        if command == "signal":
+            parts.append(
+                "As in solve, options such as -alpha and -kappa override the problem's keys."
+            )
         if command in ("solve", "compare", "convergence"):
             parts.append(_section("Solver", _SOLVER))
     return "\n\n".join([*parts, "Exit status: 0 solved, 1 not solved, 2 bad input."])

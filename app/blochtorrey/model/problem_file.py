@@ -20,12 +20,11 @@ _REQUIRED = ("alpha", "beta", "domain", "initial")
 _MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
 
 
-def read_keys(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def read_keys(
+    path: Path, overrides: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
     """The keys of the file at `path` under `overrides`, with the arrays they name read in."""
-    try:
-        keys = tomllib.loads(read_text(path, "problem file"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"the problem file '{path}' is not valid TOML: {error}") from None
+    keys = {**(defaults or {}), **_parsed(path)}
     for key in keys:
         if key not in _KEYS:
             raise InputError(f"unknown key '{key}' in '{path}'; {suggestion(key, _KEYS)}")
@@ -50,3 +49,18 @@ def read_keys(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def region_from_text(text: str, dimension: int) -> np.ndarray | str:
     """The array in the file that the option -region names, or else its text, as a formula."""
     return read_array(Path(text.strip()), dimension) if names_array_file(text) else text
+
+
+def array_paths(path: Path) -> list[Path]:
+    """The files that the problem file at `path` names. A pipe can't be read again, and has none."""
+    values = _parsed(path).values() if path.is_file() else ()
+    items = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    names = [item.get("file") for item in items if isinstance(item, dict)]
+    return [path.parent / name for name in names if isinstance(name, str)]
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, "problem file"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"the problem file '{path}' is not valid TOML: {error}") from None

@@ -60,6 +60,11 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     try:
         with _open_to_read(path) as file:
             version = file.attrs.get("format_version")
+            if version is not None and {"maps", "b"} <= file.keys():
+                raise InputError(
+                    f"'{path}' holds the maps of blochtorrey signal, not a solution; "
+                    "read them with h5py"
+                )
             if not isinstance(version, np.integer) or not {"t", "x", "u"} <= file.keys():
                 raise InputError(f"'{path}' is not a blochtorrey solution file")
             if version > FORMAT_VERSION:

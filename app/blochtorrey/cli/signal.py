@@ -1,0 +1,108 @@
+"""The `signal` command."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.accuracy.measured import measure
+from blochtorrey.cli.acquisition import read_scheme
+from blochtorrey.cli.request import read_request
+from blochtorrey.cli.results import Results
+from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model.acquisition.scheme import measurements_of
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.problem_file import array_paths
+from blochtorrey.output import signal_file
+from blochtorrey.output.signal_plot import draw_signals
+from blochtorrey.output.table import Column, Row, Table, listing
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
+
+_MOST_ROWS, _MOST_FITS = 30, 6
+_COLUMNS = [
+    Column("b", "b (s/mm^2)", ".6g"),
+    *(Column(axis, axis, ".3f") for axis in AXIS_NAMES),
+    Column("big_delta", "Delta", ".4g"),
+    Column("small_delta", "delta", ".4g"),
+    Column("echo_time", "TE", ".4g"),
+    Column("signal", "signal", ".6f"),
+    Column("phase", "phase", "z.4f"),
+    Column("adc", "ADC (m^2/s)", ".4e"),
+]
+
+
+def run(comm: Comm) -> None:
+    options, results = Options(), Results(comm)
+    if options.has("example") or not options.has("problem"):
+        raise InputError("signal needs -problem FILE.toml, and takes no -example")
+    request = read_request(comm, {"initial": 1.0})
+    with shared_errors(comm):
+        scheme = read_scheme(options)
+    for path in on_root(comm, partial(array_paths, Path(options.text("problem")))):
+        results.reserve(path, "an array of -problem")
+    output = results.path("output", signal_file.check_target)
+    report, plot = results.report(), results.plot()
+    problem, title = request.problem, request.describe()
+    with results:
+        try:
+            measured = measure(problem, scheme, request.nx, request.nt, comm, "", bool(output))
+        except NotConvergedError as failure:
+            results.write_report(report, failure.report, [failure.report])
+            raise
+        content, rows = measured.report, measured.report["measurements"]
+        by_axis = [row | {"direction": _components(row)} for row in rows]
+        results.write_report(report, content, by_axis)
+        results.write(output, partial(signal_file.write_maps, measured))
+        results.write(plot, partial(draw_signals, problem, measurements_of(scheme), rows, title))
+        written = [str(path) for path in (output, report, plot) if path in results.written]
+        results.say(f"{_table(title, rows)}\n{_summary(content, written)}")
+        for text in content["warnings"]:
+            results.warn(text)
+        if not content["converged"]:
+            raise NotConvergedError(content["message"], content["reason"])
+
+
+def _components(row: Row) -> dict[str, float]:
+    return dict(zip(AXIS_NAMES, row["direction"], strict=True))
+
+
+def _table(title: str, rows: list[Row]) -> str:
+    shown = rows if len(rows) <= _MOST_ROWS else rows[: _MOST_ROWS - 10]
+    table = Table(title, _COLUMNS, [row | _components(row) for row in shown])
+    if len(shown) < len(rows):
+        table.notes.append(f"... and {len(rows) - len(shown)} more, which -report lists")
+    return table.text()
+
+
+def _summary(report: dict[str, Any], written: list[str]) -> str:
+    estimate, ranks = report["error_estimate"], report["ranks"]
+    lines = {
+        "ADC": _fits([fit for fit in report["adc"] if fit["adc"] is not None]),
+        "grid": f"nx {','.join(map(str, np.ravel(report['nx'])))}, nt {report['nt']}",
+        "estimate": None if estimate is None else f"error {estimate:.1e}",
+        "solver": f"{report['ksp_type']} with {report['pc_type']}, on {_count(ranks, 'rank')}",
+        "solves": f"{report['solves']}, of at most {_count(report['iterations'], 'iteration')}",
+        "time": f"{report['seconds']['total']:.3f} s",
+        "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
+        "wrote": ", ".join(written),
+        "note": report["note"],
+    }
+    return listing(_count(len(report["measurements"]), "measurement"), lines)
+
+
+def _fits(fits: list[Row]) -> str:
+    values = [fit["adc"] for fit in fits]
+    if len(fits) > _MOST_FITS:
+        return f"{min(values):.4e} to {max(values):.4e} m^2/s, by direction and timing"
+    lines = []
+    for fit in fits:
+        direction = ", ".join(f"{round(part, 3):zg}" for part in fit["direction"])
+        timing = "" if fit["big_delta"] is None else f" at Delta {fit['big_delta']:.4g}"
+        lines.append(f"{fit['adc']:.4e} m^2/s along ({direction}){timing}")
+    return ("\n" + " " * 13).join(lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
