@@ -8,9 +8,7 @@ from blochtorrey.model.acquisition.units import check_units
 
 
 def medium(size=1e-5, kappa=2e-9, alpha=1, beta=2, t2=None):
-    problem = Problem(alpha=alpha, beta=beta, domain=[(0, size)], kappa=kappa, initial=1)
-    object.__setattr__(problem, "t2", t2)
-    return problem
+    return Problem(alpha=alpha, beta=beta, domain=[(0, size)], kappa=kappa, initial=1, t2=t2)
 
 
 def pulses(b=1000, small=0.01, big=0.04, echo=None):

@@ -52,15 +52,13 @@ def answer(
     seconds = None if limit is None else limit - record.report["seconds"]["total"]
     try:
         with progress.shown(progress.Progress("estimating the error"), comm.rank == 0):
-            estimate = estimate_of(
-                record, Trials(_on_any_grid(problem, record.mesh), comm, seconds)
-            )
+            estimate = estimate_of(record, Trials(on_any_grid(problem, record.mesh), comm, seconds))
     except (InputError, NotConvergedError) as error:
         return _with_note(record, f"there is no error estimate: {error}")
     return _with_estimate(record, estimate, comm.bcast(time.perf_counter() - began))
 
 
-def _on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
+def on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
     """`problem` with data that mean on other grids what they do on `mesh`."""
     terms = terms_of(problem)
     for field in filter(None, (terms.initial, terms.source, terms.reaction)):
@@ -85,7 +83,7 @@ def _to_tolerance(
     given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
     fixed = (None if nx is None else given.nx, None if nt is None else given.nt)
     began, chosen = time.perf_counter(), with_meshes(problem)
-    chosen = _on_any_grid(chosen, None if None in fixed else Mesh(chosen, given))
+    chosen = on_any_grid(chosen, None if None in fixed else Mesh(chosen, given))
     with progress.shown(progress.Progress("meeting the tolerance"), comm.rank == 0):
         attempt = Search(chosen, *fixed, comm, options.prefix, keeping_for).run()
     record, error = attempt.record, attempt.estimate.total

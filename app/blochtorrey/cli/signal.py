@@ -47,7 +47,8 @@ def run(comm: Comm) -> None:
     problem, title = request.problem, request.describe()
     with results:
         try:
-            measured = measure(problem, scheme, request.nx, request.nt, comm, "", bool(output))
+            with options.defaults({"estimate_error": True}):
+                measured = measure(problem, scheme, request.nx, request.nt, comm, "", bool(output))
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise

@@ -34,13 +34,19 @@ class Lines:
     """How a diffusion term reaches along the axes. Every method is collective."""
 
     def __init__(self, grid: Grid, operators: Operators, always_fft: bool = False) -> None:
-        self.layout, self.operators, self._always_fft = grid.layout, operators, always_fft
+        self.grid, self.layout, self.operators = grid, grid.layout, operators
+        self._always_fft = always_fft
 
     def product(self, axis: int, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """One axis's G times `x`, which is indexed [t, x, y, z]."""
         out = np.empty_like(x) if out is None else out
         self.layout.along(axis, self.operators.product(axis, self._always_fft), x, out)
         return out
+
+    def diagonal(self, axis: int) -> np.ndarray:
+        operator = self.grid.axes[axis].operator
+        places = np.arange(operator.size)
+        return self.grid.on_axis(axis, operator.entries(places, places))
 
     def rolled(self, axis: int, x: np.ndarray, step: int) -> np.ndarray:
         """At each point, `x` at the one that lies `step` before it."""

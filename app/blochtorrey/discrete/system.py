@@ -22,13 +22,13 @@ class System:
         diffusion: DiffusionTerm,
         reaction: DiagonalTerm | None = None,
     ) -> None:
-        self.grid, self.mesh, self.layout = grid, grid.mesh, grid.layout
+        self.grid, self.mesh, self.layout = grid, grid.mesh, time.layout
         self.time, self.diffusion, self.reaction = time, diffusion, reaction
         self.kappa = diffusion.kappa
         self._level_terms: list[LevelTerm] = [diffusion, *([reaction] if reaction else [])]
         self.terms: list[Term] = [time, *self._level_terms]
         self.levels = time.matrix.size
-        self.shape = (self.levels, *grid.layout.shape)
+        self.shape = (self.levels, *self.layout.shape)
         self.scratch = Scratch()
 
     def plus(self, reaction: DiagonalTerm) -> "System":

@@ -44,6 +44,11 @@ class Terms:
         return not self.kappa_varies and self.walls.region is None
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether relaxation is too."""
+        return self.is_homogeneous and (self.t2 is None or self.t2.constant is not None)
+
+    @property
     def kappa_varies_in_time(self) -> bool:
         return any(kappa.varies_in_time for kappa in self.kappa)
 

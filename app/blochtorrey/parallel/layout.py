@@ -46,9 +46,9 @@ class _Pieces:
 
 
 class Layout:
-    def __init__(self, comm: Comm, points: tuple[int, ...]) -> None:
+    def __init__(self, comm: Comm, points: tuple[int, ...], parts: tuple[int, ...] = ()) -> None:
         self.comm, self.points = comm, points
-        self.parts = partition.process_grid(points, comm.size)
+        self.parts = parts or partition.process_grid(points, comm.size)
         self._edges = [partition.edges(n, p) for n, p in zip(points, self.parts, strict=True)]
         self.box = self.box_of(comm.rank)
         self.shape = tuple(part.stop - part.start for part in self.box)
@@ -56,6 +56,10 @@ class Layout:
         self.traffic: Counter[str] = Counter()
         self._axes = _axis_comms(comm, self.parts)
         self._scratch = Scratch()
+
+    def between(self, before: int, after: int) -> "Layout":
+        """The same boxes, with an axis more at each end that is never cut."""
+        return Layout(self.comm, (before, *self.points, after), (1, *self.parts, 1))
 
     def box_of(self, rank: int) -> tuple[slice, ...]:
         place = np.unravel_index(rank, self.parts)

@@ -1,5 +1,6 @@
 """A run's time: its stages, how far it has come, and the limit or signal that ends it early."""
 
+import copy
 import signal
 import time
 from collections.abc import Iterator
@@ -29,6 +30,12 @@ class Clock:
         self._uncounted, self._is_trial = 0.0, is_trial
         self._minds_signals = minds_signals
         self._cause = 0  # of the end, which all ranks agree on
+
+    def on(self, comm: Comm) -> "Clock":
+        """The same clock, for some of its ranks that work apart from the others."""
+        other = copy.copy(self)
+        other._comm = comm
+        return other
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

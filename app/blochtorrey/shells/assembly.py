@@ -1,8 +1,10 @@
 """M̃ with entries: the sum of its terms' entries, a few rows at a time."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.terms.lines import reached
@@ -52,14 +54,21 @@ def assemble(frame: NaturalFrame, kind: str) -> Mat:
     sizes = (frame.sizes, frame.sizes)
     with logged("BTAssemble"):
         terms = [term.entries(order) for term in system.terms]
+        per_point = system.levels * (sum(frame.layout.points) + system.levels)
+        parts = list(spans(len(order.points), _ENTRIES_AT_ONCE // per_point))
+
+        def block_of(part: slice) -> sparse.csr_array:
+            return sum((rows(part) for rows in terms[1:]), terms[0](part))
+
         if kind == "dense":
             matrix = PETSc.Mat().createDense(sizes, comm=comm)
         else:
-            matrix = PETSc.Mat().createAIJ(sizes, nnz=_preallocation(frame), comm=comm)
+            is_plain = frame.layout is system.grid.layout
+            counts = _preallocation(frame) if is_plain else _counted(frame, map(block_of, parts))
+            matrix = PETSc.Mat().createAIJ(sizes, nnz=counts, comm=comm)
         matrix.setUp()
-        per_point = system.levels * (sum(frame.layout.points) + system.levels)
-        for part in spans(len(order.points), _ENTRIES_AT_ONCE // per_point):
-            block = sum((rows(part) for rows in terms[1:]), terms[0](part))
+        for part in parts:
+            block = block_of(part)
             first = order.points[part].start * system.levels
             matrix.setValuesIJV(
                 block.indptr.astype(PETSc.IntType),
@@ -70,6 +79,17 @@ def assemble(frame: NaturalFrame, kind: str) -> Mat:
         matrix.assemble()
     matrix.setAttr(FRAME_ATTRIBUTE, frame)
     return matrix
+
+
+def _counted(
+    frame: NaturalFrame, blocks: Iterable[sparse.csr_array]
+) -> tuple[np.ndarray | int, ...]:
+    """As `_preallocation`, from the entries themselves."""
+    first, counts = frame.order.points.start * frame.system.levels, []
+    for block in blocks:
+        inside = np.diff(block[:, first : first + frame.size].indptr)
+        counts.append([inside, np.diff(block.indptr) - inside])
+    return tuple(np.hstack(counts).astype(PETSc.IntType)) if counts else (0, 0)
 
 
 def _preallocation(frame: NaturalFrame) -> tuple[np.ndarray | int, ...]:

@@ -8,7 +8,11 @@ has an approximate inverse of its own, built from the same ones.
 
 import numpy as np
 
-from blochtorrey.discrete.approximate_inverse import ApproximateInverse, approximate_inverse
+from blochtorrey.discrete.approximate_inverse import (
+    ApproximateInverse,
+    ConservativeInverse,
+    approximate_inverse,
+)
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
@@ -39,6 +43,12 @@ class Inverses:
         if isinstance(system.diffusion, ExchangeTerm):
             self._exchange = approximate_inverse(system.diffusion, self.modes)
         self._stiff: StiffInverse | None = None
+        bases_used = ",".join(dict.fromkeys(self.modes.names))
+        self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
+        if isinstance(self._exchange, ConservativeInverse):
+            self.details.append("conservative kappa: two inverses around a product with 1/kappa")
+        elif len(blend) > 1:
+            self.details.append(f"variable kappa: a blend of {len(blend)} constants")
         self._bini = []
         if choices.time_solve == "bini":
             assert isinstance(self._time, TimeMatrix)

@@ -1,9 +1,11 @@
 """P_l⁻¹, P_r⁻¹ and their product as PETSc Python preconditioners."""
 
+from blochtorrey.discrete.echo.terms import PhasedTimeTerm
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PC, Vec, Viewer, one_blas_thread
 from blochtorrey.shells.choices import Bilateral
 from blochtorrey.shells.inverses import Inverses
+from blochtorrey.shells.march_inverse import MarchInverse
 from blochtorrey.shells.matrix import frame_of, print_lines
 
 
@@ -12,7 +14,7 @@ class _Preconditioner:
 
     def __init__(self) -> None:
         self._choices: Bilateral | None = None
-        self._inverses: Inverses | None = None
+        self._inverses: Inverses | MarchInverse | None = None
 
     def setFromOptions(self, pc: PC) -> None:
         self._choices = Bilateral.read(Options(pc.getOptionsPrefix()))
@@ -23,7 +25,10 @@ class _Preconditioner:
         self._choices = self._choices or Bilateral.read(Options(pc.getOptionsPrefix()))
         with one_blas_thread():
             if self._inverses is None or self._inverses.frame is not frame:
-                self._inverses = Inverses(frame, self._choices)
+                is_phased = isinstance(frame.system.time, PhasedTimeTerm)
+                self._inverses = (
+                    MarchInverse(frame) if is_phased else Inverses(frame, self._choices)
+                )
             self._inverses.follow_reaction()
 
     def reset(self, pc: PC) -> None:
@@ -50,13 +55,8 @@ class _Preconditioner:
 
     def view(self, pc: PC, viewer: Viewer) -> None:
         print_lines(viewer, self._describe())
-        if self._inverses is not None and self._choices is not None:
-            bases = ",".join(dict.fromkeys(self._inverses.modes.names))
-            print_lines(viewer, f"basis: {bases}; time solve: {self._choices.time_solve}")
-            if len(self._inverses.weights) > 1:
-                print_lines(
-                    viewer, f"variable kappa: a blend of {len(self._inverses.weights)} constants"
-                )
+        if self._inverses is not None:
+            print_lines(viewer, *self._inverses.details)
 
     def _describe(self) -> str:
         return f"P_{'l' if self._left else 'r'}^-1 of the bilateral preconditioner"

@@ -23,13 +23,16 @@ _OTHER_WORK_VECTORS = 30
 
 
 class Footprint:
-    """Of the busiest rank, without `PROCESS_BYTES`. `held` levels of results stay in memory."""
+    """Of the busiest rank, without `PROCESS_BYTES`. `held` levels of results stay in memory,
+    and each point has so many `copies` of its unknowns."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, ranks: int, held: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, mesh: Mesh, ranks: int, held: int = 0, copies: int = 1
+    ) -> None:
         self._problem, self._alpha, self._data = problem, problem.alpha, terms_of(problem)
-        self._mesh, self._ranks, self._held = mesh, ranks, held
+        self._mesh, self._ranks, self._held, self._copies = mesh, ranks, held, copies
         self.parts = partition.process_grid(mesh.points, ranks)
-        self.points_per_rank = math.prod(partition.largest_box(mesh.points, self.parts))
+        self.points_per_rank = math.prod(partition.largest_box(mesh.points, self.parts)) * copies
 
     def bytes(self, stages: Sequence[Stage]) -> float:
         """For stages that run one after another."""
@@ -71,7 +74,9 @@ class Footprint:
             raise TooLargeError(f"{error}; {self.remedy(stages, available())}") from None
 
     def remedy(self, stages: Sequence[Stage], available: float) -> str:
-        few_held = Footprint(self._problem, self._mesh, self._ranks, min(self._held, 4))
+        few_held = Footprint(
+            self._problem, self._mesh, self._ranks, min(self._held, 4), self._copies
+        )
         for footprint, also in ((self, ""), (few_held, " if only a few times are kept")):
             # Some room is left, since what is available changes from minute to minute.
             if window := footprint.largest_window(stages, 0.9 * available, stages[-1].window):
@@ -107,5 +112,5 @@ class Footprint:
         if stage.bases:
             total += basis_bytes(mesh, stage.bases)
         if stage.factorization is not None:
-            total += stage.factorization.bytes_per_rank(self._alpha, stage.window)
+            total += stage.factorization.bytes_per_rank(self._alpha, stage.window) * self._copies
         return total

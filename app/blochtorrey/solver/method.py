@@ -49,7 +49,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class _Defaults:
+class Defaults:
     solver: str = "all_at_once"
     window: int | str | None = None
     rtol: float = DEFAULT_RTOL
@@ -68,8 +68,8 @@ def choose_method(
     checkpoint, restart = (_path(options, name) for name in ("checkpoint", "restart"))
     # With one window there would be nothing to save until the end.
     window = "auto" if checkpoint or restart or _is_quicker_in_windows(problem, options) else None
-    choice = _Choice(problem, mesh, ranks, memory)
-    main = choice.stage(options, sizes.nt - 1, _Defaults(window=window))
+    choice = Choice(problem, mesh, ranks, memory)
+    main = choice.stage(options, sizes.nt - 1, Defaults(window=window))
     if main.needs_uniform_levels and not mesh.timeline.is_uniform:
         raise InputError(
             "-toeplitz_products fft and -pc_bilateral_time_solve bini (as in paper.opts) "
@@ -84,8 +84,8 @@ def choose_method(
 
 def start_alone(problem: Problem, mesh: Mesh, options: Options, ranks: int) -> Stage:
     """The first level's stage where the main system is left to the user's own solver."""
-    defaults = _Defaults(rtol=DIRECT_START_RTOL)
-    choice = _Choice(problem, mesh, ranks, math.inf)
+    defaults = Defaults(rtol=DIRECT_START_RTOL)
+    choice = Choice(problem, mesh, ranks, math.inf)
     return choice.stage(options, mesh.timeline.start_count, defaults, is_start=True)
 
 
@@ -111,12 +111,12 @@ def _path(options: Options, name: str) -> Path | None:
     return Path(options.text(name)) if options.has(name) else None
 
 
-def _start_defaults(main: Stage, options: Options, is_uneven: bool) -> _Defaults:
+def _start_defaults(main: Stage, options: Options, is_uneven: bool) -> Defaults:
     """What the first level's solve takes from the main system's."""
     if options.raw("solver").lower() == "fast_l1":
-        return _Defaults()
+        return Defaults()
     if main.is_direct and is_uneven and not options.given():
-        return _Defaults(solver="stepping")  # no iteration is sure to cope with every κ
+        return Defaults(solver="stepping")  # no iteration is sure to cope with every κ
     # Its error is in every later level, so it is solved more tightly than they are.
     rtol = DIRECT_START_RTOL if main.is_direct else min(max(main.rtol / 100, 1e-14), 1e-11)
     basis = "sine" if main.bilateral is None else main.bilateral.basis
@@ -124,18 +124,18 @@ def _start_defaults(main: Stage, options: Options, is_uneven: bool) -> _Defaults
     window = main.window if is_windowed else None
     time_basis = "levels" if main.compressed is None else "auto"
     bases = (main.compressed or main).bases
-    return _Defaults(window=window, rtol=rtol, basis=basis, time_basis=time_basis, bases=bases)
+    return Defaults(window=window, rtol=rtol, basis=basis, time_basis=time_basis, bases=bases)
 
 
 @dataclass(frozen=True)
-class _Choice:
+class Choice:
     problem: Problem
     mesh: Mesh
     ranks: int
     memory: float
 
     def stage(
-        self, options: Options, levels: int, defaults: _Defaults, is_start: bool = False
+        self, options: Options, levels: int, defaults: Defaults, is_start: bool = False
     ) -> Stage:
         solvers = ("all_at_once", "stepping", *(("fast_l1",) if is_start else ()))
         solver = options.choice("solver", solvers, defaults.solver)
@@ -187,7 +187,7 @@ class _Choice:
         return replace(stage, compressed=small)
 
     def _bases(
-        self, bilateral: Bilateral | None, defaults: _Defaults, levels: int | None = None
+        self, bilateral: Bilateral | None, defaults: Defaults, levels: int | None = None
     ) -> tuple[str, ...]:
         if bilateral is None:
             return ()

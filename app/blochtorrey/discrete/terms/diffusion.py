@@ -71,7 +71,7 @@ class DiffusionTerm:
     def diagonal(self) -> np.ndarray:
         total = np.zeros(())
         for axis, factor in enumerate(self.kappa.factors):
-            total = total + factor * self._diagonal_of(axis)
+            total = total + factor * self.lines.diagonal(axis)
         return total
 
     def entries(self, order: NaturalOrder) -> Entries:
@@ -88,8 +88,3 @@ class DiffusionTerm:
         """Collective, though the function that it returns is not."""
         operator, factor = self.grid.axes[axis].operator, order.by_point(self.kappa.factors[axis])
         return lambda at, part: factor[part][at.rows] * operator.entries(at.here, at.there)[:, None]
-
-    def _diagonal_of(self, axis: int) -> np.ndarray:
-        operator = self.grid.axes[axis].operator
-        places = np.arange(operator.size)
-        return self.grid.on_axis(axis, operator.entries(places, places))

@@ -6,7 +6,6 @@ weight of their own instead, and a point near a given value also loses mass to i
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +44,7 @@ class ExchangeTerm(DiffusionTerm):
         self.openings, self.is_conservative = openings, is_conservative
         self.volumes = np.ones(grid.layout.shape) if grid.cells is None else grid.cells.volumes
         self._per_volume = (self.volumes > 0) / np.where(self.volumes > 0, self.volumes, 1)
+        self._diagonals: dict[Lines, np.ndarray] = {}
         self.axes = [self._exchanges(axis) for axis in range(len(grid.axes))]
 
     def with_kappa(self, kappa: Diffusivity) -> "ExchangeTerm":
@@ -54,7 +54,7 @@ class ExchangeTerm(DiffusionTerm):
         """What a valued wall's nearness adds to each diagonal, as a share of the usual one."""
         means = self.kappa.means
         added = sum(m * each.wall_terms for m, each in zip(means, self.openings, strict=True))
-        return np.maximum(added, 0) / sum(m * self._diagonal_of(a) for a, m in enumerate(means))
+        return np.maximum(added, 0) / sum(m * self.lines.diagonal(a) for a, m in enumerate(means))
 
     def _exchanges(self, axis: int) -> Exchanges:
         layout, opening = self.grid.layout, self.openings[axis]
@@ -110,15 +110,16 @@ class ExchangeTerm(DiffusionTerm):
         return 0.0, 2 * self.grid.layout.largest(self.diagonal())
 
     def diagonal(self) -> np.ndarray:
-        return self._diagonal
+        if self.lines not in self._diagonals:
+            self._diagonals = {self.lines: self._diagonal()}
+        return self._diagonals[self.lines]
 
-    @cached_property
     def _diagonal(self) -> np.ndarray:
         total = np.zeros(())
         for axis, part in enumerate(self.axes):
             values = part.own
             if part.s is not None:
-                values = values + part.s**2 * self._diagonal_of(axis)
+                values = values + part.s**2 * self.lines.diagonal(axis)
             if part.links is not None:
                 values = values + part.links + self.grid.layout.rolled(axis, part.links, 1)
             total = total + part.outer * values

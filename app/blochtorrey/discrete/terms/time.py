@@ -17,7 +17,7 @@ from blochtorrey.runtime.petsc import logged
 
 class TimeTerm:
     def __init__(self, matrix: TimeMatrix | SchurTimeMatrix, layout: Layout) -> None:
-        self.matrix, self._layout = matrix, layout
+        self.matrix, self.layout = matrix, layout
 
     @property
     def description(self) -> str:
@@ -41,16 +41,16 @@ class TimeTerm:
     ) -> None:
         """Sets `out` to scale · (A_t + shifts) x, less what it held if `minus_out`, in one pass.
         `shifts` and `scale` have a value for each point or mode."""
-        flat = self._layout.by_level
-        with logged("BTTimeProduct", self.matrix.flops_per_column * self._layout.size):
+        flat = self.layout.by_level
+        with logged("BTTimeProduct", self.matrix.flops_per_column * self.layout.size):
             self.matrix.multiply(flat(x), flat(out), transpose, shifts, scale, minus_out)
 
     def diagonal(self) -> np.ndarray:
-        return self._layout.per_level(self.matrix.diagonal)
+        return self.layout.per_level(self.matrix.diagonal)
 
     def entries(self, order: NaturalOrder) -> Entries:
         def rows(part: slice) -> sparse.csr_array:
-            points, total = order.points[part], math.prod(self._layout.points)
+            points, total = order.points[part], math.prod(self.layout.points)
             selection = sparse.eye_array(len(points), total, k=points.start)
             return sparse.kron(selection, self.pattern, "csr")
 
@@ -69,4 +69,4 @@ class FftTimeTerm(TimeTerm):
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         with logged("BTTimeProduct"):
-            self._fft.multiply(self._layout.by_level(x), self._layout.by_level(out), transpose)
+            self._fft.multiply(self.layout.by_level(x), self.layout.by_level(out), transpose)

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from blochtorrey.errors import InputError
 from blochtorrey.model.arrays.kinds import PinnedArray, values_of
-from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.time_scales import typical
@@ -17,15 +15,8 @@ def typical_kappas(problem: Problem) -> list[float]:
 
 def typical_t2(problem: Problem) -> float:
     """Infinite where there is no relaxation, or no value can be had."""
-    t2 = getattr(problem, "t2", None)
-    if t2 is None:
-        return np.inf
-    scalars = {name: float(value) for name, value in terms_of(problem).initial.scalars.items()}
-    try:
-        field = Field("t2", t2, AXIS_NAMES[: len(problem.domain)], scalars)
-    except InputError:
-        return np.inf
-    return _typical_value(field, problem) or np.inf
+    t2 = terms_of(problem).t2
+    return np.inf if t2 is None else _typical_value(t2, problem) or np.inf
 
 
 def _typical_value(field: Field, problem: Problem) -> float:

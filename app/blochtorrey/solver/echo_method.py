@@ -1,0 +1,61 @@
+"""How the signal's systems are solved on one grid. Nothing here allocates or solves."""
+
+import math
+from dataclasses import dataclass, replace
+
+from blochtorrey.discrete.diffusivity import Contrast
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import InputError
+from blochtorrey.model.problem import Problem
+from blochtorrey.runtime.options import Options
+from blochtorrey.solver.footprint import Footprint
+from blochtorrey.solver.method import Choice, Defaults
+from blochtorrey.solver.stage import Stage
+
+_LEVEL_POINTS = 2**13  # in a level of all the measurements that are solved together
+_WINDOW_POINTS, _LEAST_WINDOW, _MOST_WINDOW = 2**18, 8, 96
+_LARGEST_EIGEN = 2048
+
+
+@dataclass(frozen=True)
+class EchoMethod:
+    stage: Stage
+    together: int  # measurements in one system
+    footprint: Footprint
+
+
+def echo_method(
+    problem: Problem, mesh: Mesh, options: Options, ranks: int, count: int, rtol: float
+) -> EchoMethod:
+    """For `count` measurements on so many `ranks`. The default `rtol` yields to the user's."""
+    for name in ("checkpoint", "restart"):
+        if options.has(name):
+            raise InputError(f"signal has no {options.label(name)}; split the scheme instead")
+    points = math.ceil(math.prod(mesh.points) / ranks)
+    together = min(max(_LEVEL_POINTS // points, 1), count)
+    window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
+    basis = "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
+    # The phase changes from level to level, so fastest.opts has nothing to choose or to compress.
+    if options.raw("time_basis").lower() == "compressed":
+        raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
+    chosen = {"time_basis": "levels"}
+    if options.raw("pc_bilateral_basis").lower() == "auto":
+        chosen["pc_bilateral_basis"] = basis
+    options.mark_used(chosen)
+    with options.overridden(chosen):
+        defaults = Defaults(window=window, rtol=rtol, basis=basis)
+        stage = Choice(problem, mesh, ranks, math.inf).stage(options, mesh.sizes.nt, defaults)
+    if stage.needs_uniform_levels:
+        raise InputError("the FFT forms of paper.opts need uniform levels, and a signal's are not")
+    if stage.factorization is not None:
+        together = 1
+        stage = stage if options.has("window") else replace(stage, window=1)
+    elif options.raw("window").lower() == "auto":
+        stage = replace(stage, window=min(window, stage.window))
+    # No frame of modes serves all the levels, even where κ is constant.
+    uneven = {
+        c: replace(stage.krylov[c], may_split=False) for c in (Contrast.MODERATE, Contrast.HIGH)
+    }
+    stage = replace(stage, krylov={**uneven, Contrast.NONE: uneven[Contrast.MODERATE]})
+    # A value is two numbers, and the phases take half as much again as the vectors of `solve`.
+    return EchoMethod(stage, together, Footprint(problem, mesh, ranks, copies=3 * together))
