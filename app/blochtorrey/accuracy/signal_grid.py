@@ -80,7 +80,7 @@ def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Dire
         )
     nested = 2 * max(map(first_steps, waveforms))
     count = 2 * nested if nt is None else nt + nt % 2 * (nt > nested)
-    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 3, (True,))
+    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, (True,))
 
 
 def _first_counts(problem: Problem, turns: np.ndarray) -> list[int]:

@@ -1,28 +1,63 @@
 """(A + K)⁻¹, roughly, for any diffusion term K, from the inverses P⁻¹ of constant κ in the box.
 
-A is whatever the caller's `solve` inverts: the time matrix, or one level's part of it.
+A is whatever the caller's `Solves` invert: the time matrix, one level's part of it, or a signal's.
 """
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Protocol, Self
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from blochtorrey.discrete.diffusivity import at_levels
-from blochtorrey.discrete.operators import Lines
+from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 
-# Overwrites values [t, x, y, z] with (A + shifts)⁻¹ times them, for a shift at each point or mode.
-ShiftedSolve = Callable[[np.ndarray, np.ndarray], None]
+
+class Solves(Protocol):
+    """On the levels `chunk`, with A or its `transpose`. Each solve overwrites `x`."""
+
+    @property
+    def chunk(self) -> slice: ...
+
+    @property
+    def transpose(self) -> bool: ...
+
+    def in_box(self, x: np.ndarray, multiple: float) -> None:
+        """With A plus a `multiple` of the box's operator for the constant κ̄."""
+
+    def at_points(self, x: np.ndarray, diagonal: np.ndarray) -> None:
+        """With A plus a `diagonal` in space."""
+
+    def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None: ...
 
 
-class Diagonalisation(Protocol):
-    eigenvalues: np.ndarray
+@dataclass(frozen=True)
+class ModeSolves:
+    """For an A that acts alike on every point, and so on every mode."""
 
-    def transform(self, x: np.ndarray, to_modes: bool) -> None: ...
+    modes: Modes
+    at_points: Callable[[np.ndarray, np.ndarray], None]
+    chunk: slice
+    transpose: bool = False
+
+    def in_box(self, x: np.ndarray, multiple: float) -> None:
+        self.modes.transform(x, to_modes=True)
+        self.at_points(x, multiple * self.modes.eigenvalues)
+        self.modes.transform(x, to_modes=False)
+
+    def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
+        term.add_product(self.chunk, x, out)
+
+
+def level_solves(modes: Modes, level: slice, diagonal: float) -> ModeSolves:
+    """For one `level`, on which A is just `diagonal`."""
+
+    def divide(x: np.ndarray, shifts: np.ndarray) -> None:
+        x /= diagonal + shifts
+
+    return ModeSolves(modes, divide, level)
 
 
 class BlendedInverse:
@@ -32,8 +67,8 @@ class BlendedInverse:
     There they get less weight, and the row's own diagonal makes up the rest.
     """
 
-    def __init__(self, term: DiffusionTerm, modes: Diagonalisation) -> None:
-        self._modes, self._blend, cells = modes, term.kappa.blend(), term.grid.cells
+    def __init__(self, term: DiffusionTerm) -> None:
+        self._blend, cells = term.kappa.blend(), term.grid.cells
         self._before = self._after = np.ones(())
         self._own: tuple[np.ndarray, np.ndarray] | None = None
         if cells is None:
@@ -44,27 +79,18 @@ class BlendedInverse:
             self._before = self._after
         self._own = 1 - self._before * self._after, term.diagonal().mean(axis=0)
 
-    def on(self, lines: Lines, modes: Diagonalisation) -> Self:
-        """The same with another G, which those `modes` diagonalise."""
-        other = copy.copy(self)
-        other._modes = modes
-        return other
-
-    def apply(
-        self, chunk: slice, x: np.ndarray, solve: ShiftedSolve, transpose: bool
-    ) -> np.ndarray:
-        modes, total = self._modes, np.zeros_like(x)
+    def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
+        total = None
         if self._own is not None:
             share, diagonal = self._own
-            solve(np.multiply(share, x, out=total), diagonal)
+            solves.at_points(total := share * x, diagonal)
         for weights, multiple in self._blend:
-            before = self._before if weights is None else self._before * at_levels(weights, chunk)
-            part = x * (self._after if transpose else before)
-            modes.transform(part, to_modes=True)
-            solve(part, multiple * modes.eigenvalues)
-            modes.transform(part, to_modes=False)
-            part *= before if transpose else self._after
-            total += part
+            before = self._before * (1 if weights is None else at_levels(weights, solves.chunk))
+            part = x * (self._after if solves.transpose else before)
+            solves.in_box(part, multiple)
+            part *= before if solves.transpose else self._after
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
         return total
 
 
@@ -75,8 +101,8 @@ class ConservativeInverse:
     nearly exact, even at a jump. Where the time term does, it is exact too.
     """
 
-    def __init__(self, term: ExchangeTerm, modes: Diagonalisation) -> None:
-        kappa, self._modes = term.kappa, modes
+    def __init__(self, term: ExchangeTerm) -> None:
+        kappa = term.kappa
 
         def inverted(axis: int, factor: np.ndarray) -> np.ndarray:
             return kappa.means[axis] * (kappa.means[axis] / factor)
@@ -87,47 +113,24 @@ class ConservativeInverse:
             between=tuple(inverted(*each) for each in enumerate(kappa.between)),
             on_faces={place: inverted(place[0], k) for place, k in kappa.on_faces.items()},
         )
-        self._opposite: DiffusionTerm = term.with_kappa(opposite)
+        self._opposite = term.with_kappa(opposite)
         self._mean = DiffusionTerm(term.grid, term.lines, kappa.of_means())
 
-    def on(self, lines: Lines, modes: Diagonalisation) -> Self:
-        other = copy.copy(self)
-        other._modes, other._mean = modes, self._mean.on(lines)
-        other._opposite = self._opposite.on(lines)
-        return other
-
-    def apply(
-        self, chunk: slice, x: np.ndarray, solve: ShiftedSolve, transpose: bool
-    ) -> np.ndarray:
-        first = self._constant_inverse(x.copy(), solve)
-        defect = np.zeros_like(first)
-        self._mean.add_product(chunk, first, defect)
+    def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
+        first, defect = x.copy(), np.zeros_like(x)
+        solves.in_box(first, 1.0)
+        solves.add_product(self._mean, first, defect)
         np.negative(defect, out=defect)
-        self._opposite.add_product(chunk, first, defect)
-        first += self._constant_inverse(defect, solve)
-        return first
-
-    def _constant_inverse(self, x: np.ndarray, solve: ShiftedSolve) -> np.ndarray:
-        self._modes.transform(x, to_modes=True)
-        solve(x, self._modes.eigenvalues)
-        self._modes.transform(x, to_modes=False)
-        return x
+        solves.add_product(self._opposite, first, defect)
+        solves.in_box(defect, 1.0)
+        return np.add(first, defect, out=first)
 
 
 ApproximateInverse = BlendedInverse | ConservativeInverse
 
 
-def approximate_inverse(term: DiffusionTerm, modes: Diagonalisation) -> ApproximateInverse:
+def approximate_inverse(term: DiffusionTerm) -> ApproximateInverse:
     """In a region P⁻¹ is too far off near the wall to be taken twice."""
     if isinstance(term, ExchangeTerm) and term.grid.cells is None:
-        return ConservativeInverse(term, modes)
-    return BlendedInverse(term, modes)
-
-
-def dividing_by(diagonal: float | np.ndarray) -> ShiftedSolve:
-    """For an A that is just `diagonal`."""
-
-    def solve(values: np.ndarray, shifts: np.ndarray) -> None:
-        values *= 1 / (diagonal + shifts)
-
-    return solve
+        return ConservativeInverse(term)
+    return BlendedInverse(term)

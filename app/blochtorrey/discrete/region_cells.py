@@ -81,7 +81,8 @@ class RegionCells:
         """The open share of the face between each cell and the next."""
         _, highs = self._edges()
         shares = self._open_shares(axis, highs[axis])
-        if self._own[axis].stop == len(self._axes[axis].nodes) - 1 and shares.size:
+        has_last = self._own[axis].stop == len(self._axes[axis].nodes) - 1 and shares.size
+        if has_last and self._axes[axis].operator.wraps:
             last = (*(slice(None),) * axis, slice(-1, None))  # that face is the first cell's too
             shares[last] = np.minimum(shares[last], self.open_face(axis, 0))
         return shares

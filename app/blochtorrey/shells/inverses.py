@@ -11,6 +11,7 @@ import numpy as np
 from blochtorrey.discrete.approximate_inverse import (
     ApproximateInverse,
     ConservativeInverse,
+    ModeSolves,
     approximate_inverse,
 )
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
@@ -41,7 +42,7 @@ class Inverses:
         self._shifts = [multiple * eigenvalues for _, multiple in blend]
         self._exchange: ApproximateInverse | None = None
         if isinstance(system.diffusion, ExchangeTerm):
-            self._exchange = approximate_inverse(system.diffusion, self.modes)
+            self._exchange = approximate_inverse(system.diffusion)
         self._stiff: StiffInverse | None = None
         bases_used = ",".join(dict.fromkeys(self.modes.names))
         self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
@@ -126,7 +127,7 @@ class Inverses:
                 )
 
         source = times_right(x.copy()) if transpose and not right else x
-        out[...] = inverse.apply(slice(0, len(x)), source, solve, transpose)
+        out[...] = inverse.apply(source, ModeSolves(self.modes, solve, slice(None), transpose))
         if not (transpose or right):
             times_right(out)
 

@@ -1,25 +1,25 @@
 """The preconditioner of the signal's matrix: a march through the levels.
 
 The phase differs from level to level, so no one basis serves them all. But the matrix is block
-triangular, and each level's block is the ordinary one. With a constant κ in a box this is exact.
+triangular, and each level's block is the ordinary one. With a constant κ in a box this is exact,
+and other media take it as their P⁻¹.
 """
 
-import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from blochtorrey.discrete import eigen_inverse
-from blochtorrey.discrete.approximate_inverse import approximate_inverse, dividing_by
+from blochtorrey.discrete.approximate_inverse import approximate_inverse
 from blochtorrey.discrete.echo.terms import PhasedTimeTerm, TwistedDiffusion, as_complex, as_real
 from blochtorrey.discrete.echo.twist import TwistedModes
-from blochtorrey.discrete.eigen_inverse import EigenInverse
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.runtime.petsc import logged
 from blochtorrey.shells.frames import Frame
 
 _BLOCK = 8  # levels whose past is summed in one product
-_EXACT: weakref.WeakKeyDictionary[DiffusionTerm, EigenInverse] = weakref.WeakKeyDictionary()
+LevelSolve = Callable[[int, np.ndarray, float], None]  # a level, its values, and A's diagonal there
 
 
 class MarchInverse:
@@ -28,17 +28,13 @@ class MarchInverse:
     def __init__(self, frame: Frame) -> None:
         self.frame, time, diffusion = frame, frame.system.time, frame.system.diffusion
         assert isinstance(time, PhasedTimeTerm) and isinstance(diffusion, TwistedDiffusion)
-        self._time, self._diffusion, term = time, diffusion, diffusion.term
-        lines, self._exact = diffusion.lines_at(slice(0, 1)), None
-        if not lines.angles and eigen_inverse.is_worth_it(term):
-            self._exact = _EXACT[term] = _EXACT.get(term) or EigenInverse(term)
-            self.details = ["a march through the levels, each by its own eigenvectors"]
-            return
-        self._modes = TwistedModes(lines, frame.bases, term.kappa.means)
-        self._inverse = approximate_inverse(term, self._modes)
-        self.details = [
-            f"a march through the levels; basis: {','.join(dict.fromkeys(frame.bases))}"
-        ]
+        self._time, self._diffusion, sample = time, diffusion, diffusion.sample
+        self._eigenvectors = sample.eigenvectors
+        self.details = ["a march through the levels, with the diffusion term's own eigenvectors"]
+        if self._eigenvectors is None:
+            self._modes = TwistedModes(sample.lines, frame.bases, diffusion.kappa.means)
+            self._inverse = approximate_inverse(sample.diffusion)
+            self.details = [f"a march through the levels; basis: {frame.bases[0]}"]
 
     def follow_reaction(self) -> None:
         pass
@@ -47,28 +43,71 @@ class MarchInverse:
         if not left:
             y[...] = x
             return
-        source, target = self.frame.read(x), self.frame.target(y)
+        source, target = as_complex(self.frame.read(x)), self.frame.target(y)
         with logged("BTTimeSolve"):
-            self._march(as_complex(source), as_complex(target), transpose)
+            if (exact := self._eigenvectors) is not None:
+                as_complex(target)[...] = source
+                _march(
+                    self._time,
+                    as_complex(target),
+                    lambda _, v, a: exact.solve(v, a, transpose),
+                    transpose,
+                )
+            else:
+                solves = _PhasedSolves(self._time, self._diffusion, self._modes, transpose)
+                as_complex(target)[...] = self._inverse.apply(source, solves)
         self.frame.write(target, y)
 
-    def _march(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
-        order = np.arange(len(x))[:: -1 if transpose else 1]
-        matrix = (self._time.dense.T if transpose else self._time.dense)[np.ix_(order, order)]
-        (before, after), w = self._time.around(transpose), np.empty_like(x)
-        rows = self.frame.layout.by_level(as_real(w))
-        for block in spans(len(x), _BLOCK):
-            np.matmul(matrix[block, : block.start], rows[: block.start], out=rows[block])
-            for step in range(block.start, block.stop):
-                level, recent = order[step], slice(block.start, step)
-                rows[step] += matrix[step, recent] @ rows[recent]
-                rest = x[level] - after[level] * w[step]
-                out[level] = self._of_level(level, rest, matrix[step, step], transpose)
-                np.multiply(out[level], before[level], out=w[step])
 
-    def _of_level(self, level: int, x: np.ndarray, diagonal: float, transpose: bool) -> np.ndarray:
-        if self._exact is not None:
-            return self._exact.apply(slice(None), x, dividing_by(diagonal), transpose)
-        lines = self._diffusion.lines_at(slice(level, level + 1))
-        inverse = self._inverse.on(lines, self._modes.at(lines))
-        return inverse.apply(slice(None), x, dividing_by(diagonal), transpose)
+@dataclass(frozen=True)
+class _PhasedSolves:
+    """On complex arrays, indexed [t, measurement, x, y, z]."""
+
+    time: PhasedTimeTerm
+    diffusion: TwistedDiffusion
+    modes: TwistedModes
+    transpose: bool
+
+    @property
+    def chunk(self) -> slice:
+        return slice(None)
+
+    def in_box(self, x: np.ndarray, multiple: float) -> None:
+        def solve(level: int, values: np.ndarray, diagonal: float) -> None:
+            eigenvalues = self.modes.eigenvalues(self.diffusion.lines_at(slice(level, level + 1)))
+            self.modes.transform(values, to_modes=True)
+            values *= 1 / (diagonal + multiple * eigenvalues)
+            self.modes.transform(values, to_modes=False)
+
+        _march(self.time, x, solve, self.transpose)
+
+    def at_points(self, x: np.ndarray, diagonal: np.ndarray) -> None:
+        (before, after), layout = self.time.around(self.transpose), self.time.layout
+        x *= before
+        rows, shifts = (
+            layout.by_level(as_real(x)),
+            np.broadcast_to(diagonal[..., None], layout.shape),
+        )
+        self.time.matrix.solve(rows, rows, self.transpose, shifts.ravel())
+        x *= after
+
+    def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
+        self.diffusion.add_product_of(term, self.chunk, x, out)
+
+
+def _march(time: PhasedTimeTerm, x: np.ndarray, solve: LevelSolve, transpose: bool) -> None:
+    """Overwrites `x`, a level at a time."""
+    order = np.arange(len(x))[:: -1 if transpose else 1]
+    matrix = (time.dense.T if transpose else time.dense)[np.ix_(order, order)]
+    (before, after), w = time.around(transpose), np.empty_like(x)
+    rows = time.layout.by_level(as_real(w))
+    for block in spans(len(x), _BLOCK):
+        past = slice(int(matrix[block].any(axis=0).argmax()), block.start)  # short at α = 1
+        np.matmul(matrix[block, past], rows[past], out=rows[block])
+        for step in range(block.start, block.stop):
+            level, recent = order[step], slice(block.start, step)
+            rows[step] += matrix[step, recent] @ rows[recent]
+            w[step] *= after[level]
+            x[level] -= w[step]
+            solve(level, x[level], matrix[step, step])
+            np.multiply(x[level], before[level], out=w[step])

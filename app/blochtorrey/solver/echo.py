@@ -55,9 +55,7 @@ class Echo:
                 factors = sample.factors(self._times[part], self._q[part])
                 time = PhasedTimeTerm(TimeMatrix(self._weights, levels), layout, factors)
                 angles = sample.angles(self._q[part])
-                diffusion = TwistedDiffusion(
-                    sample.diffusion, sample.lines, layout, angles, len(levels)
-                )
+                diffusion = TwistedDiffusion(sample, layout, angles, len(levels))
                 system = System(sample.grid, time, diffusion)
                 solver = LinearSolver(system, self._stage, self._clock, cleanup)
                 previous = history.level(levels.start - 1)

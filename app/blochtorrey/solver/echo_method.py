@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from blochtorrey.discrete.diffusivity import Contrast
+from blochtorrey.discrete.echo.eigenvectors import has_eigenvectors
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.runtime.options import Options
 from blochtorrey.solver.footprint import Footprint
 from blochtorrey.solver.method import Choice, Defaults
@@ -15,6 +16,7 @@ from blochtorrey.solver.stage import Stage
 _LEVEL_POINTS = 2**13  # in a level of all the measurements that are solved together
 _WINDOW_POINTS, _LEAST_WINDOW, _MOST_WINDOW = 2**18, 8, 96
 _LARGEST_EIGEN = 2048
+_METHODS = ("ksp_type", "pc_type", "pc_python_type", "solver")
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,15 @@ def echo_method(
     together = min(max(_LEVEL_POINTS // points, 1), count)
     window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
     basis = "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
-    # The phase changes from level to level, so fastest.opts has nothing to choose or to compress.
+    # The phase changes from level to level, so fastest.opts has nothing to compress.
     if options.raw("time_basis").lower() == "compressed":
         raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
     chosen = {"time_basis": "levels"}
     if options.raw("pc_bilateral_basis").lower() == "auto":
         chosen["pc_bilateral_basis"] = basis
+        data, is_untuned = terms_of(problem), options.given().keys().isdisjoint(_METHODS)
+        is_exact = (data.is_homogeneous and basis == "eigen") or has_eigenvectors(data, mesh, ranks)
+        chosen |= {"ksp_type": "preonly"} if is_exact and is_untuned else {}
     options.mark_used(chosen)
     with options.overridden(chosen):
         defaults = Defaults(window=window, rtol=rtol, basis=basis)

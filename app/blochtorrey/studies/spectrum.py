@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
-from blochtorrey.discrete.approximate_inverse import approximate_inverse, dividing_by
+from blochtorrey.discrete.approximate_inverse import approximate_inverse, level_solves
 from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
@@ -149,9 +149,8 @@ class Spectrum:
             basis.reshape(size, size),
             modes.root.ravel(),
         )
-        inverse = approximate_inverse(system.diffusion, modes).apply(
-            slice(level, level + 1), identity, dividing_by(diagonal), transpose=False
-        )
+        solves = level_solves(modes, slice(level, level + 1), diagonal)
+        inverse = approximate_inverse(system.diffusion).apply(identity, solves)
         right, left = q / root @ q.T, q * root @ q.T @ inverse.reshape(size, size).T
         return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]
 

@@ -7,7 +7,6 @@ from blochtorrey.numerics.caputo import CaputoWeights
 
 _SAMPLES = 513  # of q in each segment
 _LEAST_SHARED = 3  # steps for each segment, from which on doubling nt doubles each one's
-_START = 0.25  # the share of a segment's steps that are graded
 
 
 def least_steps(waveform: Waveform) -> int:
@@ -28,7 +27,7 @@ def echo_weights(alpha: float, waveform: Waveform, nt: int, scale: float) -> Cap
     # After a brief pulse w starts like t^α. Otherwise only its slope does.
     is_sudden = lengths > 4 * np.append(np.inf, lengths[:-1])
     parts = [
-        start + length * _graded(count, 3 if sudden else 2)[1:]
+        start + length * _graded(count, 3 if sudden else 1.5)[1:]
         for start, length, count, sudden in zip(
             edges / waveform.echo, lengths, counts, is_sudden, strict=False
         )
@@ -37,10 +36,10 @@ def echo_weights(alpha: float, waveform: Waveform, nt: int, scale: float) -> Cap
     return CaputoWeights(alpha, levels, 2, factor, np.cumsum(counts)[:-1].tolist())
 
 
-def _graded(count: int, power: int) -> np.ndarray:
-    """From 0 to 1: like s^power at first, and then nearly uniform."""
+def _graded(count: int, power: float) -> np.ndarray:
+    """From 0 to 1: like s^power at first, and then more evenly."""
     s = np.linspace(0, 1, count + 1)
-    levels = s * (-np.expm1(-s / _START)) ** (power - 1)
+    levels = s * (-np.expm1(-s)) ** (power - 1)
     return levels / levels[-1]
 
 

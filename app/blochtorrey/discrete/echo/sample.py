@@ -1,9 +1,11 @@
 """The sample in the scanner, on a grid: all that its measurements have in common."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from blochtorrey.discrete.echo.eigenvectors import Eigenvectors, has_eigenvectors
 from blochtorrey.discrete.echo.twist import TwistedLines
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
@@ -36,6 +38,11 @@ class Sample:
                 f"under 1/{_MOST_RELAXATION} of the echo time; make such a place an absorbing wall"
             )
         self.weights = self._weights()
+
+    @cached_property
+    def eigenvectors(self) -> Eigenvectors | None:
+        is_wanted = has_eigenvectors(self.equation.data, self.grid.mesh, self.layout.comm.size)
+        return Eigenvectors(self.diffusion) if is_wanted else None
 
     def initial(self, count: int) -> np.ndarray:
         """w at t = 0, for `count` measurements."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from blochtorrey.discrete.echo.sample import Sample
 from blochtorrey.discrete.echo.twist import Angles, TwistedLines
 from blochtorrey.discrete.terms import Entries
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
@@ -66,27 +67,38 @@ class PhasedTimeTerm(TimeTerm):
 
 
 class TwistedDiffusion(DiffusionTerm):
-    """`term` on complex values. `angles` are indexed [t, measurement]."""
+    """The `sample`'s term on complex values. `angles` are indexed [t, measurement]."""
 
-    def __init__(
-        self, term: DiffusionTerm, lines: TwistedLines, layout: Layout, angles: Angles, levels: int
-    ) -> None:
-        super().__init__(term.grid, lines, term.kappa)
-        self.term, self._twisted, self._layout, self._angles = term, lines, layout, angles
+    def __init__(self, sample: Sample, layout: Layout, angles: Angles, levels: int) -> None:
+        super().__init__(sample.grid, sample.lines, sample.diffusion.kappa)
+        self.sample, self._layout, self._angles = sample, layout, angles
         self._shape = (levels, *layout.shape)
 
     def lines_at(self, chunk: slice) -> TwistedLines:
-        return self._twisted.at({axis: at[chunk].ravel() for axis, at in self._angles.items()})
+        return self.sample.lines.at({axis: at[chunk].ravel() for axis, at in self._angles.items()})
 
     def add_product(
         self, chunk: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
     ) -> None:
-        shape = (len(x) * x.shape[1], *self.grid.layout.shape)
-        source, target = as_complex(x).reshape(shape), as_complex(out).reshape(shape)
-        self.term.on(self.lines_at(chunk)).add_product(slice(None), source, target, transpose)
+        self.add_product_of(self.sample.diffusion, chunk, as_complex(x), as_complex(out), transpose)
+
+    def add_product_of(
+        self,
+        term: DiffusionTerm,
+        chunk: slice,
+        x: np.ndarray,
+        out: np.ndarray,
+        transpose: bool = False,
+    ) -> None:
+        """Of any `term` with the same twist, on complex arrays."""
+        shape, twisted = (
+            (len(x) * x.shape[1], *self.grid.layout.shape),
+            term.on(self.lines_at(chunk)),
+        )
+        twisted.add_product(slice(None), x.reshape(shape), out.reshape(shape), transpose)
 
     def diagonal(self) -> np.ndarray:
-        values = self.term.on(self.lines_at(slice(None))).diagonal()
+        values = self.sample.diffusion.on(self.lines_at(slice(None))).diagonal()
         count = math.prod(self._shape[:2])
         return np.broadcast_to(values, (count, *self._shape[2:-1])).reshape(*self._shape[:-1], 1)
 

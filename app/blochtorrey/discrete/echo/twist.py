@@ -71,20 +71,18 @@ class TwistedModes:
     def __init__(self, lines: TwistedLines, bases: Sequence[str], means: Sequence[float]) -> None:
         self._layout, self._means = lines.layout, means
         self._operations: list[tuple[LineOperation, LineOperation]] = []
-        self.eigenvalues = np.zeros(lines.layout.shape)
+        self._untwisted = np.zeros(lines.layout.shape)
         for number, axis in enumerate(lines.grid.axes):
             if axis.operator.wraps:
                 self._operations.append((_FourierBasis.to_points, _FourierBasis.to_modes))
                 continue
             modes = lines.operators.modes(number, bases[number])
             self._operations.append(_transforms(modes.basis, axis.operator.size))
-            self.eigenvalues += means[number] * lines.grid.on_axis(number, modes.eigenvalues)
+            self._untwisted += means[number] * lines.grid.on_axis(number, modes.eigenvalues)
 
-    def at(self, lines: TwistedLines) -> Self:
-        other = copy.copy(self)
-        for axis in lines.angles:
-            other.eigenvalues = other.eigenvalues + self._means[axis] * lines.symbol(axis)
-        return other
+    def eigenvalues(self, lines: TwistedLines) -> np.ndarray:
+        twisted = (self._means[axis] * lines.symbol(axis) for axis in lines.angles)
+        return sum(twisted, self._untwisted)
 
     def transform(self, x: np.ndarray, to_modes: bool) -> None:
         for axis, pair in enumerate(self._operations):

@@ -1,6 +1,7 @@
 """One measurement: a waveform with its strength and direction."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,12 +17,12 @@ class Measurement:
     waveform: Waveform
     amplitude: np.ndarray  # [component, 3], in rad/s/m
 
-    @property
+    @cached_property
     def b(self) -> float:
         """In s/mm², without the round-off that would spoil a b-value that was given."""
         return float(f"{np.trace(self._b_tensor) / B_UNIT:.13g}")
 
-    @property
+    @cached_property
     def direction(self) -> np.ndarray:
         """A unit vector, or zeros for b = 0. A gradient that turns has its b-tensor's main axis."""
         if self.b == 0:
@@ -31,6 +32,6 @@ class Measurement:
         axis = np.linalg.eigh(self._b_tensor)[1][:, -1]
         return axis * np.sign(axis[np.abs(axis).argmax()]) + 0.0  # no negative zeros
 
-    @property
+    @cached_property
     def _b_tensor(self) -> np.ndarray:
         return self.amplitude.T @ self.waveform.b_matrix @ self.amplitude

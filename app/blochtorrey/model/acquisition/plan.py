@@ -6,13 +6,14 @@ So a long series of strengths is interpolated from Chebyshev points, with an err
 functions bound beforehand.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
+from scipy import sparse, special
 
 from blochtorrey.model.acquisition.measurement import Measurement
 from blochtorrey.model.acquisition.waveform import Waveform
@@ -27,19 +28,13 @@ class Plan:
 
     solves: list[Measurement]  # grouped by waveform; amplitudes have the problem's axes alone
     waveforms: list[Waveform]
-    _rows: list[
-        tuple[np.ndarray, np.ndarray, np.ndarray]
-    ]  # indices, and weights of them and of conjugates
+    _weights: sparse.csr_array  # [measurement, the values and then their conjugates]
 
     def expanded(self, solved: np.ndarray, unweighted: np.ndarray) -> np.ndarray:
         """The values of all measurements, from those of `solves` and of each waveform alone."""
         known = np.concatenate([solved, unweighted])
-        return np.array(
-            [
-                np.tensordot(plain, known[at], 1) + np.tensordot(mirrored, known[at].conj(), 1)
-                for at, plain, mirrored in self._rows
-            ]
-        )
+        both = np.concatenate([known, known.conj()]).reshape(2 * len(known), -1)
+        return (self._weights @ both).reshape(-1, *known.shape[1:])
 
 
 def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error: float) -> Plan:
@@ -47,10 +42,11 @@ def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error
     on a periodic one. An interpolated signal is within `error` of the solved one."""
     waveforms = list(dict.fromkeys(each.waveform for each in measurements))
     series: dict[tuple[int, tuple[float, ...]], dict[int, float]] = defaultdict(dict)
-    rows = [
-        (np.array([waveforms.index(m.waveform) - len(waveforms)]), np.ones(1), np.zeros(1))
-        for m in measurements
-    ]
+    # A row's entries: its number, that of a value, whether that is conjugated, and its weight.
+    entries = {
+        n: [(n, waveforms.index(m.waveform) - len(waveforms), 0, 1.0)]
+        for n, m in enumerate(measurements)
+    }
     for number, each in enumerate(measurements):
         amplitude = each.amplitude[:, : len(half_widths)].ravel()
         if (size := np.linalg.norm(amplitude)) > 10.0**-_DIGITS * np.linalg.norm(each.amplitude):
@@ -72,13 +68,19 @@ def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error
                 distinct,
                 wanted[:, None] == np.concatenate([distinct, [0], -distinct]),
             )
-        at = np.append(len(solves) + np.arange(len(solved)), which - len(waveforms))
-        for number, row in zip(strengths, weights.astype(float), strict=True):
-            plain, mirrored = row[: len(at)], np.append(row[len(at) :], 0)
-            used = (plain != 0) | (mirrored != 0)
-            rows[number] = at[used], plain[used], mirrored[used]
+        own = range(len(solves), len(solves) + len(solved))
+        values = [*((i, 0) for i in own), (which - len(waveforms), 0), *((i, 1) for i in own)]
+        for number, row in zip(strengths, weights, strict=True):
+            entries[number] = [
+                (number, *value, float(w)) for value, w in zip(values, row, strict=True) if w
+            ]
         solves += [Measurement(waveform, strength * unit) for strength in solved]
-    return Plan(solves, waveforms, rows)
+    rows, columns, conjugated, data = map(
+        np.array, zip(*itertools.chain(*entries.values()), strict=True)
+    )
+    known = len(solves) + len(waveforms)
+    index, shape = (rows, columns % known + known * conjugated), (len(measurements), 2 * known)
+    return Plan(solves, waveforms, sparse.csr_array((data, index), shape))
 
 
 def _largest_phase(waveform: Waveform, unit: np.ndarray, half_widths: np.ndarray) -> float:

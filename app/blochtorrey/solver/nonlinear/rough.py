@@ -12,7 +12,7 @@ import numpy as np
 from blochtorrey.discrete.approximate_inverse import (
     ApproximateInverse,
     approximate_inverse,
-    dividing_by,
+    level_solves,
 )
 from blochtorrey.discrete.diffusivity import at_levels
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
@@ -62,7 +62,7 @@ class _RoughSteps:
         self._mild, self._is_mild = MildSteps(task, self._modes), False
         self._inverse = None
         if isinstance(task.system.diffusion, ExchangeTerm):
-            self._inverse = approximate_inverse(task.system.diffusion, self._modes)
+            self._inverse = approximate_inverse(task.system.diffusion)
 
     def plan(self, done: int) -> int:
         """The number of levels to take next, once `done` of the window's are."""
@@ -85,7 +85,7 @@ class _RoughSteps:
     ) -> np.ndarray:
         """A step of the best length, since a whole one may overshoot at a wall or a jump in κ."""
         diffusion = self._task.system.diffusion
-        step = inverse.apply(level, defect, dividing_by(diagonal), transpose=False)
+        step = inverse.apply(defect, level_solves(self._modes, level, diagonal))
         image, weighted = diagonal * step, diffusion.symmetriser(level) * step
         diffusion.add_product(level, step, image)
         gain, cost = self._task.layout.reduce([np.vdot(weighted, v) for v in (defect, image)])
