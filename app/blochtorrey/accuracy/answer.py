@@ -36,8 +36,6 @@ def answer(
     """Collective. With a tolerance, `nx` and `nt` may be None, and a result that misses it is
     returned all the same, with a report that says so. `estimates` is -estimate_error's default."""
     options = Options(prefix)
-    if problem.t2 is not None:
-        raise InputError("only signal uses t2; for solve, drop it or give a reaction")
     if options.has("estimate_error"):
         estimates = options.flag("estimate_error")
     if problem.tolerance is not None:

@@ -61,8 +61,8 @@ def signals(
     problem = _until_echo(problem, max(each.waveform.echo for each in measurements))
     if estimates:
         problem = on_any_grid(problem, None if nx is None else Mesh(problem, given))
-    rtol = DEFAULT_RTOL if tolerance is None else min(max(0.01 * FAINT * tolerance, 1e-13), 1e-6)
-    plan = plan_for(measurements, _half_widths(problem), 10 * rtol)
+    rtol = DEFAULT_RTOL if tolerance is None else min(max(0.1 * FAINT * tolerance, 1e-13), 1e-6)
+    plan = plan_for(measurements, _half_widths(problem), rtol if tolerance else 10 * rtol)
     turns = signal_grid.windings(problem, plan.solves)
     which = len(measurements) + np.array([plan.waveforms.index(m.waveform) for m in measurements])
     scans: dict[Sizes, Scan] = {}

@@ -8,7 +8,7 @@ from blochtorrey.model import checks, examples
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
-from blochtorrey.studies import bench, jobs, traffic, work_precision
+from blochtorrey.studies import bench, jobs, signal_bench, traffic, work_precision
 from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
 
 
@@ -21,12 +21,16 @@ def run(comm: Comm) -> None:
     if not cases:
         names = options.text("cases", ",".join(DEFAULT_CASES)).split(",")
         for name in names:
-            cases += CASES.get(checks.one_of("-cases", name, [*CASES, "precision", "traffic"]), [])
+            cases += CASES.get(
+                checks.one_of("-cases", name, [*CASES, "precision", "signal", "traffic"]), []
+            )
     tables = {}
     if cases:
         tables["runs"] = bench.bench(cases, repeats)
     if "precision" in names:
         tables["precision"] = work_precision.work_precision(repeats)
+    if "signal" in names:
+        tables["signal"] = signal_bench.signal_bench(repeats)
     if "traffic" in names:
         tables |= {"traffic": traffic.counted(), "projection": traffic.projected()}
     rows = [row for table in tables.values() for row in table.rows]

@@ -66,6 +66,7 @@ _OWN = {
         "-ranks N": "the number of ranks that -dry_run assumes",
     },
     "signal": {
+        "-t2 FORMULA": "the relaxation time in s, which may vary in space",
         "-problem FILE.toml": "the medium, in SI units; initial is the spin density (1)",
         "-scheme FILE": "a Camino scheme, with rows x y z |g| Delta delta TE",
         "-bval FILE": "FSL's b-values, with -bvec, -small_delta and -big_delta",
@@ -108,7 +109,7 @@ _OWN = {
     },
     "bench": {
         "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide, kappa, allen_cahn, allen_cahn_1d, "
-        "high_rank (all these), large, precision, traffic",
+        "high_rank (all these), large, precision, signal, traffic",
         "-example NAME": "in place of -cases, one case of your own, with -nx and -nt",
         "-repeats N": "runs of each method, of which the median counts (3)",
         **_REPORT,

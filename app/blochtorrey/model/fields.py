@@ -1,5 +1,6 @@
 """A problem's data (number, formula, callable or array) behind one way of sampling it."""
 
+import copy
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.model.derivative import derivative
 from blochtorrey.model.formula import Averages, Formula, averaged_or
 from blochtorrey.model.hats import interval_count
+from blochtorrey.model.notation import respelled
 from blochtorrey.model.patch import Patch
 
 
@@ -52,6 +54,18 @@ class Field:
         self.variables = used.intersection(variables)
         self.varies_in_time = "t" in self.variables
         self._uses_nx = "nx" in used
+
+    def reciprocal(self) -> "Field":
+        """Of a formula or a callable."""
+        other = copy.copy(self)
+        if self.formula is None:
+            other._function = lambda values: 1 / np.asarray(self._function(values))
+        else:
+            names = self.formula.tree.names
+            other._function = other.formula = Formula(
+                self.key, f"1/({respelled(self.given)})", names
+            )
+        return other
 
     def sample(
         self, patch: Patch, u: np.ndarray | None = None, averages: Averages | None = None

@@ -37,7 +37,8 @@ def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
     if is_example(problem):  # their data are smooth
         return []
     unseen = on_root(comm, lambda: unseen_features(problem, points, times))
-    return [*unseen, *filter(None, [mesh.timeline.warning])]
+    ignored = None if problem.t2 is None else "t2 was ignored: only signal relaxes the solution"
+    return [*unseen, *filter(None, [mesh.timeline.warning, ignored])]
 
 
 def from_levels(problem: Problem, equation: Equation, stretch: Stretch) -> list[str]:

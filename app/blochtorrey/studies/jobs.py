@@ -21,6 +21,8 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import process
 from blochtorrey.runtime.files import WriteError
+from blochtorrey.studies.cylinder import Cylinder
+from blochtorrey.studies.random_walk import walk
 
 Report = dict[str, Any]
 BAD_INPUT = "BAD_INPUT"
@@ -100,6 +102,35 @@ class SteppingJob:
         return _measured(began) | {"last_level": level}
 
 
+@dataclass(frozen=True)
+class SignalJob:
+    problem: Problem
+    case: Cylinder  # for its pulses
+    nx: int | None
+    nt: int | None
+    options: Mapping[str, Any]
+
+    def run(self) -> Report:
+        from blochtorrey import Scheme, api
+
+        began, case = time.perf_counter(), self.case
+        scheme = Scheme(case.bvalues, None, case.small_delta, case.big_delta)
+        result = api.signal(self.problem, scheme, self.nx, self.nt, self.options)
+        return result.report | _measured(began) | {"signals": result.signal}
+
+
+@dataclass(frozen=True)
+class WalkJob:
+    case: Cylinder
+    walkers: int
+    steps: int
+
+    def run(self) -> Report:
+        began = time.perf_counter()
+        signals = walk(self.case, self.walkers, self.steps)
+        return _measured(began) | {"signals": signals}
+
+
 def _measured(began: float) -> Report:
     return {
         "converged": True,
@@ -124,7 +155,7 @@ class CopyJob:
         return {"converged": True, "seconds": {"total": float(np.median(times))}}
 
 
-Job = SolveJob | BaselineJob | SteppingJob | CopyJob
+Job = SolveJob | BaselineJob | SteppingJob | CopyJob | SignalJob | WalkJob
 
 
 def can_start_processes() -> bool:

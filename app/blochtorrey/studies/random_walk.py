@@ -1,26 +1,15 @@
 """The signal's yardstick: a NumPy random walk in a reflecting disc, for α = 1 and β = 2."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from blochtorrey.model.acquisition.measurement import B_UNIT
 from blochtorrey.model.acquisition.waveform import two_pulses
+from blochtorrey.studies.cylinder import Cylinder
 
 _PILOT_WALKERS, _FEWEST_STEPS, _FINER = 100_000, 16, 4
 _BATCH = 16_384  # walkers at a time, which keeps their arrays in the cache
-
-
-@dataclass(frozen=True, eq=False)
-class Cylinder:
-    """Two pulses across a cylinder, in SI units but for b, which is in s/mm²."""
-
-    radius: float
-    diffusivity: float
-    small_delta: float
-    big_delta: float
-    bvalues: np.ndarray
 
 
 def walk(case: Cylinder, walkers: int, steps: int, seed: int = 0) -> np.ndarray:

@@ -9,6 +9,7 @@ from blochtorrey.discrete.echo.eigenvectors import Eigenvectors, has_eigenvector
 from blochtorrey.discrete.echo.twist import TwistedLines
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.runtime.petsc import MPI, Comm, shared_errors
@@ -73,6 +74,10 @@ class Sample:
         with shared_errors(self.layout.comm):
             times = np.broadcast_to(self.grid.sample(t2, start), (1, *self.layout.shape))
             t2.require((times > 0) | ~self._counted, times, self.grid.patch(start), "positive")
+            if self.grid.averages and t2.is_function:  # it is the rate whose mean counts in a cell
+                return np.broadcast_to(Sampler(self.grid, t2.reciprocal()).at(start), times.shape)[
+                    0
+                ]
         return 1 / np.where(self._counted, times[0], np.inf)
 
     def _weights(self) -> np.ndarray:
