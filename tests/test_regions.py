@@ -151,6 +151,13 @@ def test_warnings_heed_the_region(keys, warning):
     assert [warning in text for text in texts] == [True] if warning else not texts
 
 
+@pytest.mark.parametrize(("place", "is_near"), [(0.97, True), (0.5, False)])
+def test_a_delta_beside_a_reflecting_wall(place, is_near):
+    problem = disc("reflecting", initial=f"delta(x - {place})*delta(y)")
+    texts = unseen_features(problem, [np.linspace(-1, 1, 33)] * 2, np.linspace(0, 1, 3))
+    assert ["its mass may not be 1" in text for text in texts] == [True] * is_near
+
+
 def test_compare_sees_differences_inside_a_region(monkeypatch):
     monkeypatch.setattr(jobs, "can_start_processes", lambda: False)
     problem = disc(0, domain=[(-1, 2)], region="x^2 < 1", initial=1)

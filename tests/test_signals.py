@@ -10,7 +10,7 @@ import spins
 from blochtorrey import InputError, NotConvergedError, Problem, Scheme, signal, solve
 from blochtorrey.studies.cylinder import Cylinder, exact_signals
 
-FASTEST = {"pc_bilateral_basis": "auto"}
+FASTEST, SINE = {"pc_bilateral_basis": "auto"}, {"pc_bilateral_basis": "sine"}
 UNIT = Problem(alpha=1, beta=2, kappa=0.3, domain=[(0, 1)], initial=1, boundary="reflecting")
 SLAB = replace(UNIT, kappa=2e-9, domain=[(0, 1e-5)])
 DISC = replace(SLAB, domain=[(-5e-6, 5e-6)] * 2, region="hypot(x, y) < 5e-6", boundary="reflecting")
@@ -131,7 +131,9 @@ def test_spins_that_stay_only_relax(alpha):
 
 @pytest.mark.parametrize("nx", [28, pytest.param(128, marks=pytest.mark.large)])
 def test_a_disc_takes_few_iterations_at_high_b(nx):
-    assert 1 < signal(DISC, Scheme(10_000, None, 0.01, 0.04), nx, 16).report["iterations"] <= 20
+    assert (
+        1 < signal(DISC, Scheme(10_000, None, 0.01, 0.04), nx, 16, SINE).report["iterations"] <= 20
+    )
 
 
 def test_equivalent_rows_are_solved_once():

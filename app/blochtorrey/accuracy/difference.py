@@ -42,6 +42,8 @@ def largest_difference(coarse: Picture, fine: Picture) -> float:
 def _on_axes(picture: Picture, axes: tuple[Axis, ...], stencil: int) -> np.ndarray:
     u = picture.u
     for number, (source, target) in enumerate(zip(picture.axes, axes, strict=True)):
+        if np.array_equal(source.points, target.points):
+            continue
         lines = np.moveaxis(as_lines(np.ascontiguousarray(u), number + 1), 1, 0)
         moved = _to_points(source, target.points, lines.reshape(len(lines), -1), stencil)
         shape = (*u.shape[: number + 1], len(moved), *u.shape[number + 2 :])

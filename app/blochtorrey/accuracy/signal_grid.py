@@ -15,7 +15,7 @@ from blochtorrey.model.acquisition.waveform import Waveform
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.unseen import find_unseen
+from blochtorrey.model.unseen import Unseen, find_unseen
 from blochtorrey.model.walls import Face
 
 _FIRST_NX, _FIRST_IN_REGION = (32, 16, 16), (64, 24, 16)  # by dimension
@@ -46,6 +46,11 @@ def phase_warnings(turns: np.ndarray, nx: Sequence[int]) -> list[str]:
         f"from one point to the next along {AXIS_NAMES[worst]}; use nx = "
         f"{math.ceil(turns[worst] / _FIRST_TURN)} or more there, or leave nx out"
     ]
+
+
+def unseen_on(problem: Problem, nx: tuple[int, ...]) -> list[Unseen]:
+    axes = [axis.nodes for axis in Mesh(problem, Sizes(nx, 2)).axes]
+    return find_unseen(problem, axes, np.linspace(0, problem.t_final, 3))
 
 
 def in_space(
@@ -87,8 +92,7 @@ def _first_counts(problem: Problem, turns: np.ndarray) -> list[int]:
     region = terms_of(problem).walls.region
     least = (_FIRST_NX if region is None else _FIRST_IN_REGION)[len(turns) - 1]
     counts = first_counts(problem, least)
-    axes = [axis.nodes for axis in Mesh(problem, Sizes(counts, 2)).axes]
-    unseen = find_unseen(problem, axes, np.linspace(0, problem.t_final, 3))
+    unseen = unseen_on(problem, counts)
     needs = np.maximum(turns / _FIRST_TURN, max((each.nx for each in unseen), default=0))
     steps = [4] * len(counts) if region is None or region.voxels is None else counts
     return [

@@ -16,6 +16,7 @@ from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.acquisition.measurement import Measurement
 from blochtorrey.model.acquisition.plan import plan_for
 from blochtorrey.model.acquisition.suitable import require_suitable
+from blochtorrey.model.pinning import interpolation_notes
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.walls import Face
@@ -106,9 +107,13 @@ def signals(
             raise
     scan = scans[found.sizes]
     warnings += signal_grid.phase_warnings(turns, found.sizes.nx)
+    warnings += on_root(
+        comm, lambda: [u.text for u in signal_grid.unseen_on(problem, found.sizes.nx)]
+    )
     report = _report(found, scan, list(scans.values()), comm) | {"warnings": warnings}
     seconds = {"total": comm.allreduce(time.perf_counter() - began, MPI.MAX)}
     report |= {"solves": len(scanner.jobs), "tolerance": tolerance, "seconds": seconds}
+    report["note"] = "; ".join(interpolation_notes(problem, found.sizes)) or None
     if found.obstacle:
         missed = f"the error is about {found.error:.1e}, above {tolerance:g}; {found.obstacle}"
         if asked:
@@ -158,5 +163,4 @@ def _report(found: Found, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str
         "pc_type": scan.stage.pc_name,
         "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
         **{f"error_estimate{part}": None if math.isnan(e) else e for part, e in errors.items()},
-        "note": None,
     }

@@ -13,7 +13,11 @@ from blochtorrey.model.features.array_pulses import Pulse, find_missed_pulse
 from blochtorrey.model.features.bumps import Bump, find_bumps
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
-from blochtorrey.model.features.out_of_reach import about_lost_mass, lies_outside
+from blochtorrey.model.features.out_of_reach import (
+    about_lost_mass,
+    about_mass_by_wall,
+    lies_outside,
+)
 from blochtorrey.model.features.suspects import find_suspects
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, terms_of
@@ -47,7 +51,11 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     """
     terms = terms_of(problem)
     grid = {"t": times, **dict(zip(AXIS_NAMES, axes, strict=False))}
-    fields: list[tuple[Field | None, dict[str, float]]] = [(terms.source, {}), (terms.initial, {})]
+    fields: list[tuple[Field | None, dict[str, float]]] = [
+        (terms.source, {}),
+        (terms.initial, {}),
+        (terms.t2, {}),
+    ]
     is_fitted = problem.space_mesh == "fitted" and terms.walls.region is None
     for (axis, side), face in terms.walls.on_faces.items():
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
@@ -60,7 +68,7 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)
-            is_averaged = is_fitted and field in (terms.source, terms.initial)
+            is_averaged = is_fitted and field in (terms.source, terms.initial, terms.t2)
             cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
                 unseen = _worst(land, cover, terms.walls, has_graded_levels(problem))
@@ -81,7 +89,7 @@ def _of_array(key: str, pulse: Pulse, times: np.ndarray) -> Unseen:
 
 
 def _worst(land: Landscape, cover: Cover | None, walls: Walls, is_graded: bool) -> Unseen | None:
-    if text := about_lost_mass(land, walls):
+    if text := about_lost_mass(land, walls) or about_mass_by_wall(land, walls):
         return Unseen(text)
     if (missed := find_missed_point(land)) is not None:
         return Unseen(_about_point(land, *missed, is_graded))

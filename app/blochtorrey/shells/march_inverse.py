@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blochtorrey.discrete.approximate_inverse import approximate_inverse
+from blochtorrey.discrete.echo.eigenvectors import OWN_BASIS
 from blochtorrey.discrete.echo.terms import PhasedTimeTerm, TwistedDiffusion, as_complex, as_real
 from blochtorrey.discrete.echo.twist import TwistedModes
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
@@ -29,7 +30,7 @@ class MarchInverse:
         self.frame, time, diffusion = frame, frame.system.time, frame.system.diffusion
         assert isinstance(time, PhasedTimeTerm) and isinstance(diffusion, TwistedDiffusion)
         self._time, self._diffusion, sample = time, diffusion, diffusion.sample
-        self._eigenvectors = sample.eigenvectors
+        self._eigenvectors = sample.eigenvectors if OWN_BASIS in frame.bases else None
         self.details = ["a march through the levels, with the diffusion term's own eigenvectors"]
         if self._eigenvectors is None:
             self._modes = TwistedModes(sample.lines, frame.bases, diffusion.kappa.means)
@@ -73,13 +74,20 @@ class _PhasedSolves:
         return slice(None)
 
     def in_box(self, x: np.ndarray, multiple: float) -> None:
-        def solve(level: int, values: np.ndarray, diagonal: float) -> None:
-            eigenvalues = self.modes.eigenvalues(self.diffusion.lines_at(slice(level, level + 1)))
-            self.modes.transform(values, to_modes=True)
-            values *= 1 / (diagonal + multiple * eigenvalues)
-            self.modes.transform(values, to_modes=False)
+        modes, around = self.modes, self.diffusion.sample.steady_axes
+        each_level = [axis for axis in range(x.ndim - 2) if axis not in around]
+        shifts = multiple * modes.eigenvalues(self.diffusion.lines_at(self.chunk))
+        shifts = shifts.reshape(x.shape) if shifts.ndim > x.ndim - 2 else shifts[None]
 
+        def solve(level: int, values: np.ndarray, diagonal: float) -> None:
+            modes.transform(values, each_level, to_modes=True)
+            values *= 1 / (diagonal + shifts[level % len(shifts)])
+            modes.transform(values, each_level, to_modes=False)
+
+        levels = x.reshape(len(x) * x.shape[1], *x.shape[2:])
+        modes.transform(levels, around, to_modes=True)
         _march(self.time, x, solve, self.transpose)
+        modes.transform(levels, around, to_modes=False)
 
     def at_points(self, x: np.ndarray, diagonal: np.ndarray) -> None:
         (before, after), layout = self.time.around(self.transpose), self.time.layout

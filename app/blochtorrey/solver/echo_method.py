@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from blochtorrey.discrete.diffusivity import Contrast
-from blochtorrey.discrete.echo.eigenvectors import has_eigenvectors
+from blochtorrey.discrete.echo import eigenvectors
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem, terms_of
@@ -34,6 +34,8 @@ def echo_method(
         if options.has(name):
             raise InputError(f"signal has no {options.label(name)}; split the scheme instead")
     points = math.ceil(math.prod(mesh.points) / ranks)
+    data, asked = terms_of(problem), options.raw("pc_bilateral_basis").lower()
+    has_own = asked != "sine" and eigenvectors.are_quicker(data, mesh, ranks)
     together = min(max(_LEVEL_POINTS // points, 1), count)
     window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
     basis = "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
@@ -41,10 +43,10 @@ def echo_method(
     if options.raw("time_basis").lower() == "compressed":
         raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
     chosen = {"time_basis": "levels"}
-    if options.raw("pc_bilateral_basis").lower() == "auto":
+    if asked == "auto":
         chosen["pc_bilateral_basis"] = basis
-        data, is_untuned = terms_of(problem), options.given().keys().isdisjoint(_METHODS)
-        is_exact = (data.is_homogeneous and basis == "eigen") or has_eigenvectors(data, mesh, ranks)
+        is_untuned = options.given().keys().isdisjoint(_METHODS)
+        is_exact = (data.is_homogeneous and basis == "eigen") or has_own
         chosen |= {"ksp_type": "preonly"} if is_exact and is_untuned else {}
     options.mark_used(chosen)
     with options.overridden(chosen):
@@ -57,6 +59,8 @@ def echo_method(
         stage = stage if options.has("window") else replace(stage, window=1)
     elif options.raw("window").lower() == "auto":
         stage = replace(stage, window=min(window, stage.window))
+    if has_own and stage.bases:
+        stage = replace(stage, bases=(eigenvectors.OWN_BASIS,) * len(stage.bases))
     # No frame of modes serves all the levels, even where κ is constant.
     uneven = {
         c: replace(stage.krylov[c], may_split=False) for c in (Contrast.MODERATE, Contrast.HIGH)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.echo.eigenvectors import Eigenvectors, has_eigenvectors
+from blochtorrey.discrete.echo.eigenvectors import Eigenvectors
 from blochtorrey.discrete.echo.twist import TwistedLines
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
@@ -39,11 +39,13 @@ class Sample:
                 f"under 1/{_MOST_RELAXATION} of the echo time; make such a place an absorbing wall"
             )
         self.weights = self._weights()
+        # Φ is constant along these, so one transform serves all the levels.
+        wrapping = [number for number, axis in enumerate(self.grid.axes) if axis.operator.wraps]
+        self.steady_axes = [] if self._most_extra else wrapping
 
     @cached_property
-    def eigenvectors(self) -> Eigenvectors | None:
-        is_wanted = has_eigenvectors(self.equation.data, self.grid.mesh, self.layout.comm.size)
-        return Eigenvectors(self.diffusion) if is_wanted else None
+    def eigenvectors(self) -> Eigenvectors:
+        return Eigenvectors(self.diffusion)
 
     def initial(self, count: int) -> np.ndarray:
         """w at t = 0, for `count` measurements."""

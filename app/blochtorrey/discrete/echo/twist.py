@@ -84,9 +84,9 @@ class TwistedModes:
         twisted = (self._means[axis] * lines.symbol(axis) for axis in lines.angles)
         return sum(twisted, self._untwisted)
 
-    def transform(self, x: np.ndarray, to_modes: bool) -> None:
-        for axis, pair in enumerate(self._operations):
-            self._layout.along(axis, pair[to_modes], x, x)
+    def transform(self, x: np.ndarray, axes: Sequence[int], to_modes: bool) -> None:
+        for axis in axes:
+            self._layout.along(axis, self._operations[axis][to_modes], x, x)
 
 
 class _FourierBasis:

@@ -43,7 +43,7 @@ def pulsed(
     require((lengths > 0) | (b <= _NOMINAL_B), place, "b = {} needs a direction that isn't 0", b)
     b = np.where(lengths > 0, b, 0)
 
-    cause = "small_delta = {} can't make b = {}; for narrow pulses use a short one, such as 1e-6"
+    cause = "small_delta = {} can't make b = {}; use a short one, of 1e-10 TE or more"
     require((small > _SHORTEST_PULSE * np.maximum(echo, big)) | (b == 0), place, cause, small, b)
     cause = "the pulses overlap: their length small_delta = {} exceeds their spacing big_delta = {}"
     require(small <= big * (1 + 1e-6), place, cause, small, big)

@@ -35,6 +35,32 @@ def about_lost_mass(land: Landscape, walls: Walls) -> str | None:
     return None
 
 
+def about_mass_by_wall(land: Landscape, walls: Walls) -> str | None:
+    """A warning if a delta is shared with cells that a reflecting wall cuts."""
+    formula, names = land.field.formula, AXIS_NAMES[: len(walls.faces)]
+    if formula is None or not formula.has_masses or walls.region is None or not walls.reflects:
+        return None
+    for product in formula.products:
+        masses = product.masses
+        if masses.keys() == set(names) and all(
+            p.names <= land.constants.keys() for p in masses.values()
+        ):
+            around = []
+            for name in names:
+                at, points = (
+                    evaluator(masses[name])(land.constants),
+                    land.points[land.names.index(name)],
+                )
+                step = np.diff(points).max()
+                around.append(np.clip(at + step * np.linspace(-1.5, 1.5, 7), points[1], points[-2]))
+            if not walls.region.contains(np.ix_(*around)).all():
+                return (
+                    f"{land.field.key} has a delta so near the region's wall that its mass may "
+                    "not be 1; raise nx, or move it"
+                )
+    return None
+
+
 def lies_outside(land: Landscape, bump: Bump, walls: Walls) -> bool:
     return _is_outside({land.names[axis]: bump.centre[axis] for axis in bump.widths}, walls)
 
