@@ -16,12 +16,15 @@ from wall_cases import (
     CONSERVATIVE,
     EXCHANGES,
     FLUX,
+    MIRROR,
+    PLANE,
     RING,
     built,
     case,
     dense_solution,
     faces,
     layers,
+    smooth,
 )
 from wall_reference import difference
 
@@ -105,6 +108,34 @@ def test_variable_kappa_and_regions(name):
         assert applied(pcs[1].apply, system.operator, images[0]) == pytest.approx(images[2])
     u = solve(problem, nx, nt).gather()
     assert difference(dense.at_unknowns(u), dense_solution(name)) < 1e-6
+
+
+def check_preconditioner(problem, nx, nt, inverse):
+    with AllAtOnceSystem(problem, nx, nt) as system:
+        pc = preconditioner(system, "BilateralPC")
+        assert agrees(pc.apply, system.operator, inverse, 1e-7)
+        assert agrees(pc.applyTranspose, system.operator, inverse.T, 1e-7)
+
+
+def test_the_preconditioner_of_the_conservative_form():
+    def with_kappa(kappa):
+        return built([1.6], [7], {"kappa": kappa, **CONSERVATIVE, **faces((1.0, 0.0))})
+
+    *system, dense = with_kappa(smooth)
+    values = dense.sampled(smooth, 0.0)
+    middle = np.sqrt(values.min() * values.max())
+    mean, opposite = with_kappa(middle)[3], with_kappa(lambda *at: middle**2 / smooth(*at))[3]
+    box = np.linalg.inv(mean.preconditioner(half_sines=False)[0])
+    check_preconditioner(*system, box + box @ (opposite.matrix() - mean.matrix()) @ box)
+
+
+def test_the_preconditioner_of_a_reflecting_region():
+    *system, dense = built([1.5, 2.0], [5, 4], {"region": PLANE, **faces(region=MIRROR)})
+    closed = built([1.5, 2.0], [5, 4], faces((MIRROR, MIRROR), (MIRROR, MIRROR)))[3]
+    box, shares = np.linalg.inv(closed.preconditioner(False)[0]), np.repeat(dense.volumes, 2)
+    own_points = dense.matrix() * np.kron(np.eye(len(dense.points)), np.ones((2, 2)))
+    inverse = (shares > 0)[:, None] * box * shares + np.linalg.inv(own_points) * (1 - shares)
+    check_preconditioner(*system, inverse)
 
 
 @pytest.mark.parametrize("beta", [pytest.param(2.0, marks=pytest.mark.large), 1.5])

@@ -45,10 +45,9 @@ class Field:
             self._function, used = bind(key, data, variables)
         else:
             self.array = data if isinstance(data, PinnedArray) else _real_array(key, data)
-            given = self.array.given if isinstance(self.array, PinnedArray) else self.array
             dimension = len(set(variables) - {"t", "u"})
-            require_axes(key, given, dimension, may_vary="t" in variables)
-            if values_of(given).ndim > dimension:
+            require_axes(key, self.array, dimension, may_vary="t" in variables)
+            if values_of(self.array).ndim > dimension:
                 used = frozenset("t")
         self.is_function = self.constant is None and self.array is None
         self.variables = used.intersection(variables)

@@ -114,7 +114,7 @@ class Scanner:
         return echo_method(self._problem, mesh, self._options, ranks, max(count, 1), self._rtol)
 
     def _share(self, mesh: Mesh, team: Comm, share: range) -> _Share:
-        method, key = self._method(mesh, team.size, len(share)), (mesh.sizes.nx, team.size)
+        method, key = self._method(mesh, team.size, len(share)), (mesh.sizes.nx, id(team))
         if key not in self._samples:
             self._samples[key] = Sample(self._problem, mesh, team)
         sample, clock = self._samples[key], self._clock.on(team)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.time_scales import typical
@@ -23,6 +23,6 @@ def _typical_value(field: Field, problem: Problem) -> float:
     """An array's median, or else the value in the middle of the box."""
     if field.array is None:
         return max(typical(field, problem), 0.0)
-    values = values_of(field.array.given if isinstance(field.array, PinnedArray) else field.array)
+    values = values_of(field.array)
     values = values[np.isfinite(values) & (values > 0)]
     return float(np.median(values)) if values.size else 0.0

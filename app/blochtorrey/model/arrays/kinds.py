@@ -54,5 +54,6 @@ def centres(ends: Sequence[float], count: int) -> np.ndarray:
     return ends[0] + (np.arange(count) + 0.5) * ((ends[1] - ends[0]) / count)
 
 
-def values_of(array: np.ndarray) -> np.ndarray:
+def values_of(array: np.ndarray | PinnedArray) -> np.ndarray:
+    array = array.given if isinstance(array, PinnedArray) else array
     return np.asarray(array)[:, 1] if isinstance(array, CoordinateTable) else array

@@ -44,7 +44,7 @@ def places_of(
     return tuple(places)
 
 
-def require_axes(key: str, array: np.ndarray, dimension: int, may_vary: bool) -> None:
+def require_axes(key: str, array: np.ndarray | PinnedArray, dimension: int, may_vary: bool) -> None:
     shape = values_of(array).shape
     if 0 in shape:
         raise InputError(f"{key} has shape {shape}, so it holds no values")

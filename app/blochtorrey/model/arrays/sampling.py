@@ -21,7 +21,7 @@ def sample_array(
     places = places_of(key, array, domain, nx, patch.is_fitted, has_cells)
     if 0 in patch.shape:
         return np.zeros(patch.shape)
-    values = values_of(array.given if isinstance(array, PinnedArray) else array)
+    values = values_of(array)
     in_space = _in_voxels if isinstance(array, VoxelArray) else partial(_in_space, key, places)
     if values.ndim == len(places):
         return in_space(values[None], None, patch)

@@ -23,7 +23,7 @@ def find_missed_pulse(field: Field, levels: np.ndarray) -> Pulse | None:
     array = field.array
     if array is None or not field.varies_in_time:
         return None
-    values = values_of(array.given if isinstance(array, PinnedArray) else array)
+    values = values_of(array)
     if isinstance(array, PinnedArray) and array.times is not None:
         times = array.times
     elif len(values) == len(levels):
