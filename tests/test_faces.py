@@ -156,4 +156,9 @@ def test_refusals(keys, cause):
     ],
 )
 def test_the_option_replaces_the_faces_that_it_names(text, expected):
-    assert boundary_from_text(text, {"x_min": 1}) == expected
+    assert boundary_from_text(text, {"x_min": 1}, 1, False) == expected
+
+
+def test_the_option_changes_one_part_of_a_boundary_that_is_a_word():
+    changed = boundary_from_text("region=reflecting", "periodic", 1, True)
+    assert changed == {"x_min": "periodic", "x_max": "periodic", "region": "reflecting"}

@@ -10,7 +10,7 @@ import pytest
 from blochtorrey import Problem, solve
 from blochtorrey.errors import InputError
 from blochtorrey.model.array_file import read_array
-from blochtorrey.model.problem_file import read_keys, region_from_text
+from blochtorrey.model.problem_file import data_from_text, read_keys
 from blochtorrey.model.region import Region
 
 VALUES = np.arange(24, dtype=np.int16).reshape(2, 3, 4)
@@ -113,15 +113,15 @@ def test_a_region_comes_from_a_file_of_any_format(tmp_path, monkeypatch, name):
     (tmp_path / "p.toml").write_text("alpha = 1\nbeta = 2\ndomain = [[0, 1], [0, 1]]\ninitial = 1")
     keys = read_keys(tmp_path / "p.toml", {"region": {"file": name}})
     monkeypatch.chdir(tmp_path)
-    for data in (keys["region"], region_from_text(name, 2)):
+    for data in (keys["region"], data_from_text(name, 2)):
         assert np.array_equal(Region(data, keys["domain"], {}).mask, MASK > 0)
 
 
 def test_other_text_is_a_formula_and_a_missing_file_is_named():
-    assert region_from_text("x < 0.5", 1) == "x < 0.5"
+    assert data_from_text("x < 0.5", 1) == "x < 0.5"
     for name in ("absent.npy", "absent.nii.gz", "absent.csv"):
         with pytest.raises(InputError, match=f"can't read .*'{name}'"):
-            region_from_text(name, 1)
+            data_from_text(name, 1)
 
 
 def test_a_table_gives_a_region_only_if_its_x_are_those_of_the_voxels(tmp_path):

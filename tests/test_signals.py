@@ -161,6 +161,33 @@ def test_given_sizes_get_an_estimate_of_their_error():
     assert error < result.report["error_estimate"] < 4 * error
 
 
+def test_extrapolations_that_agree_by_chance_do_not_end_the_search():
+    result = signal(SLAB, Scheme(3000, None, 0.002, 0.05), options=FASTEST)
+    q = np.sqrt(3e9 / (0.05 - 0.002 / 3)) * 1e-5
+    exact = spins.in_a_slab(2, 20, [(0.002, q / 0.002), (0.048, 0), (0.002, -q / 0.002)])
+    assert abs(result.signal[0] / exact - 1) < result.report["error_estimate"] < 1e-4
+
+
+@pytest.mark.parametrize("nt", [6, 18])
+def test_few_levels_have_an_estimate_that_leaves_the_result_alone(nt):
+    scheme = Scheme(3000, None, 0.01, 0.04)
+    plain, estimated = (signal(SLAB, scheme, 32, nt, {"estimate_error": e}) for e in (False, True))
+    assert estimated.signal == pytest.approx(plain.signal, rel=1e-12)
+    assert abs(plain.signal[0] / 0.6702156 - 1) < estimated.report["error_estimate"]
+
+
+def test_phase_that_is_left_on_a_periodic_axis_is_rewound():
+    times, gradients = [0, 0.01, 0.01, 0.04, 0.04, 0.05], [0.06, 0.06, 0, 0, -0.0597, -0.0597]
+    scheme = Scheme.from_waveform(times, gradients)
+    result = signal(replace(SLAB, boundary="periodic"), scheme, options=FASTEST)
+    assert result.signal == pytest.approx(np.exp(-2e-3 * result.b), rel=1e-4)
+
+
+def test_gamma_in_hertz():
+    with pytest.raises(InputError, match="Hz/T"):
+        Scheme.from_waveform([0, 1], [1, -1], gamma=42.577e6)
+
+
 def test_a_tolerance_that_the_given_grid_cannot_meet():
     with pytest.raises(NotConvergedError, match="the given nx is too small") as missed:
         signal(SLAB, Scheme(3000, None, 0.01, 0.04), nx=8, tolerance=1e-5)

@@ -117,7 +117,7 @@ class Dense:
         self.volumes[self.volumes < 1e-4] = 0
         self.counted, self.scale = self.volumes > 0, self.h[0] ** beta[0]
         self.space = cache(self._space)
-        self.places = [self.points[self._nearest_inside(i)] for i in range(len(self.points))]
+        self.places = [self.points[self._nearest_inside(i)[-1]] for i in range(len(self.points))]
 
     def _kind(self, data):
         if data is None:
@@ -131,13 +131,15 @@ class Dense:
         return self._share(moved(point, axis, place), self.is_cut * moved(self.h, axis, 0))
 
     def _nearest_inside(self, i):
-        """A cut cell whose centre is outside takes its data there. Of equals, the last is taken."""
+        """A cut cell whose centre is outside takes their mean, and the last one's reaction."""
         moves = abs(self.indices - self.indices[i])
         near = np.flatnonzero(self.inside & (moves.max(axis=1) <= 1))
-        return min(near[::-1], key=lambda j: moves[j].sum(), default=i)
+        steps = moves[near].sum(axis=1)
+        return near[steps == steps.min()] if len(near) else [i]
 
     def sampled(self, data, *t):
-        return self.counted * np.array([value(data, *place, *t) for place in self.places])
+        values = np.array([value(data, *point, *t) for point in self.points])
+        return self.counted * [values[self._nearest_inside(i)].mean() for i in range(len(values))]
 
     def _space(self, t):
         """K and f in D^α u + K u = f."""
@@ -156,7 +158,9 @@ class Dense:
                 for rate, given in self._losses(i, line, axis, values[i], own, t):
                     matrix[i, i] += rate / unit
                     forcing[i] += rate / unit * given
-                forcing[i] += self._flux(i, axis, t) / self.h[axis] / self.volumes[i]
+                forcing[i] += (
+                    self._flux(i, axis, t, values[i], own) / self.h[axis] / self.volumes[i]
+                )
         return matrix, forcing
 
     def _rates(self, i, axis):
@@ -223,12 +227,13 @@ class Dense:
                 distance += self.region.distance(far, axis, sign)
         return is_blocked * (1 / (min(distance / self.h[axis], 1) + (2 - self.beta[axis]) / 4) - 1)
 
-    def _flux(self, i, axis, t):
+    def _flux(self, i, axis, t, own, kappa):
         total, point = 0.0, self.points[i]
         for side, data in enumerate(self.data[axis]):
             if isinstance(data, dict) and self.indices[i, axis] == side * (self.shape[axis] - 1):
                 face = moved(point, axis, self.domain[axis][side])
-                total += self._open(point, axis, face[axis]) * value(data["flux"], *face, t)
+                share = 1 if self.is_conservative else own / value(kappa, *face, t)
+                total += share * self._open(point, axis, face[axis]) * value(data["flux"], *face, t)
         return total
 
     def _time_matrix(self):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from blochtorrey.accuracy.trials import Trial, Trials
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.model.jumps import has_sampled_jumps
 from blochtorrey.model.problem import is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
@@ -20,6 +21,7 @@ _COARSENING = 16
 _LEAST_NX, _LEAST_NT = (32, 12, 8), 8  # by dimension, and for each segment between breaks
 _ALIKE = 0.15  # a coarse grid that differs by more has another solution, and so another error
 _ALWAYS_CHEAP = 50_000  # unknowns
+_OFF_GRID = (0.79, 0.9)  # of nx
 _SAFETY, _LEAST_ORDER = 1.3, 0.5
 
 
@@ -71,6 +73,11 @@ def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estima
     if problem.space_mesh != "fitted":
         fitted = Trial(in_space(1).sizes, space_mesh="fitted")
         space = Part(max(space.error, trials.difference(in_space(1), fitted)), space.order)
+    # Grids that halve each other may round a jump to the same place. Others seldom do.
+    for factor in _OFF_GRID if has_sampled_jumps(problem) else ():
+        space = Part(
+            max(space.error, trials.difference(in_space(1), in_space(factor))), space.order
+        )
     if segments > 1 and not is_graded(problem):
         graded = Trial(Sizes(coarse.nx, max(sizes.nt, 48 * segments)), time_mesh="graded")
         time = Part(_SAFETY * trials.difference(in_time(1), graded), 1.0)

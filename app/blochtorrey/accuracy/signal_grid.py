@@ -71,7 +71,7 @@ def in_space(
         count if is_varied or keeps_maps else 2
         for count, is_varied in zip(_first_counts(problem, turns), varied, strict=True)
     )
-    return Direction(counts, 2, nx is None, nx is None, 2, 3 if is_regular else 1, varied)
+    return Direction(counts, 2, nx is None, nx is None, 2, 3, 3 if is_regular else 1, varied)
 
 
 def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Direction:
@@ -84,8 +84,8 @@ def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Dire
             "more, or leave nt out"
         )
     nested = 2 * max(map(first_steps, waveforms))
-    count = 2 * nested if nt is None else nt + nt % 2 * (nt > nested)
-    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, (True,))
+    count = 4 * nested if nt is None else nt + nt % 2 * (nt > nested)
+    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, 4, (True,))
 
 
 def _first_counts(problem: Problem, turns: np.ndarray) -> list[int]:

@@ -1,9 +1,10 @@
-"""Signals with a known error: three grids in each direction, extrapolated, and doubled as needed.
+"""Signals with a known error: a few grids in each direction, extrapolated, and doubled as needed.
 
 A signal is an integral, so its error has regular orders, 2 in space and 3 − α in time. Richardson's
-extrapolation takes those out, and two successive extrapolations show what is left.
+extrapolation takes those out, and successive extrapolations show what is left.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.clock import TIME_LIMIT
 
 FAINT = 0.01  # of the unweighted signal: the error of a weaker one is relative to this
+_FALL = 8  # of the change between extrapolations, from one grid to the next
 _STALLS = 3
 
 
@@ -27,6 +29,7 @@ class Direction:
     is_free: bool
     is_extrapolated: bool
     order: float
+    grids: int  # that an error is judged from
     gain: float  # by which an extrapolation is sure to be better than the one before
     varied: tuple[bool, ...]  # the counts that matter
 
@@ -40,18 +43,28 @@ class Direction:
     def limit(self, fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
         return fine + (fine - coarse) / (2**self.order - 1)
 
-    def judged(self, at: Callable[[float], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """What to add to the values `at` the factor 1, and the error that is then left."""
+    def correction(self, at: Callable[[float], np.ndarray]) -> np.ndarray:
+        """What to add to the values `at` the factor 1."""
+        if self.is_extrapolated and any(self.varied):
+            return self.limit(at(1), at(0.5)) - at(1)
+        return 0 * at(1)
+
+    def error(self, at: Callable[[float], np.ndarray]) -> np.ndarray:
+        """What is left after the `correction`. If there are too few steps, finer grids show it."""
         if not any(self.varied):
-            return 0 * at(1), np.abs(0 * at(1))
-        fewest = min(n for n, is_varied in zip(self.counts, self.varied, strict=True) if is_varied)
-        finest = next(factor for factor in (1, 2, 4) if fewest * factor >= 4 * self.least)
-        fine, middle, coarse = at(finest), at(finest / 2), at(finest / 4)
-        best = self.limit(fine, middle)
-        error = np.abs(best - self.limit(middle, coarse)) / self.gain
-        if self.is_extrapolated:
-            return best - at(1), error
-        return 0 * best, error + np.abs(best - at(1))
+            return np.abs(0 * at(1))
+        finest = 1
+        while not self.allows(finest / 2 ** (self.grids - 1)):
+            finest *= 2
+        values = [at(finest / 2**i) for i in range(self.grids)]
+        limits = [self.limit(*pair) for pair in itertools.pairwise(values)]
+        # Two extrapolations may agree by chance, and then the one before them shows it.
+        changes = [np.abs(a - b) / _FALL**i for i, (a, b) in enumerate(itertools.pairwise(limits))]
+        return np.max(changes, axis=0) / self.gain + np.abs(limits[0] - at(1) - self.correction(at))
+
+    def allows(self, factor: float) -> bool:
+        pairs = zip(self.counts, self.varied, strict=True)
+        return all(n * factor >= self.least for n, is_varied in pairs if is_varied)
 
 
 @dataclass(frozen=True)
@@ -79,14 +92,16 @@ class SignalSearch:
         def at(in_space: float, in_time: float) -> np.ndarray:
             return self._values(Sizes(space.scaled(in_space), *time.scaled(in_time)))
 
-        plain = at(1, 1)
-        in_space, space_error = space.judged(lambda factor: at(factor, 1))
-        in_time, time_error = time.judged(lambda factor: at(1, factor))
-        values = plain + np.nan_to_num(in_space) + in_time
+        in_space = space.correction(lambda factor: at(factor, 1))
+        in_time = time.correction(lambda factor: at(1, factor))
+        # Each error hardly depends on the other direction, which may as well be coarse.
+        few_points = 0.5 if space.allows(0.25) else 1
+        few_levels = 0.5 if time.is_extrapolated else 1
+        space_error = space.error(lambda factor: at(factor, few_levels))
+        time_error = time.error(lambda factor: at(few_points, factor))
+        values = at(1, 1) + np.nan_to_num(in_space) + in_time
         scales = self._scales(values)
-        space_error = (
-            space_error + np.abs(in_space * in_time) / scales
-        )  # neither has seen the other
+        space_error += np.abs(in_space * in_time) / scales  # neither has seen the other
         errors = np.fmin(np.max([space_error, time_error] / scales, axis=1), 1).tolist()
         return Found(Sizes(space.counts, *time.counts), values, errors[0], errors[1])
 

@@ -28,6 +28,7 @@ _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
 _TIMED_GROWTH = 8  # of the unknowns from one kept result to the next, under a time limit
 _ROUGH = 0.03
 _BLOW_UP_NT = 2048  # steps, from which on a blow-up is believed
+_GRACE = 10.0  # seconds that the first grid may take under any time limit
 _STALLS = 3  # refinements that hardly help, before giving up
 
 KeepingFor = Callable[[Method], Keeping]
@@ -67,8 +68,8 @@ class Search:
         sizes, best = self._first_sizes, None
         self._fitting_options(sizes)  # a slip in the options must not wait for the search
         sizes = self._with_steps_that_follow(sizes)
-        if self._limit is not None:  # there must be a result, whenever the time runs out
-            best = self._attempt(sizes, Trials(self._problem, self._comm, None))
+        if self._limit is not None:  # there should be a result, however soon the time runs out
+            best = self._attempt(sizes, Trials(self._problem, self._comm, max(self._limit, _GRACE)))
         while best is None or best.estimate.total > self._tolerance:
             try:
                 sizes, obstacle = self._sizes_after(sizes, best)

@@ -68,15 +68,18 @@ def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
         if (name is None) == (path is None):
             allowed = ", ".join(examples.EXAMPLE_NAMES)
             raise InputError(f"give either -example ({allowed}) or -problem FILE.toml")
-        keys = _overrides(options)
+        keys = given = _overrides(options)
         faces = keys.pop("boundary", None)
         if path is not None:
             keys = problem_file.read_keys(Path(path), keys, defaults)
+        dimension = len(keys.get("domain") or examples.example(name or "").domain)
+        for key in problem_file.MAY_BE_FILES:
+            if isinstance(given.get(key), str):
+                keys[key] = problem_file.data_from_text(given[key], dimension)
         if faces is not None:
-            keys["boundary"] = boundary_from_text(faces, keys.get("boundary"))
-        if (region := options.text("region")) is not None:
-            domain = keys.get("domain") or examples.example(name or "").domain
-            keys["region"] = problem_file.region_from_text(region, len(domain))
+            keys["boundary"] = boundary_from_text(
+                faces, keys.get("boundary"), dimension, "region" in keys
+            )
         nx, nt = keys.pop("nx", None), keys.pop("nt", None)
         if name is None:
             return Request(Problem(**keys), None, Path(path).name, nx, nt)
@@ -86,7 +89,7 @@ def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
 def _overrides(options: Options) -> dict[str, Any]:
     keys = {key: options.number(key) for key in ("alpha", "t_final", "grading", "tolerance")}
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
-    keys |= {key: options.text(key) for key in ("boundary", "t2")}
+    keys |= {key: options.text(key) for key in ("boundary", "region", "t2")}
     keys["diffusion_form"] = options.choice("diffusion_form", DIFFUSION_FORMS)
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)

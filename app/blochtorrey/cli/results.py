@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model.array_file import names_array_file
+from blochtorrey.model.problem_file import MAY_BE_FILES
 from blochtorrey.output import figures, table
 from blochtorrey.runtime import files
 from blochtorrey.runtime.options import Options
@@ -29,6 +31,9 @@ class Results:
         self._comm, self._options = comm, Options()
         given = (name for name in _INPUTS if name in self._options.given())
         self._taken = {Path(self._options.raw(name)).resolve(): f"-{name}" for name in given}
+        for name in MAY_BE_FILES:
+            if name in self._options.given() and names_array_file(text := self._options.raw(name)):
+                self._taken[Path(text.strip()).resolve()] = f"-{name}"
         self._failures: list[str] = []
         self._has_files = self._pipe_is_closed = False
 

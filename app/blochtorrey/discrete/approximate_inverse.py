@@ -3,6 +3,7 @@
 A is whatever the caller's `Solves` invert: the time matrix, one level's part of it, or a signal's.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -32,6 +33,9 @@ class Solves(Protocol):
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None: ...
 
+    def without_mean(self, x: np.ndarray) -> np.ndarray:
+        """If diffusion leaves a constant alone. Over long times P⁻¹ magnifies its round-off."""
+
 
 @dataclass(frozen=True)
 class ModeSolves:
@@ -49,6 +53,14 @@ class ModeSolves:
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
         term.add_product(self.chunk, x, out)
+
+    def without_mean(self, x: np.ndarray) -> np.ndarray:
+        layout = self.modes.grid.layout
+        if not self.modes.grid.mesh.walls.is_closed:
+            return x
+        return x - layout.per_level(
+            layout.reduce(layout.by_level(x).sum(axis=1)) / math.prod(layout.points)
+        )
 
 
 def level_solves(modes: Modes, level: slice, diagonal: float) -> ModeSolves:
@@ -119,11 +131,12 @@ class ConservativeInverse:
     def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
         first, defect = x.copy(), np.zeros_like(x)
         solves.in_box(first, 1.0)
-        solves.add_product(self._mean, first, defect)
+        varying = solves.without_mean(first)
+        solves.add_product(self._mean, varying, defect)
         np.negative(defect, out=defect)
-        solves.add_product(self._opposite, first, defect)
+        solves.add_product(self._opposite, varying, defect)
         solves.in_box(defect, 1.0)
-        return np.add(first, defect, out=first)
+        return np.add(first, solves.without_mean(defect), out=first)
 
 
 ApproximateInverse = BlendedInverse | ConservativeInverse

@@ -33,7 +33,7 @@ class Diffusivity:
     row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant in a box
     row_scale_range: tuple[float, float] = (1.0, 1.0)
     between: tuple[np.ndarray, ...] = ()  # the factors from each point to the next, if known
-    on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)  # and on valued faces
+    on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)  # and on some faces
 
     @property
     def contrast(self) -> Contrast:

@@ -20,6 +20,7 @@ from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
 from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.walls import Face
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.petsc import Comm, logged, shared_errors
@@ -98,10 +99,12 @@ class Equation:
     def _diffusion_term(self, kappa: Diffusivity, at: Instants, use_fft: bool) -> DiffusionTerm:
         grid, lines = self.grid, Lines(self.grid, self._operators, use_fft)
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
+        if self.data.kappa_varies:
+            # Only the pointwise form has to turn a flux into a slope.
+            faces = self.data.walls.places(Face.VALUED if is_conservative else Face.REFLECTING)
+            kappa = with_faces(kappa, grid, self.data.kappa, at, faces)
         if grid.cells is None and not is_conservative:
             return DiffusionTerm(grid, lines, kappa)
-        if is_conservative:
-            kappa = with_faces(kappa, grid, self.data.kappa, at)
         if is_conservative and grid.mesh.is_fitted:
             kappa = with_links(kappa, grid, self.data.kappa, at)
         return ExchangeTerm(grid, lines, kappa, self._openings, is_conservative)
@@ -129,7 +132,10 @@ class Equation:
         with shared_errors(self.comm):
             for chunk in self.layout.level_chunks(len(instants)):
                 self.add_source(instants[chunk], out[chunk])
-        add_inflow(self.grid, self.data.walls, instants, diffusion, out)
+        self.add_inflow(instants, diffusion, out)
+
+    def add_inflow(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
+        add_inflow(self.grid, self.data.walls, self._sampler, instants, diffusion, out)
 
     def add_source(self, instants: Instants, out: np.ndarray) -> None:
         """This one is not collective."""

@@ -26,8 +26,8 @@ class Grid:
         if (region := mesh.walls.region) is not None:
             with shared_errors(comm):
                 self.cells = RegionCells(region, mesh.walls.reflects, self.axes, self._own)
-        # An average would reach across a region's wall.
-        self.averages = mesh.is_fitted and region is None
+        # An array's averages would reach across a region's wall.
+        self._averages = mesh.is_fitted and region is None
 
     def require_points(self) -> None:
         """Collective."""
@@ -45,7 +45,7 @@ class Grid:
         coordinates = {**dict(zip(AXIS_NAMES, space, strict=False)), "t": t}
         nt = self.mesh.sizes.nt
         return Patch(
-            coordinates, instants.positions, box, self.nodes, nt, self._hats, self.averages
+            coordinates, instants.positions, box, self.nodes, nt, self._hats, self._averages
         )
 
     def sample(self, field: Field, instants: Instants) -> np.ndarray:

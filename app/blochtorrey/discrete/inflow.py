@@ -1,22 +1,30 @@
 """What the faces' values and fluxes, and the value on a region's wall, add to the right side."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from blochtorrey.discrete.diffusivity import at_levels
 from blochtorrey.discrete.fitted_axis import layer_shift
 from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Face, Walls
+from blochtorrey.model.walls import Face, Place, Walls
 from blochtorrey.runtime.petsc import shared_errors
 
 _NO_WEIGHT = 1e-13  # what an FFT leaves of a zero in G
 
 
 def add_inflow(
-    grid: Grid, walls: Walls, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray
+    grid: Grid,
+    walls: Walls,
+    sampler: Callable[[Field, Place], Sampler],
+    instants: Instants,
+    diffusion: DiffusionTerm,
+    out: np.ndarray,
 ) -> None:
     """Collective."""
     chunks = list(grid.layout.level_chunks(len(instants)))
@@ -28,7 +36,8 @@ def add_inflow(
         for (axis, side), field in walls.fluxes.items():
             weights = _flux_weights(grid, axis, side)
             for chunk in chunks:
-                out[chunk] += weights * grid.sample_face(field, instants[chunk], axis, side)
+                flux = sampler(field, (axis, side)).at(instants[chunk])
+                out[chunk] += weights * flux * diffusion.flux_share(chunk, axis, side)
     if walls.wall_value is not None:
         assert isinstance(diffusion, ExchangeTerm)
         for axis in range(len(grid.axes)):

@@ -1,10 +1,10 @@
-"""κ off the unknowns, as the conservative form needs it: on valued faces, and between neighbours.
+"""κ off the unknowns, where the scheme needs it: on faces, and between neighbours.
 
 Layers in series add their resistances, so what counts between two points is the harmonic mean of
 κ. Fitted points take it, and a jump then costs no order at β = 2, wherever it lies.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Face
+from blochtorrey.model.walls import Place
 from blochtorrey.runtime.petsc import shared_errors
 
 _JUMP = 0.02  # a relative change between neighbours, above which it is looked into
@@ -23,23 +23,21 @@ _STEEP = 4  # the most by which κ on a face may differ from κ one step inside
 
 
 def with_faces(
-    kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants
+    kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants, places: Iterable[Place]
 ) -> Diffusivity:
     """Collective. A κ that vanishes on a face, or has a pole there, is held near its value at the
     first point. Where it has no value at all, the result is NaN."""
     on_faces = {}
     with shared_errors(grid.layout.comm), np.errstate(all="ignore"):
-        for axis, field in enumerate(fields):
-            for side in (s for s in (0, 1) if grid.axes[axis].faces[s] is Face.VALUED):
-                face, levels = grid.face(axis, side), at[: len(kappa.factors[axis])]
-                place = face[axis].start + 1 - 2 * side
-                first = (*face[:axis], slice(place, place + 1), *face[axis + 1 :])
-                there, near = (field.evaluate(grid.patch(levels, box)) for box in (face, first))
-                held = np.clip(np.where(np.isnan(there), near, there), near / _STEEP, near * _STEEP)
-                held = np.where((near > 0) & (near < np.inf), held, np.nan)
-                on_faces[axis, side] = np.array(
-                    held * grid.mesh.axis_scales[axis], ndmin=len(face) + 1
-                )
+        for axis, side in places:
+            field = fields[axis]
+            face, levels = grid.face(axis, side), at[: len(kappa.factors[axis])]
+            place = face[axis].start + 1 - 2 * side
+            first = (*face[:axis], slice(place, place + 1), *face[axis + 1 :])
+            there, near = (field.evaluate(grid.patch(levels, box)) for box in (face, first))
+            held = np.clip(np.where(np.isnan(there), near, there), near / _STEEP, near * _STEEP)
+            held = np.where((near > 0) & (near < np.inf), held, np.nan)
+            on_faces[axis, side] = np.array(held * grid.mesh.axis_scales[axis], ndmin=len(face) + 1)
     return replace(kappa, on_faces=on_faces)
 
 

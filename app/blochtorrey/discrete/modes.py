@@ -22,7 +22,7 @@ class Modes:
     def __init__(
         self, grid: Grid, axes: Sequence[AxisModes], names: Sequence[str], means: Sequence[float]
     ) -> None:
-        self._grid, self._axes, self.names, self._means = grid, axes, tuple(names), means
+        self.grid, self._axes, self.names, self._means = grid, axes, tuple(names), means
         self.eigenvalues = self._summed([axis.eigenvalues for axis in axes])
         # P_r. Between closed faces a constant has the eigenvalue 0, and takes the next one's root.
         least = min(
@@ -44,20 +44,20 @@ class Modes:
             return math.sqrt(self._means[axis]) * self._axes[axis].coupling(parity, modes)
 
         return [
-            Coupling(self._grid.layout, number, partial(factor, number), axis.has_parities)
+            Coupling(self.grid.layout, number, partial(factor, number), axis.has_parities)
             for number, axis in enumerate(self._axes)
             if axis.is_coupled
         ]
 
     def _summed(self, per_axis: list[np.ndarray]) -> np.ndarray:
-        total = np.zeros(self._grid.layout.shape)
+        total = np.zeros(self.grid.layout.shape)
         for axis, mean in enumerate(self._means):
-            total += mean * self._grid.on_axis(axis, per_axis[axis])
+            total += mean * self.grid.on_axis(axis, per_axis[axis])
         return total
 
     def transform(self, x: np.ndarray, to_modes: bool) -> None:
         """Changes any number of levels from points to modes or back, in place. Collective."""
-        layout = self._grid.layout
+        layout = self.grid.layout
         with logged("BTTransform"):
             for chunk in layout.level_chunks(len(x), self._lines_at_once):
                 for axis, modes in enumerate(self._axes):
@@ -80,7 +80,7 @@ class Modes:
                 axes = [parts.get(axis, []) for axis in range(len(self._axes))]
                 low_rank.multiply(axes, x, out, scale, add)
                 return
-            for chunk in self._grid.layout.level_chunks(len(x)):
+            for chunk in self.grid.layout.level_chunks(len(x)):
                 source, target = x[chunk], out[chunk]
                 if scale is not None:
                     source = np.multiply(source, scale, scratch("scaled", source.shape))

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from blochtorrey.discrete.axis import Axis
 from blochtorrey.discrete.fitted_axis import layer_shift
@@ -58,21 +59,37 @@ class RegionCells:
     def fractions(self) -> np.ndarray:
         return inside_fractions(self._region, *self._edges())
 
+    @cached_property
+    def is_clear(self) -> np.ndarray:
+        """Whether a point and all its neighbours are inside."""
+        clear = ndimage.minimum_filter(self._grown_inside, size=3, mode="nearest")
+        return clear[self._within_grown] & self.counted
+
+    def is_clear_on(self, axis: int, side: int) -> np.ndarray:
+        """The same within a face of the box."""
+        place = side * (len(self._axes[axis].nodes) - 1)
+        inside = self.contains(
+            (*self.grown[:axis], slice(place, place + 1), *self.grown[axis + 1 :])
+        )
+        own = (*self._within_grown[:axis], slice(None), *self._within_grown[axis + 1 :])
+        return ndimage.minimum_filter(inside, size=3, mode="nearest")[own]
+
     def from_grown(self, values: np.ndarray) -> np.ndarray:
         """Data [t, x, y, z] for the cells, from their values on the box `grown`.
 
-        Data need not be defined outside, so a cut cell whose centre lies there takes a neighbour's.
+        Data need not be defined outside, so a cut cell whose centre is there takes its neighbours'.
         """
         own = np.where(self.counted, values[(slice(None), *self._within_grown)], 0.0)
-        takers, givers = self._borrowing
-        own[(slice(None), *takers)] = values[(slice(None), *givers)]
+        takers, givers, shares = self._borrowing
+        own[(slice(None), *takers)] = 0
+        np.add.at(np.moveaxis(own, 0, -1), takers, (shares * values[(slice(None), *givers)]).T)
         return own
 
     @cached_property
     def data_places(self) -> list[np.ndarray]:
-        """The coordinates at which each cell's data are taken."""
+        """The coordinates of each cell's centre, or of a neighbour's if that is outside."""
         places = np.meshgrid(*self._centres, indexing="ij")
-        takers, givers = self._borrowing
+        takers, givers, _ = self._borrowing
         for along, axis, part, index in zip(places, self._axes, self.grown, givers, strict=True):
             along[takers] = axis.nodes[part][index]
         return list(places)
@@ -152,14 +169,16 @@ class RegionCells:
         return inside_fractions(self._region, lows, highs)
 
     @cached_property
-    def _borrowing(self) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-        """The cells that count but whose centres are outside, and in `grown`, their nearest
-        neighbours whose centres are inside."""
-        takers = np.nonzero(self.counted & ~self.shown)
-        own = np.array(takers) + np.array([[part.start] for part in self._within_grown])
-        givers, is_inside = own.copy(), np.pad(self._grown_inside, 1)
-        moves = itertools.product((-1, 0, 1), repeat=len(self._axes))
-        for move in sorted(moves, key=np.count_nonzero, reverse=True):
-            moved = own + np.array(move)[:, None]
-            givers = np.where(is_inside[tuple(moved + 1)], moved, givers)
-        return takers, tuple(givers)
+    def _borrowing(self) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...], np.ndarray]:
+        """Pairs of a cell that counts though its centre is outside and, in `grown`, one of its
+        nearest neighbours inside, with that one's share. A cell that has none keeps its own."""
+        takers = np.array(np.nonzero(self.counted & ~self.shown))
+        own = takers + np.array([[part.start] for part in self._within_grown])
+        moves = np.array(list(itertools.product((-1, 0, 1), repeat=len(self._axes)))).T
+        is_inside = np.pad(self._grown_inside, 1)[tuple(own[..., None] + moves[:, None] + 1)]
+        lengths = np.count_nonzero(moves, axis=0)
+        distances = np.where(is_inside, lengths, np.where(lengths, np.inf, 9))
+        is_nearest = distances == distances.min(axis=1, keepdims=True)
+        cell, move = np.nonzero(is_nearest)
+        shares = 1 / is_nearest.sum(axis=1)[cell]
+        return tuple(takers[:, cell]), tuple(own[:, cell] + moves[:, move]), shares

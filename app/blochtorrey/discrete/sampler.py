@@ -1,4 +1,4 @@
-"""The initial value or the source at this rank's unknowns, averaged where that gains order."""
+"""Data at this rank's unknowns, or a flux on a face, averaged where that gains order."""
 
 from functools import cached_property
 
@@ -8,26 +8,42 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.averaging.cubature import averages
 from blochtorrey.model.averaging.search import RoughPart, rough_parts
+from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
 from blochtorrey.model.patch import Patch
+from blochtorrey.model.walls import Place
 
 
 class Sampler:
     """What doesn't change in time is averaged or interpolated once. Nothing here is collective."""
 
-    def __init__(self, grid: Grid, field: Field) -> None:
-        self._grid, self._field = grid, field
+    def __init__(self, grid: Grid, field: Field, face: Place | None = None) -> None:
+        self._grid, self._field, self._face = grid, field, face
+        if face is not None:
+            self._field = field.fixed(AXIS_NAMES[face[0]], grid.nodes[face[0]][-face[1]])
         self._steady_parts: dict[RoughPart, np.ndarray] = {}
 
     def at(self, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to [t, x, y, z], and must not be changed."""
-        field, patch = self._field, self._grid.patch(instants)
+        grid, field, face = self._grid, self._field, self._face
         if field.array is not None and not field.varies_in_time:
             return self._steady_array
-        if 0 in patch.shape or not self._grid.averages:
-            return self._grid.sample(field, instants)
-        averaged = {rough.part.node: self._averaged(rough, patch) for rough in self._rough}
-        return field.sample(patch, averages=averaged)
+        patch = grid.patch(instants, None if face is None else grid.face(*face))
+        rough = self._rough if grid.mesh.is_fitted and 0 not in patch.shape else []
+        averaged = {each.part.node: self._averaged(each, patch) for each in rough}
+        if grid.cells is None:
+            return field.sample(patch, averages=averaged)
+        plain = (
+            grid.sample(field, instants)
+            if face is None
+            else grid.sample_face(field, instants, *face)
+        )
+        if not averaged:
+            return plain
+        # Beside a region's wall an average would reach across it.
+        is_clear = grid.cells.is_clear if face is None else grid.cells.is_clear_on(*face)
+        values = field.with_averages(patch, averaged)
+        return np.where(is_clear & np.isfinite(values), values, plain)
 
     @cached_property
     def _steady_array(self) -> np.ndarray:

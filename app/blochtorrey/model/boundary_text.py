@@ -6,17 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from blochtorrey.errors import InputError
+from blochtorrey.model.walls import checked_boundary
 
 _NAME = re.compile(r"(?:^|,)\s*([A-Za-z_]{2,})\s*=(?!=)")
 
 
-def boundary_from_text(text: str, earlier: Any) -> Any:
+def boundary_from_text(text: str, earlier: Any, dimension: int, has_region: bool) -> Any:
     """The faces that `text` names replace theirs in the `earlier` boundary, and the rest stay."""
     faces = _faces(text.strip())
     if faces is None:
         return text
     if isinstance(earlier, str):
-        raise InputError(f"-boundary can't change one face of boundary = '{earlier}'; list them")
+        earlier = checked_boundary(earlier, dimension, has_region)
     kept = earlier if isinstance(earlier, Mapping) else {}
     return {str(name).lower(): data for table in (kept, faces) for name, data in table.items()}
 

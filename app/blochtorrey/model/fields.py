@@ -1,6 +1,7 @@
 """A problem's data (number, formula, callable or array) behind one way of sampling it."""
 
 import copy
+import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -54,13 +55,24 @@ class Field:
         self.varies_in_time = "t" in self.variables
         self._uses_nx = "nx" in used
 
+    def fixed(self, name: str, place: float) -> "Field":
+        """The same where one coordinate is at `place`, as on a face."""
+        other = copy.copy(self)
+        other.variables = self.variables - {name}
+        if name in self.variables and self.formula is None:
+            other._function = lambda values: self._function({**values, name: np.array(place)})
+        elif name in self.variables and self.formula is not None:
+            text = re.sub(rf"\b{name}\b", f"({float(place)!r})", respelled(self.given))
+            other._function = other.formula = Formula(self.key, text, self.formula.names)
+        return other
+
     def reciprocal(self) -> "Field":
         """Of a formula or a callable."""
         other = copy.copy(self)
         if self.formula is None:
             other._function = lambda values: 1 / np.asarray(self._function(values))
         else:
-            names = self.formula.tree.names
+            names = self.formula.names
             other._function = other.formula = Formula(
                 self.key, f"1/({respelled(self.given)})", names
             )
@@ -70,7 +82,7 @@ class Field:
         self, patch: Patch, u: np.ndarray | None = None, averages: Averages | None = None
     ) -> np.ndarray:
         """Finite values that broadcast to the patch; anything else is an InputError."""
-        values = self._with_averages(patch, averages) if averages else self.evaluate(patch, u)
+        values = self.with_averages(patch, averages) if averages else self.evaluate(patch, u)
         with np.errstate(all="ignore"):
             suspect = not np.isfinite(values.sum())
         if suspect:
@@ -99,10 +111,10 @@ class Field:
         if 0 in patch.shape:
             return np.zeros(patch.shape)
         if self.formula is not None and self.formula.has_masses:
-            return self._with_averages(patch, {})
+            return self.with_averages(patch, {})
         return self.call({**self._arguments(patch), "u": u}, patch.shape)
 
-    def _with_averages(self, patch: Patch, averages: Averages) -> np.ndarray:
+    def with_averages(self, patch: Patch, averages: Averages) -> np.ndarray:
         if self.formula is None:
             return np.asarray(averaged_or(averages[None], lambda: self.evaluate(patch)))
         with np.errstate(all="ignore"):

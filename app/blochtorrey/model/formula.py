@@ -27,7 +27,7 @@ class Formula:
     """
 
     def __init__(self, key: str, text: str, names: Collection[str]) -> None:
-        self._key, self._written = key, parse(key, text, names)
+        self._key, self._written, self.names = key, parse(key, text, names), names
         require_meaning(key, self._written)
         self.has_masses, self.tree = self._written.has_delta, without_masses(self._written)
         self._evaluate = evaluator(self.tree)

@@ -17,7 +17,7 @@ from blochtorrey.model.text_file import read_text
 PROBLEM_KEYS = tuple(field.name for field in dataclasses.fields(Problem) if field.init)
 _KEYS = (*PROBLEM_KEYS, "nx", "nt")
 _REQUIRED = ("alpha", "beta", "domain", "initial")
-_MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
+MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
 
 
 def read_keys(
@@ -43,11 +43,11 @@ def read_keys(
             raise InputError(f"{key} in '{path}' must name its array as {{ file = \"name.npy\" }}")
         return read_array(path.parent / value["file"], dimension)
 
-    return keys | {key: with_arrays(key, keys[key]) for key in _MAY_BE_FILES if key in keys}
+    return keys | {key: with_arrays(key, keys[key]) for key in MAY_BE_FILES if key in keys}
 
 
-def region_from_text(text: str, dimension: int) -> np.ndarray | str:
-    """The array in the file that the option -region names, or else its text, as a formula."""
+def data_from_text(text: str, dimension: int) -> np.ndarray | str:
+    """The array in the file that an option names, or else its text, as a formula."""
     return read_array(Path(text.strip()), dimension) if names_array_file(text) else text
 
 

@@ -19,6 +19,7 @@ from blochtorrey.model.features.out_of_reach import (
     lies_outside,
 )
 from blochtorrey.model.features.suspects import find_suspects
+from blochtorrey.model.features.thin_walls import about_region
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.problem import is_graded as has_graded_levels
@@ -65,6 +66,8 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     if (reaction := terms.reaction) is not None and reaction.varies_in_time:
         fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
     found: dict[str, Unseen] = {}
+    if terms.walls.region is not None and (thin := about_region(terms.walls.region, axes)):
+        found["region"] = Unseen(*thin)
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)

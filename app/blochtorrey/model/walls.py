@@ -48,6 +48,11 @@ class Walls:
     def fields(self) -> list[Field]:
         return [*self.on_faces.values(), *filter(None, [self.wall_value])]
 
+    def places(self, kind: Face) -> list[Place]:
+        return [
+            (a, side) for a, pair in enumerate(self.faces) for side in (0, 1) if pair[side] is kind
+        ]
+
     @property
     def is_closed(self) -> bool:
         """Whether nothing leaves or enters but by a given flux."""

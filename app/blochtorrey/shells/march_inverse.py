@@ -102,6 +102,9 @@ class _PhasedSolves:
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
         self.diffusion.add_product_of(term, self.chunk, x, out)
 
+    def without_mean(self, x: np.ndarray) -> np.ndarray:
+        return x  # a gradient turns a constant into other modes
+
 
 def _march(time: PhasedTimeTerm, x: np.ndarray, solve: LevelSolve, transpose: bool) -> None:
     """Overwrites `x`, a level at a time."""

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.inflow import add_inflow
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.region_cells import Box
@@ -39,6 +38,18 @@ def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
     unseen = on_root(comm, lambda: unseen_features(problem, points, times))
     ignored = None if problem.t2 is None else "t2 was ignored: only signal relaxes the solution"
     return [*unseen, *filter(None, [mesh.timeline.warning, ignored])]
+
+
+def unreached_faces(equation: Equation) -> list[str]:
+    """Warnings about values and fluxes on faces that a region doesn't touch. Collective."""
+    grid, given = equation.grid, equation.data.walls.on_faces
+    with shared_errors(equation.comm):
+        is_open = [grid.open_face(*place).any() for place in given]
+    return [
+        f"{field.key} has no effect, since the region doesn't reach that face"
+        for field, count in zip(given.values(), equation.layout.reduce(is_open), strict=True)
+        if not count and field.constant != 0
+    ]
 
 
 def from_levels(problem: Problem, equation: Equation, stretch: Stretch) -> list[str]:
@@ -120,7 +131,7 @@ def _terms_at_start(equation: Equation, initial: np.ndarray) -> list[np.ndarray]
     term = equation.diffusion(now)
     diffusion, source = np.zeros((2, *initial.shape))
     term.add_product(level, -initial, diffusion)
-    add_inflow(equation.grid, equation.data.walls, now, term, diffusion)
+    equation.add_inflow(now, term, diffusion)
     with shared_errors(equation.comm):
         equation.add_source(now, source)
     if equation.data.reaction is None:

@@ -43,7 +43,7 @@ class Echo:
         if march.outcome.failure:
             self._clock.check()
             raise NotConvergedError(march.outcome.failure, march.outcome.reason)
-        factors = sample.factors(self._times[-1:], self._q[-1:], is_whole=True)
+        factors = sample.factors(self._times[-1:], self._q[-1:])
         relaxed = np.exp(-self._times[-1] * sample.least_rate)
         return (relaxed * factors * as_complex(last))[0], march.outcome
 
@@ -54,7 +54,7 @@ class Echo:
             with self._clock.stage("setup"):
                 factors = sample.factors(self._times[part], self._q[part])
                 time = PhasedTimeTerm(TimeMatrix(self._weights, levels), layout, factors)
-                angles = sample.angles(self._q[part])
+                angles = {axis: at[part] for axis, at in sample.angles(self._q).items()}
                 diffusion = TwistedDiffusion(sample, layout, angles, len(levels))
                 system = System(sample.grid, time, diffusion)
                 solver = LinearSolver(system, self._stage, self._clock, cleanup)

@@ -60,7 +60,7 @@ class LinearSolver:
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)
             with logged("BTTrueResidual"):
-                outcome = self._judge(b, x, rhs_norm)
+                outcome = self._judge(b, x, rhs_norm, balance)
         if unit != 1:
             entries *= unit
             outcome.residual_norm *= unit
@@ -72,7 +72,7 @@ class LinearSolver:
             balance.restore(values)
         return values, outcome
 
-    def _judge(self, b: Vec, x: Vec, rhs_norm: float) -> Outcome:
+    def _judge(self, b: Vec, x: Vec, rhs_norm: float, balance: MassBalance) -> Outcome:
         """Leaves the residual in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
@@ -82,6 +82,7 @@ class LinearSolver:
         outcome.iteration_cost = self._watch.iteration_cost
         with np.errstate(all="ignore"):
             self._frame.residual(x.array_r, b.array_w)
+            balance.clear(self._frame, b.array_w)
         outcome.residual_norm = self._layout.norm(b.array_r)
         ending = f"{ksp.getType()} ended with {reason} after {count} iterations"
         if code <= 0:

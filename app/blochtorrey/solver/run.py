@@ -12,7 +12,7 @@ from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import Comm, shared_errors
 from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
-from blochtorrey.solver.advice import data_warnings
+from blochtorrey.solver.advice import data_warnings, unreached_faces
 from blochtorrey.solver.checkpoint_file import Snapshot
 from blochtorrey.solver.checkpoints import Checkpoints
 from blochtorrey.solver.compressed import CompressedSolver, NotCompressible
@@ -57,6 +57,7 @@ class Run:
             raise
         if not self._method.is_trial:
             self.warnings = data_warnings(self._method.problem, self._method.mesh, self._comm)
+            self.warnings += unreached_faces(self._equation)
 
     def _solve_first_level(self) -> March:
         with self._clock.stage("start"):

@@ -10,6 +10,7 @@ from blochtorrey.discrete.echo.twist import TwistedLines
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import Sampler
+from blochtorrey.discrete.terms import Entries
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.runtime.petsc import MPI, Comm, shared_errors
@@ -39,6 +40,9 @@ class Sample:
                 f"under 1/{_MOST_RELAXATION} of the echo time; make such a place an absorbing wall"
             )
         self.weights = self._weights()
+        self.entries: dict[
+            tuple[int, ...], Entries
+        ] = {}  # of untwisted diffusion, by a window's shape
         # Φ is constant along these, so one transform serves all the levels.
         wrapping = [number for number, axis in enumerate(self.grid.axes) if axis.operator.wraps]
         self.steady_axes = [] if self._most_extra else wrapping
@@ -51,14 +55,14 @@ class Sample:
         """w at t = 0, for `count` measurements."""
         return np.ones((1, count, 1, *(1,) * (len(self.layout.shape) - 1)), complex) * self._counted
 
-    def factors(self, times: np.ndarray, q: np.ndarray, is_whole: bool = False) -> np.ndarray:
+    def factors(self, times: np.ndarray, q: np.ndarray) -> np.ndarray:
         """e^−Φ [t, measurement, x, y, z] for `q` [t, measurement, axis], without the least rate of
-        relaxation. Unless it `is_whole`, the periodic axes are left out."""
+        relaxation. The periodic axes are left out."""
         spread = (..., *(None,) * len(self.layout.shape))
         factors = np.ones(q.shape[:2], complex)[spread]
         for number, axis in enumerate(self.grid.axes):
             x = axis.nodes[1:-1] - (axis.nodes[0] + axis.nodes[-1]) / 2
-            if axis.operator.wraps and not is_whole:
+            if axis.operator.wraps:
                 x = np.zeros_like(x)
             factors = factors * np.exp(-1j * q[..., number][spread] * self.grid.on_axis(number, x))
         if self._most_extra:
@@ -66,8 +70,10 @@ class Sample:
         return factors
 
     def angles(self, q: np.ndarray) -> dict[int, np.ndarray]:
+        """q h along each periodic axis, from `q` at all the levels. Phase that is left at the echo
+        would not be periodic, so it is rewound there."""
         axes = enumerate(self.grid.axes)
-        return {n: q[..., n] * axis.spacing for n, axis in axes if axis.operator.wraps}
+        return {n: (q - q[-1])[..., n] * axis.spacing for n, axis in axes if axis.operator.wraps}
 
     def _rates(self) -> np.ndarray:
         t2, start = self.equation.data.t2, self.equation.timeline.main.levels[:1]
@@ -76,7 +82,9 @@ class Sample:
         with shared_errors(self.layout.comm):
             times = np.broadcast_to(self.grid.sample(t2, start), (1, *self.layout.shape))
             t2.require((times > 0) | ~self._counted, times, self.grid.patch(start), "positive")
-            if self.grid.averages and t2.is_function:  # it is the rate whose mean counts in a cell
+            if (
+                self.grid.mesh.is_fitted and t2.is_function
+            ):  # it is the rate whose mean counts in a cell
                 return np.broadcast_to(Sampler(self.grid, t2.reciprocal()).at(start), times.shape)[
                     0
                 ]

@@ -103,6 +103,12 @@ class TwistedDiffusion(DiffusionTerm):
         return np.broadcast_to(values, (count, *self._shape[2:-1])).reshape(*self._shape[:-1], 1)
 
     def entries(self, order: NaturalOrder) -> Entries:
+        known = {} if self._angles else self.sample.entries
+        if self._shape not in known:
+            known[self._shape] = self._probed(order)
+        return known[self._shape]
+
+    def _probed(self, order: NaturalOrder) -> Entries:
         """A product with 1 or i on one plane gives the entries of all the lines that cross it."""
         counts, flat = self._layout.points, np.array(order.points, dtype=np.int64)
         diagonal = order.by_point(self.diagonal())

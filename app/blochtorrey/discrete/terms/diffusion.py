@@ -54,6 +54,14 @@ class DiffusionTerm:
         weights = self.grid.on_axis(axis, self.grid.axes[axis].operator.face_weights(side))
         return at_levels(self.kappa.factors[axis], chunk) * weights * values
 
+    def flux_share(self, chunk: slice, axis: int, side: int) -> np.ndarray:
+        """A flux is κ on the face times a slope, and a row multiplies that slope by its own κ."""
+        if (on_face := self.kappa.on_faces.get((axis, side))) is None:
+            return np.ones(())
+        return np.nan_to_num(
+            at_levels(self.kappa.factors[axis], chunk) / at_levels(on_face, chunk), nan=1
+        )
+
     def symmetriser(self, chunk: slice) -> np.ndarray:
         """Weights for the rows that make this term symmetric, or nearly if the axes' κ differ."""
         row_scale = self.kappa.row_scale

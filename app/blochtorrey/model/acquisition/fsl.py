@@ -14,10 +14,10 @@ def read_fsl(bval: Path, bvec: Path) -> tuple[np.ndarray, np.ndarray]:
     rows = _rows(bvec, "bvec file")
     lengths = sorted({len(row) for row in rows})
     if (len(rows), lengths) not in ((3, [len(b)]), (len(b), [3])):
+        shapes = " or ".join(dict.fromkeys([f"3 rows of {len(b)}", f"{len(b)} rows of 3"]))
         raise InputError(
-            f"the bval file '{bval}' has {len(b)} values, so the bvec file '{bvec}' needs 3 rows "
-            f"of {len(b)} or {len(b)} rows of 3, not {len(rows)} of "
-            + " or ".join(map(str, lengths))
+            f"the bval file '{bval}' has {len(b)} values, so the bvec file '{bvec}' needs "
+            f"{shapes}, not {len(rows)} of " + " or ".join(map(str, lengths))
         )
     vectors = np.array(rows)
     is_transposed = len(rows) != 3

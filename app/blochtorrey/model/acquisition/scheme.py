@@ -78,7 +78,7 @@ class Scheme:
     @classmethod
     def from_camino(cls, path: FileName, gamma: float = GAMMA) -> Self:
         """Reads a Camino scheme, whose rows are x y z |g| Δ δ TE. `gamma` is in rad/s/T."""
-        gamma = checks.number_in("gamma", gamma, 0, 1e20)
+        gamma = _checked_gamma(gamma)
         table, lines = read_camino(_path("path", path))
         vectors, (g, big, small, echo) = table[:, :3], table[:, 3:].T
 
@@ -132,7 +132,7 @@ class Scheme:
         else:
             t, g = _numbers("times", times), _numbers("gradients", gradients)
         vector = None if direction is None else _vectors("direction", direction)
-        gamma = checks.number_in("gamma", gamma, 0, 1e20)
+        gamma = _checked_gamma(gamma)
         played = sampled.sampled(t, g[:, None] if g.ndim == 1 else g, vector, gamma)
         warnings = sampled.refocusing_warnings(played.waveform)
         if bvalues is None:
@@ -189,6 +189,15 @@ def _numbers(key: str, value: Any) -> np.ndarray:
     if array.dtype.kind not in "iuf" or not array.size:
         raise InputError(f"{key} must be one or more real numbers, not {reprlib.repr(value)}")
     return array.astype(float)
+
+
+def _checked_gamma(gamma: float) -> float:
+    gamma = checks.number_in("gamma", gamma, 0, 1e20)
+    if abs(2 * np.pi * gamma / GAMMA - 1) < 0.005:
+        raise InputError(
+            f"gamma = {gamma:g} seems to be in Hz/T; give it in rad/s/T, 2π times that"
+        )
+    return gamma
 
 
 def _vectors(key: str, value: Any) -> np.ndarray:

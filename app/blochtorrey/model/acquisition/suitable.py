@@ -28,11 +28,11 @@ def require_suitable(problem: Problem) -> list[str]:
         if terms.walls.faces[a][s] is Face.VALUED and name not in named
     ]
     if terms.walls.region is not None and WALL not in named:
-        unnamed = ["the region's wall"]
+        unnamed = ["the region's wall (boundary.region)"]
     if unnamed:
         warnings.append(
             f"spins are absorbed at {', '.join(unnamed)}, which boundary doesn't name; "
-            'write boundary = "reflecting" for a closed cell, or give 0 if that is meant'
+            'give "reflecting" there to keep them in, or 0 if that is meant'
         )
     if terms.kappa_varies and problem.diffusion_form is None:
         warnings.append(

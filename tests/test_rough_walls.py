@@ -1,0 +1,87 @@
+"""Jumps and thin walls that nested grids would miss alike, and closed domains at long times."""
+
+import numpy as np
+import pytest
+
+from blochtorrey import Problem, solve
+from blochtorrey.model.unseen import unseen_features
+
+SQUARE = [(0, 1)] * 2
+
+
+def closed(**keys):
+    common = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": "x", "boundary": "reflecting"}
+    return Problem(**common | keys)
+
+
+def test_a_step_in_a_region_keeps_its_mass():
+    solution = solve(closed(region="x < 0.9", initial="x < 0.1", space_mesh="fitted"), 32, 4)
+    assert solution.integral == pytest.approx(0.1, rel=1e-7)
+
+
+@pytest.mark.parametrize("flux", ["y + x < 0.2", lambda y: y < 0.2])
+def test_a_heater_on_part_of_a_face(flux):
+    faces = dict.fromkeys(("x_max", "y_min", "y_max"), "reflecting") | {"x_min": {"flux": flux}}
+    problem = closed(domain=SQUARE, initial=0, boundary=faces, space_mesh="fitted")
+    solution = solve(problem, 8, 4)
+    assert solution.integral == pytest.approx(0.2 * solution.t, rel=1e-6)
+
+
+def test_the_estimate_sees_a_jump_that_its_halved_grids_round_alike():
+    problem = closed(kappa="where(x < 0.2, 0.1, 1)", t_final=50, time_mesh="graded")
+    solution = solve(problem, 32, 48, {"estimate_error": True})
+    error = np.abs(solution.level(-1) / (0.68 / 2.8) - 1).max()  # ∫u/κ is conserved
+    assert 1e-3 < error < solution.report["error_estimate"]
+
+
+def test_a_flux_with_a_pointwise_kappa_has_second_order():
+    faces = {"x_min": {"flux": 1}, "x_max": 0}
+    problem = closed(kappa="1 + 3*x", initial="1 - x", boundary=faces)
+    solution = solve(problem, 16, 4)
+    assert solution.level(-1) == pytest.approx(1 - solution.axes[0], abs=1e-8)
+
+
+def test_a_symmetric_problem_in_a_region_stays_symmetric():
+    problem = closed(domain=[(-1, 1)] * 2, region="hypot(x, y) < 1", initial="exp(x + y)")
+    u = solve(problem, 12, 4).level(-1)
+    assert u == pytest.approx(u.T, rel=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("t_final", [1e4, 1e12])
+def test_a_closed_conservative_problem_at_long_times(t_final):
+    keys = {"kappa": "1 + 9*(x > 0.5)", "diffusion_form": "conservative", "time_mesh": "graded"}
+    problem = closed(alpha=0.9, beta=1.7, t_final=t_final, **keys)
+    u = solve(problem, 32, 32, {"start_ksp_rtol": 1e-13}).level(-1)
+    assert u == pytest.approx(0.5, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "region", "text"),
+    [
+        (1, "abs(x - 0.415) > 0.005", "may leak"),
+        (2, "abs(x + y - 0.1) > 0.06", "may leak"),
+        (2, "abs(x - 0.1) > 0.02 or y > 0", "may leak"),
+        (2, "abs(y - 0.013) < 0.005 or abs(x) > 0.5", "may miss it"),
+        (2, "x^2 + y^2 < 25", "the whole box"),
+        (2, "0.5 < hypot(x, y) < 1", None),
+        (2, "-0.8 < y < 0.9 - 1.9*abs(x)", None),
+        (3, "x^2 + y^2 + z^2 > 0.6", None),
+    ],
+)
+def test_what_a_grid_cannot_show_of_a_region(dimension, region, text):
+    problem = closed(domain=[(-1, 1)] * dimension, region=region, initial=1)
+    texts = unseen_features(problem, [np.linspace(-1, 1, 17)] * dimension, np.linspace(0, 1, 3))
+    assert [text in each for each in texts] == [True] if text else not texts
+
+
+def test_the_advised_grid_closes_a_thin_wall():
+    problem = closed(region="not 0.41 < x < 0.42", initial="x < 0.3", space_mesh="fitted")
+    with pytest.warns(UserWarning, match="nx = 128 or more"):
+        solve(problem, 64, 4)
+    solution = solve(problem, 128, 4, {"solver": "stepping"})
+    assert solution.level(-1)[solution.axes[0] > 0.42] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_flux_that_the_region_does_not_reach():
+    with pytest.warns(UserWarning, match="x_min.flux has no effect"):
+        solve(closed(region="x > 0.5", boundary={"x_min": {"flux": 1}}), 8, 4)
