@@ -56,7 +56,7 @@ def test_options_from_files_yaml_and_the_environment(cli):
 
 
 def test_options_override_a_problem_file(cli):
-    line = ("solve -nx 6,4 -nt 3 -alpha 1 -beta 2 -problem", ROOT / "examples/tissue.toml")
+    line = ("solve -nx 6,4 -nt 3 -alpha 1 -beta 2 -problem", ROOT / "examples/heated.toml")
     ended = succeeded(cli(*line, "-source", "x + t"))
     assert "alpha 1, beta 2, nx 6,4, nt 3" in ended.stdout
     assert not ended.stderr

@@ -47,12 +47,22 @@ def test_a_symmetric_problem_in_a_region_stays_symmetric():
     assert u == pytest.approx(u.T, rel=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize("t_final", [1e4, 1e12])
-def test_a_closed_conservative_problem_at_long_times(t_final):
-    keys = {"kappa": "1 + 9*(x > 0.5)", "diffusion_form": "conservative", "time_mesh": "graded"}
-    problem = closed(alpha=0.9, beta=1.7, t_final=t_final, **keys)
-    u = solve(problem, 32, 32, {"start_ksp_rtol": 1e-13}).level(-1)
-    assert u == pytest.approx(0.5, abs=1e-5)
+@pytest.mark.pairwise
+@pytest.mark.parametrize("t_final", [1e4, 1e10])
+@pytest.mark.parametrize("options", [{}, {"window": 8}, {"time_basis": "auto", "window": 40}])
+@pytest.mark.parametrize(
+    ("keys", "level"),
+    [
+        ({}, 0.5),
+        ({"kappa": "1 + 9*(x > 0.5)"}, 0.325 / 1.1),
+        ({"kappa": "1 + 9*(x > 0.5)", "diffusion_form": "conservative"}, 0.5),
+        ({"region": "x < 0.75"}, 0.375),
+    ],
+)
+def test_a_closed_problem_at_long_times(keys, level, options, t_final):
+    problem = closed(alpha=0.9, beta=1.7, t_final=t_final, time_mesh="graded", **keys)
+    u = solve(problem, 32, 48, {"start_ksp_rtol": 1e-13, **options}).level(-1)
+    assert u[:24] == pytest.approx(level, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 A is whatever the caller's `Solves` invert: the time matrix, one level's part of it, or a signal's.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -33,9 +32,6 @@ class Solves(Protocol):
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None: ...
 
-    def without_mean(self, x: np.ndarray) -> np.ndarray:
-        """If diffusion leaves a constant alone. Over long times P⁻¹ magnifies its round-off."""
-
 
 @dataclass(frozen=True)
 class ModeSolves:
@@ -53,14 +49,6 @@ class ModeSolves:
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
         term.add_product(self.chunk, x, out)
-
-    def without_mean(self, x: np.ndarray) -> np.ndarray:
-        layout = self.modes.grid.layout
-        if not self.modes.grid.mesh.walls.is_closed:
-            return x
-        return x - layout.per_level(
-            layout.reduce(layout.by_level(x).sum(axis=1)) / math.prod(layout.points)
-        )
 
 
 def level_solves(modes: Modes, level: slice, diagonal: float) -> ModeSolves:
@@ -131,19 +119,58 @@ class ConservativeInverse:
     def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
         first, defect = x.copy(), np.zeros_like(x)
         solves.in_box(first, 1.0)
-        varying = solves.without_mean(first)
-        solves.add_product(self._mean, varying, defect)
+        solves.add_product(self._mean, first, defect)
         np.negative(defect, out=defect)
-        solves.add_product(self._opposite, varying, defect)
+        solves.add_product(self._opposite, first, defect)
         solves.in_box(defect, 1.0)
-        return np.add(first, solves.without_mean(defect), out=first)
+        return np.add(first, defect, out=first)
 
 
-ApproximateInverse = BlendedInverse | ConservativeInverse
+class ClosedInverse:
+    """Another inverse, with the mass solved for apart. Collective.
+
+    Between closed walls K leaves a constant alone, so its inverse is A⁻¹, which is huge at long
+    times. Any slip between the mass and the rest would be magnified by as much.
+    """
+
+    def __init__(self, term: DiffusionTerm, others: BlendedInverse | ConservativeInverse) -> None:
+        self._term, self._others = term, others
+
+    def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
+        layout = self._term.grid.layout
+        weights = self._term.symmetriser(solves.chunk) * np.ones((1, *layout.shape))
+        constant = (weights > 0).astype(float)
+        totals = layout.reduce(layout.by_level(weights).sum(axis=1))
+        left, right = (constant, weights) if solves.transpose else (weights, constant)
+        unit = layout.per_level(1 / np.where(totals > 0, totals, 1))
+        left, right = (left, right * unit) if solves.transpose else (left * unit, right)
+
+        def means(values: np.ndarray) -> np.ndarray:
+            return layout.per_level(layout.reduce(layout.by_level(left * values).sum(axis=1)))
+
+        masses = means(x)
+        result = self._others.apply(x - right * masses, solves)
+        solves.at_points(masses, np.zeros(1))
+        result += right * (masses - means(result))
+        return result
 
 
-def approximate_inverse(term: DiffusionTerm) -> ApproximateInverse:
+ApproximateInverse = BlendedInverse | ConservativeInverse | ClosedInverse
+
+
+def in_any_medium(term: DiffusionTerm) -> BlendedInverse | ConservativeInverse:
     """In a region P⁻¹ is too far off near the wall to be taken twice."""
     if isinstance(term, ExchangeTerm) and term.grid.cells is None:
         return ConservativeInverse(term)
     return BlendedInverse(term)
+
+
+def approximate_inverse(term: DiffusionTerm) -> ApproximateInverse:
+    """For an A that acts alike on every point."""
+    inverse = in_any_medium(term)
+    return ClosedInverse(term, inverse) if needs_mass_apart(term) else inverse
+
+
+def needs_mass_apart(term: DiffusionTerm) -> bool:
+    low, high = term.kappa.row_scale_range
+    return term.grid.mesh.walls.is_closed and low < high

@@ -32,6 +32,7 @@ class Diffusivity:
     means: tuple[float, ...]  # the same for the preconditioner's constant κ̄
     row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant in a box
     row_scale_range: tuple[float, float] = (1.0, 1.0)
+    has_one_shape: bool = True  # whether all axes and levels have the same κ, but for a factor
     between: tuple[np.ndarray, ...] = ()  # the factors from each point to the next, if known
     on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)  # and on some faces
 
@@ -89,7 +90,8 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     low, high = grid.layout.reduce(
         [-row_scale.min(initial=np.inf), row_scale.max(initial=0)], MPI.MAX
     )
-    return Diffusivity(factors, means, row_scale, (-low, high))
+    has_one_shape = len(row_scale) == 1 and (len(values) == 1 or bool((lows >= highs).all()))
+    return Diffusivity(factors, means, row_scale, (-low, high), has_one_shape)
 
 
 def _values(grid: Grid, kappa: Field, levels: Instants) -> np.ndarray:

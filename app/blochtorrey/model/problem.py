@@ -39,6 +39,10 @@ class Terms:
         return any(kappa.constant is None for kappa in self.kappa)
 
     @property
+    def has_inflow(self) -> bool:
+        return any(f is not None and f.constant != 0 for f in (self.source, *self.walls.fields))
+
+    @property
     def is_homogeneous(self) -> bool:
         """Whether diffusion is the same all over the box."""
         return not self.kappa_varies and self.walls.region is None

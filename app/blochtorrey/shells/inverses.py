@@ -2,17 +2,17 @@
 
 With G_τ for the space operator, P_r = G_τ^½ ⊗ I and P_l = G_τ^−½ ⊗ A_t + P_r. Among modes P_r is
 diagonal, and P_l P_r is A_t plus each mode's eigenvalue. For a variable κ, (P_l P_r)⁻¹ is a blend
-of such inverses for a few constants, and P_r is that of κ̄. A region or the conservative form
-has an approximate inverse of its own, built from the same ones.
+of such inverses for a few constants, and P_r is that of κ̄. A region, the conservative form or a
+variable κ between closed walls has an approximate inverse of its own, built from the same ones.
 """
 
 import numpy as np
 
 from blochtorrey.discrete.approximate_inverse import (
     ApproximateInverse,
-    ConservativeInverse,
     ModeSolves,
     approximate_inverse,
+    needs_mass_apart,
 )
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
@@ -40,13 +40,14 @@ class Inverses:
         blend, eigenvalues = system.kappa.blend(), self.modes.eigenvalues.ravel()
         self.weights = [weights for weights, _ in blend]
         self._shifts = [multiple * eigenvalues for _, multiple in blend]
-        self._exchange: ApproximateInverse | None = None
-        if isinstance(system.diffusion, ExchangeTerm):
-            self._exchange = approximate_inverse(system.diffusion)
+        self._whole: ApproximateInverse | None = None
+        has_exchanges = isinstance(system.diffusion, ExchangeTerm)
+        if has_exchanges or (needs_mass_apart(system.diffusion) and choices.time_solve != "bini"):
+            self._whole = approximate_inverse(system.diffusion)
         self._stiff: StiffInverse | None = None
         bases_used = ",".join(dict.fromkeys(self.modes.names))
         self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
-        if isinstance(self._exchange, ConservativeInverse):
+        if has_exchanges and system.grid.cells is None:
             self.details.append("conservative kappa: two inverses around a product with 1/kappa")
         elif len(blend) > 1:
             self.details.append(f"variable kappa: a blend of {len(blend)} constants")
@@ -55,7 +56,7 @@ class Inverses:
             assert isinstance(self._time, TimeMatrix)
             if not self._time.weights.is_uniform and system.levels > 1:
                 raise InputError("-pc_bilateral_time_solve bini needs uniform time levels")
-            if self._exchange is not None:
+            if self._whole is not None:
                 raise InputError(
                     "-pc_bilateral_time_solve bini serves the paper's preconditioner, which a "
                     "region or the conservative form doesn't use; drop it"
@@ -78,8 +79,8 @@ class Inverses:
             self._stiff.apply(source, target, transpose)
             frame.write(target, y)
             return
-        if self._exchange is not None and left:
-            self._through_exchanges(self._exchange, source, target, right, transpose)
+        if self._whole is not None and left:
+            self._through_whole(self._whole, source, target, right, transpose)
             frame.write(target, y)
             return
         # Each term has its own weights, so its own transform on their side; the other is shared.
@@ -103,7 +104,7 @@ class Inverses:
             modes.transform(target, to_modes=False)
         frame.write(target, y)
 
-    def _through_exchanges(
+    def _through_whole(
         self,
         inverse: ApproximateInverse,
         x: np.ndarray,
@@ -120,7 +121,7 @@ class Inverses:
             return values
 
         def solve(values: np.ndarray, shifts: np.ndarray) -> None:
-            rows = self.frame.layout.by_level(values)
+            rows = values.reshape(len(values), shifts.size)
             with logged("BTTimeSolve", self._time.flops_per_column * rows.shape[1]):
                 self._time.solve(
                     rows, rows, transpose, shifts.ravel(), None, self._reaction_shifts()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blochtorrey.discrete.approximate_inverse import approximate_inverse
+from blochtorrey.discrete.approximate_inverse import in_any_medium
 from blochtorrey.discrete.echo.eigenvectors import OWN_BASIS
 from blochtorrey.discrete.echo.terms import PhasedTimeTerm, TwistedDiffusion, as_complex, as_real
 from blochtorrey.discrete.echo.twist import TwistedModes
@@ -34,7 +34,7 @@ class MarchInverse:
         self.details = ["a march through the levels, with the diffusion term's own eigenvectors"]
         if self._eigenvectors is None:
             self._modes = TwistedModes(sample.lines, frame.bases, diffusion.kappa.means)
-            self._inverse = approximate_inverse(sample.diffusion)
+            self._inverse = in_any_medium(sample.diffusion)
             self.details = [f"a march through the levels; basis: {frame.bases[0]}"]
 
     def follow_reaction(self) -> None:
@@ -101,9 +101,6 @@ class _PhasedSolves:
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
         self.diffusion.add_product_of(term, self.chunk, x, out)
-
-    def without_mean(self, x: np.ndarray) -> np.ndarray:
-        return x  # a gradient turns a constant into other modes
 
 
 def _march(time: PhasedTimeTerm, x: np.ndarray, solve: LevelSolve, transpose: bool) -> None:

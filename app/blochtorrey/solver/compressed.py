@@ -77,7 +77,9 @@ class CompressedSolver:
                     projected = basis.projection @ rhs.profiles
                 with timer("solve"):
                     shape = (len(projected), *self._layout.shape)
-                    fields, outcome = solver.solve((projected @ rhs.fields).reshape(shape))
+                    fields, outcome = solver.solve(
+                        (projected @ rhs.fields).reshape(shape), not self._equation.data.has_inflow
+                    )
             outcome.iterations = iterations = iterations + outcome.iterations
             outcome.time_functions = len(fields)
             values = Expansion(basis.functions, fields, self._initial)

@@ -44,12 +44,14 @@ class LinearSolver:
         rtol = self._ksp.rtol
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
-    def solve(self, rhs: np.ndarray | Expansion) -> tuple[np.ndarray, Outcome]:
-        """The solution on the grid. `rhs` is overwritten."""
+    def solve(
+        self, rhs: np.ndarray | Expansion, has_no_mass: bool = False
+    ) -> tuple[np.ndarray, Outcome]:
+        """The solution on the grid. `rhs` is overwritten. `has_no_mass` is as in `MassBalance`."""
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
         self._watch.norms.clear()
-        balance = MassBalance(self._system, rhs)
+        balance = MassBalance(self._system, rhs, has_no_mass)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
             b, x = frame.wrap(known), frame.wrap(entries)

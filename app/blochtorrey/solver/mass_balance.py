@@ -2,7 +2,7 @@
 
 Summed over the domain, the diffusion term vanishes, so the mass has a small system of its own.
 It is taken out of the right-hand side, and a shift of each level puts it into the solution.
-Over long times it would otherwise swamp the rest in round-off.
+Over long times it would otherwise swamp the rest in round-off, or drift by it.
 """
 
 import numpy as np
@@ -10,28 +10,33 @@ import numpy as np
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.numerics.expansion import Expansion, weighted_sums
-from blochtorrey.shells.frames import Frame
+from blochtorrey.shells.frames import Frame, ModeFrame
+
+_STIFF = 1e4  # diffusion over the time term, below which round-off moves no mass to speak of
 
 
 class MassBalance:
-    """Collective. With a constant κ in a box it does nothing: the mass is then a mode.
-    Otherwise it changes `rhs`."""
+    """Collective, and it changes `rhs`. A pointwise κ conserves ∫u/κ, which then counts as mass.
 
-    def __init__(self, system: System, rhs: np.ndarray | Expansion) -> None:
-        self._layout, self._masses, term = system.layout, None, system.diffusion
-        if not isinstance(term, ExchangeTerm) or system.reaction is not None:
+    `has_no_mass` says that the solution is a change in u, and that nothing flows in.
+    """
+
+    def __init__(self, system: System, rhs: np.ndarray | Expansion, has_no_mass: bool) -> None:
+        self._layout, self._masses = system.layout, None
+        if not _is_needed(system):
             return
-        low, high = system.kappa.row_scale_range
-        if system.mesh.walls.is_closed and (term.is_conservative or low == high):
-            self._volumes = term.volumes
-            self._masses = self._layout.reduce(weighted_sums(rhs, term.volumes))[:, None]
-            fields = rhs if isinstance(rhs, np.ndarray) else rhs.fields
-            self._shift(fields, np.zeros(len(fields)))
+        weights = system.diffusion.symmetriser(slice(0, 1))
+        self._weights = np.broadcast_to(weights, (1, *self._layout.shape))[0]
+        self._masses = np.zeros((system.levels, 1))
+        if not has_no_mass:
+            self._masses[:, 0] = self._layout.reduce(weighted_sums(rhs, self._weights))
             system.time.matrix.solve(self._masses, self._masses, False, np.zeros(1))
+        fields = rhs if isinstance(rhs, np.ndarray) else rhs.fields
+        self._shift(fields, np.zeros(len(fields)))
 
     def clear(self, frame: Frame, residual: np.ndarray) -> None:
         """Takes out of a residual's entries the part that `restore` will mend."""
-        if self._masses is not None:
+        if self._masses is not None and not isinstance(frame, ModeFrame):
             values = frame.read(residual).copy()
             self._shift(values, np.zeros(len(values)))
             residual[...] = frame.enter(values)
@@ -41,7 +46,19 @@ class MassBalance:
             self._shift(values, self._masses[:, 0])
 
     def _shift(self, values: np.ndarray, masses: np.ndarray) -> None:
-        layout, volumes = self._layout, self._volumes
-        total, *found = layout.reduce([volumes.sum(), *weighted_sums(values, volumes)])
-        shifts = layout.per_level(masses - found) / (total or 1)
-        np.add(values, shifts, out=values, where=volumes > 0)
+        layout, weights = self._layout, self._weights
+        total, *found = layout.reduce([weights.sum(), *weighted_sums(values, weights)])
+        np.add(
+            values, layout.per_level(masses - found) / (total or 1), out=values, where=weights > 0
+        )
+
+
+def _is_needed(system: System) -> bool:
+    term = system.diffusion
+    is_real = system.layout is system.grid.layout  # a gradient conserves nothing
+    if not (system.mesh.walls.is_closed and is_real) or system.reaction is not None:
+        return False
+    if isinstance(term, ExchangeTerm):
+        return term.is_conservative or system.kappa.has_one_shape
+    is_stiff = sum(system.kappa.means) > _STIFF * np.abs(system.time.matrix.diagonal).min()
+    return system.kappa.has_one_shape and bool(is_stiff)

@@ -19,7 +19,7 @@ class ToeplitzInverse:
         layout.collect(own, column, everywhere=True)
         self._inverse = None if self._outcome.failure else GohbergSemencul(column[0])
 
-    def solve(self, rhs: np.ndarray) -> tuple[np.ndarray, Outcome]:
+    def solve(self, rhs: np.ndarray, has_no_mass: bool = False) -> tuple[np.ndarray, Outcome]:
         """Every step has the outcome of that one solve."""
         level = np.zeros_like(rhs)
         if self._inverse is not None:

@@ -69,7 +69,8 @@ class WindowSolver:
                 rhs = equation.right_hand_side(window, system, history, offset)
         with self._timer("solve"):
             if self._linear is not None:
-                values, outcome = self._linear.solve(rhs if thin is None else thin)  # type: ignore[arg-type]
+                has_no_mass = offset is not None and not equation.data.has_inflow
+                values, outcome = self._linear.solve(rhs if thin is None else thin, has_no_mass)  # type: ignore[arg-type]
                 if offset is not None:
                     values += offset
             else:

@@ -52,7 +52,8 @@ def about_mass_by_wall(land: Landscape, walls: Walls) -> str | None:
                     land.points[land.names.index(name)],
                 )
                 step = np.diff(points).max()
-                around.append(np.clip(at + step * np.linspace(-1.5, 1.5, 7), points[1], points[-2]))
+                ends = points[0] + 1e-6 * step, points[-1] - 1e-6 * step
+                around.append(np.clip(at + step * np.linspace(-1.5, 1.5, 7), *ends))
             if not walls.region.contains(np.ix_(*around)).all():
                 return (
                     f"{land.field.key} has a delta so near the region's wall that its mass may "
