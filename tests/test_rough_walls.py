@@ -48,7 +48,7 @@ def test_a_symmetric_problem_in_a_region_stays_symmetric():
 
 
 @pytest.mark.pairwise
-@pytest.mark.parametrize("t_final", [1e4, 1e10])
+@pytest.mark.parametrize("t_final", [1e4, 1e12])
 @pytest.mark.parametrize("options", [{}, {"window": 8}, {"time_basis": "auto", "window": 40}])
 @pytest.mark.parametrize(
     ("keys", "level"),

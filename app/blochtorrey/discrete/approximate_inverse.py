@@ -41,10 +41,13 @@ class ModeSolves:
     at_points: Callable[[np.ndarray, np.ndarray], None]
     chunk: slice
     transpose: bool = False
+    drops_constant: bool = False  # if the caller does, that mode may as well stay small
 
     def in_box(self, x: np.ndarray, multiple: float) -> None:
         self.modes.transform(x, to_modes=True)
-        self.at_points(x, multiple * self.modes.eigenvalues)
+        self.at_points(
+            x, multiple * (self.modes.root**2 if self.drops_constant else self.modes.eigenvalues)
+        )
         self.modes.transform(x, to_modes=False)
 
     def add_product(self, term: DiffusionTerm, x: np.ndarray, out: np.ndarray) -> None:
@@ -136,7 +139,7 @@ class ClosedInverse:
     def __init__(self, term: DiffusionTerm, others: BlendedInverse | ConservativeInverse) -> None:
         self._term, self._others = term, others
 
-    def apply(self, x: np.ndarray, solves: Solves) -> np.ndarray:
+    def apply(self, x: np.ndarray, solves: ModeSolves) -> np.ndarray:
         layout = self._term.grid.layout
         weights = self._term.symmetriser(solves.chunk) * np.ones((1, *layout.shape))
         constant = (weights > 0).astype(float)
@@ -149,7 +152,7 @@ class ClosedInverse:
             return layout.per_level(layout.reduce(layout.by_level(left * values).sum(axis=1)))
 
         masses = means(x)
-        result = self._others.apply(x - right * masses, solves)
+        result = self._others.apply(x - right * masses, replace(solves, drops_constant=True))
         solves.at_points(masses, np.zeros(1))
         result += right * (masses - means(result))
         return result
