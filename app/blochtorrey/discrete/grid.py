@@ -1,5 +1,7 @@
 """This rank's share of a mesh, and the places at which it samples data."""
 
+from functools import cached_property
+
 import numpy as np
 
 from blochtorrey.discrete.mesh import Mesh
@@ -28,6 +30,11 @@ class Grid:
                 self.cells = RegionCells(region, mesh.walls.reflects, self.axes, self._own)
         # An array's averages would reach across a region's wall.
         self._averages = mesh.is_fitted and region is None
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """The share of each of this rank's cells that counts."""
+        return np.ones(self.layout.shape) if self.cells is None else self.cells.volumes
 
     def require_points(self) -> None:
         """Collective."""
@@ -86,6 +93,11 @@ class Grid:
         """1 at the unknowns next to a face, and 0 at the others."""
         size = self.layout.points[axis]
         return self.on_axis(axis, np.eye(1, size, side * (size - 1))[0])
+
+    def widths(self, axis: int) -> np.ndarray:
+        """Of the cells along an axis, in steps, if the outermost ones reached the faces."""
+        gaps = enumerate(self.axes[axis].gaps)
+        return sum(((gap - 0.5) * self.beside_face(axis, side) for side, gap in gaps), np.ones(()))
 
     def faces_alone(self, walls: Walls, at: Instants) -> np.ndarray:
         """Whole levels of results that hold the boundary values, and zero elsewhere."""

@@ -16,12 +16,11 @@ class Integral:
 
     def __init__(self, equation: Equation) -> None:
         self._grid, self._walls = equation.grid, equation.data.walls
-        self._sampled, cells = equation.timeline.main.sampled, equation.grid.cells
-        self._volumes = np.ones(equation.layout.shape) if cells is None else cells.volumes
+        self._sampled = equation.timeline.main.sampled
 
     def of(self, levels: range, values: np.ndarray | Expansion) -> np.ndarray:
         """Collective."""
-        grid, sums = self._grid, weighted_sums(values, self._volumes)
+        grid, sums = self._grid, weighted_sums(values, self._grid.volumes)
         if self._walls.values or self._walls.wall_value is not None:
             with shared_errors(grid.layout.comm):
                 for chunk in grid.layout.level_chunks(len(levels)):
@@ -49,9 +48,5 @@ class Integral:
         grid = self._grid
         is_here = grid.beside_face(axis, side).any()
         weights = grid.open_face(axis, side) * (grid.axes[axis].gaps[side] - 0.5) * is_here
-        for other in range(axis):  # an edge goes with the later of its two faces
-            ends = enumerate(grid.axes[other].gaps)
-            weights = weights * (
-                1 + sum((gap - 0.5) * grid.beside_face(other, s) for s, gap in ends)
-            )
-        return weights
+        # An edge goes with the later of its two faces.
+        return math.prod(map(grid.widths, range(axis)), start=weights)

@@ -29,7 +29,7 @@ def opening(grid: Grid, lines: Lines, number: int) -> Opening:
     """Collective."""
     layout, cells, axis = grid.layout, grid.cells, grid.axes[number]
     operator, is_cut = axis.operator, cells is not None and cells.reflects
-    volumes = np.ones(layout.shape) if cells is None else cells.volumes
+    volumes = grid.volumes
     counted = (volumes > 0).astype(float)
     has_next = 1 - grid.beside_face(number, 1) * (not operator.wraps)
     apertures = has_next * counted * layout.rolled(number, counted, -1)

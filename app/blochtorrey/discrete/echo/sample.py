@@ -26,8 +26,7 @@ class Sample:
         self.grid, self.layout, data = self.equation.grid, self.equation.layout, self.equation.data
         self.diffusion = self.equation.diffusion(self.equation.timeline.main.levels[:1])
         self.lines = TwistedLines(self.grid, self.diffusion.lines.operators, data.is_uniform)
-        cells = self.grid.cells
-        self._counted = np.ones(self.layout.shape, bool) if cells is None else cells.counted
+        self._counted = self.grid.volumes > 0
         rates = self._rates()
         self.least_rate = float(
             self.layout.reduce(rates.min(initial=1e300, where=self._counted), MPI.MIN)
@@ -98,12 +97,9 @@ class Sample:
             start = grid.patch(self.equation.timeline.main.levels[:1])
             is_good = density >= -1e-9 * density.max(initial=0)
             self.equation.data.initial.require(is_good, density, start, "a density, not negative")
-            volumes = np.ones(self.layout.shape) if grid.cells is None else grid.cells.volumes
+            volumes = grid.volumes
             inside = volumes if grid.cells is None else grid.cells.fractions
-        widened = math.prod(
-            1 + sum((gap - 0.5) * grid.beside_face(n, side) for side, gap in enumerate(axis.gaps))
-            for n, axis in enumerate(grid.axes)
-        )
+        widened = math.prod(map(grid.widths, range(len(grid.axes))))
         sums = [(density * volumes * widened).sum(), inside.sum(), volumes.sum()]
         mass, whole, counted = self.layout.reduce(sums)
         return density * volumes * (counted / whole / mass if mass > 0 else np.nan)

@@ -42,7 +42,7 @@ class ExchangeTerm(DiffusionTerm):
     ) -> None:
         super().__init__(grid, lines, kappa)
         self.openings, self.is_conservative = openings, is_conservative
-        self.volumes = np.ones(grid.layout.shape) if grid.cells is None else grid.cells.volumes
+        self.volumes = grid.volumes
         self._per_volume = (self.volumes > 0) / np.where(self.volumes > 0, self.volumes, 1)
         self._diagonals: dict[Lines, np.ndarray] = {}
         self.axes = [self._exchanges(axis) for axis in range(len(grid.axes))]
