@@ -95,3 +95,45 @@ def test_the_advised_grid_closes_a_thin_wall():
 def test_a_flux_that_the_region_does_not_reach():
     with pytest.warns(UserWarning, match="x_min.flux has no effect"):
         solve(closed(region="x > 0.5", boundary={"x_min": {"flux": 1}}), 8, 4)
+
+
+COATED = {"kappa": "where(x < 0.01, 0.01, 1)", "diffusion_form": "conservative"}
+
+
+def test_a_tolerance_finds_a_coating_on_a_face():
+    problem = closed(boundary={"x_min": 1, "x_max": 0}, initial=0, t_final=100, **COATED)
+    solution = solve(problem, tolerance=1e-2)
+    assert np.interp(0.5, solution.axes[0], solution.level(-1)) == pytest.approx(
+        0.5 / 1.99, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"),
+    [
+        (COATED, "kappa"),
+        ({"reaction": lambda u, x: -250 * u * (x < 0.004)}, "reaction"),
+        ({"region": "x < 0.9", "source": "1 + 100*(x > 0.896)"}, "source"),
+        ({"region": "x < 0.9", "t2": "where(x > 0.896, 0.001, 0.1)"}, "t2"),
+        ({"domain": SQUARE, "boundary": {"x_min": "1 + 5*(y < 0.006)"}}, "boundary.x_min"),
+        ({"kappa": "where(x < 0.3, 0.01, 1)*sqrt(x)"}, None),
+        (
+            {
+                "domain": SQUARE,
+                "region": "hypot(x, y) < 1",
+                "initial": "(hypot(x, y) < 1) + (x < y)",
+            },
+            None,
+        ),
+    ],
+)
+def test_a_layer_between_the_last_points_and_the_edge(keys, key):
+    problem = closed(**keys)
+    axes = [np.linspace(0, 1, 17)] * len(problem.domain)
+    texts = unseen_features(problem, axes, np.linspace(0, 1, 3))
+    assert [text.partition(" has a thin layer")[0] for text in texts] == ([key] if key else [])
+
+
+def test_a_source_between_closed_walls_for_too_long():
+    with pytest.warns(UserWarning, match="round-off may shift the mean"):
+        solve(closed(source=1e-14, t_final=1e14), 8, 4)

@@ -13,10 +13,10 @@ def has_sampled_jumps(problem: Problem) -> bool:
         fields += terms.kappa
     if walls.region is not None:  # there is no average beside its wall
         fields += [terms.initial, terms.source, *walls.fluxes.values()]
-    return any(map(_may_jump, filter(None, fields)))
+    return any(map(may_jump, filter(None, fields)))
 
 
-def _may_jump(field: Field) -> bool:
+def may_jump(field: Field) -> bool:
     if field.formula is None:
         return field.is_function and not SPACE.isdisjoint(field.variables)
     return any(node.operation in STEPS and node.names & SPACE for node in field.formula.tree.walk())

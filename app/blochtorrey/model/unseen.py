@@ -11,6 +11,7 @@ from blochtorrey.model.averaging.cover import Cover
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.features.array_pulses import Pulse, find_missed_pulse
 from blochtorrey.model.features.bumps import Bump, find_bumps
+from blochtorrey.model.features.edge_layers import about_edge_layer
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
 from blochtorrey.model.features.out_of_reach import (
@@ -21,6 +22,7 @@ from blochtorrey.model.features.out_of_reach import (
 from blochtorrey.model.features.suspects import find_suspects
 from blochtorrey.model.features.thin_walls import about_region
 from blochtorrey.model.fields import Field
+from blochtorrey.model.jumps import may_jump
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.problem import is_graded as has_graded_levels
 from blochtorrey.model.walls import Walls
@@ -79,6 +81,18 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
                 found.setdefault(field.key, unseen)
         elif field is not None and (pulse := find_missed_pulse(field, times)) is not None:
             found.setdefault(field.key, _of_array(field.key, pulse, times))
+    for field, fixed in [*fields, (terms.reaction, {})]:
+        # In a box, averages reach the faces, and uniform points are compared with fitted ones.
+        is_averaged = terms.walls.region is None and field in (
+            terms.source,
+            terms.initial,
+            terms.t2,
+            *terms.walls.fluxes.values(),
+        )
+        if field is not None and field.key not in found and may_jump(field) and not is_averaged:
+            with np.errstate(all="ignore"):
+                layer = about_edge_layer(field, axes, times, fixed, terms.walls.region)
+            found |= {field.key: Unseen(*layer)} if layer else {}
     return list(found.values())
 
 

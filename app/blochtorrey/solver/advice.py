@@ -12,7 +12,8 @@ from blochtorrey.discrete.steps import Instants
 from blochtorrey.errors import InputError
 from blochtorrey.model.examples import is_example
 from blochtorrey.model.fields import Field
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.time_scales import relaxation_time
 from blochtorrey.model.unseen import unseen_features
 from blochtorrey.model.walls import Face
 from blochtorrey.runtime.petsc import MPI, Comm, on_root, shared_errors
@@ -26,6 +27,7 @@ FITTED_ADVICE = (
     "the solution is not smooth at the faces, so its order in space is only beta/2; "
     'space_mesh = "fitted" (-space_mesh fitted) restores it at no cost'
 )
+_MOST_STIFFNESS = 1e12  # about the quickest mode's rate times the run's length
 _LEVELS_NEEDED = 5
 _LATE_SAMPLES = 24
 
@@ -37,7 +39,21 @@ def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
         return []
     unseen = on_root(comm, lambda: unseen_features(problem, points, times))
     ignored = None if problem.t2 is None else "t2 was ignored: only signal relaxes the solution"
-    return [*unseen, *filter(None, [mesh.timeline.warning, ignored])]
+    return [*unseen, *filter(None, [mesh.timeline.warning, ignored, _about_drift(problem, mesh)])]
+
+
+def _about_drift(problem: Problem, mesh: Mesh) -> str | None:
+    """Between closed walls nothing damps the round-off of the mean, unless the mass is known."""
+    terms = terms_of(problem)
+    if not terms.walls.is_closed or not (terms.has_inflow or terms.reaction):
+        return None
+    slowest = (problem.t_final / relaxation_time(problem)) ** problem.alpha
+    if slowest * max(mesh.sizes.nx) ** max(terms.beta) < _MOST_STIFFNESS:
+        return None
+    return (
+        "t_final is so long beside the time of diffusion that round-off may shift the mean of u "
+        "between closed walls; use a shorter t_final"
+    )
 
 
 def unreached_faces(equation: Equation) -> list[str]:
