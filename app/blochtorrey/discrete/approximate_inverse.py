@@ -5,14 +5,17 @@ A is whatever the caller's `Solves` invert: the time matrix, one level's part of
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.exact.choice import LevelSolver, level_solver
 from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
+from blochtorrey.numerics.time_matrix import BlockSolve
 
 
 class Solves(Protocol):
@@ -39,6 +42,7 @@ class ModeSolves:
 
     modes: Modes
     at_points: Callable[[np.ndarray, np.ndarray], None]
+    substitute: Callable[[np.ndarray, BlockSolve], None]  # as the time matrices do
     chunk: slice
     transpose: bool = False
     drops_constant: bool = False  # if the caller does, that mode may as well stay small
@@ -60,7 +64,10 @@ def level_solves(modes: Modes, level: slice, diagonal: float) -> ModeSolves:
     def divide(x: np.ndarray, shifts: np.ndarray) -> None:
         x /= diagonal + shifts
 
-    return ModeSolves(modes, divide, level)
+    def substitute(x: np.ndarray, solve: BlockSolve) -> None:
+        solve(x[None], np.full((1, 1), diagonal))
+
+    return ModeSolves(modes, divide, substitute, level)
 
 
 class BlendedInverse:
@@ -129,6 +136,21 @@ class ConservativeInverse:
         return np.add(first, defect, out=first)
 
 
+class ExactInverse:
+    """Substitution through the levels, each solved exactly on the whole grid. Collective."""
+
+    def __init__(self, term: DiffusionTerm, solver: LevelSolver) -> None:
+        self._layout, self._solver = term.grid.layout, solver
+
+    def apply(self, x: np.ndarray, solves: ModeSolves) -> np.ndarray:
+        whole, solve = (
+            self._layout.whole(x),
+            partial(self._solver.solve, transpose=solves.transpose),
+        )
+        solves.substitute(whole.reshape(len(x), -1), solve)
+        return self._layout.own(whole)
+
+
 class ClosedInverse:
     """Another inverse, with the mass solved for apart. Collective.
 
@@ -136,7 +158,7 @@ class ClosedInverse:
     times. Any slip between the mass and the rest would be magnified by as much.
     """
 
-    def __init__(self, term: DiffusionTerm, others: BlendedInverse | ConservativeInverse) -> None:
+    def __init__(self, term: DiffusionTerm, others: "ApproximateInverse") -> None:
         self._term, self._others = term, others
 
     def apply(self, x: np.ndarray, solves: ModeSolves) -> np.ndarray:
@@ -158,7 +180,7 @@ class ClosedInverse:
         return result
 
 
-ApproximateInverse = BlendedInverse | ConservativeInverse | ClosedInverse
+ApproximateInverse = BlendedInverse | ConservativeInverse | ExactInverse | ClosedInverse
 
 
 def in_any_medium(term: DiffusionTerm) -> BlendedInverse | ConservativeInverse:
@@ -170,7 +192,8 @@ def in_any_medium(term: DiffusionTerm) -> BlendedInverse | ConservativeInverse:
 
 def approximate_inverse(term: DiffusionTerm) -> ApproximateInverse:
     """For an A that acts alike on every point."""
-    inverse = in_any_medium(term)
+    solver = level_solver(term)
+    inverse = in_any_medium(term) if solver is None else ExactInverse(term, solver)
     return ClosedInverse(term, inverse) if needs_mass_apart(term) else inverse
 
 

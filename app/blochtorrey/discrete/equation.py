@@ -117,14 +117,12 @@ class Equation:
     def right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None = None
     ) -> np.ndarray:
-        """For the unknown u − `offset`, where that is one level."""
+        """For the unknown u − `offset`, where that is one level, but without its diffusion."""
         rhs = np.empty(system.shape)
         with logged("BTRightHandSide"):
             flat_offset = None if offset is None else offset.ravel()
             history.right_hand_side(system.levels, flat_offset, self.layout.by_level(rhs))
             self.add_forcing(window.instants, system.diffusion, rhs)
-        if offset is not None:
-            system.diffusion.add_product(slice(None), -offset, rhs)
         return rhs
 
     def add_forcing(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:

@@ -64,6 +64,13 @@ class Modes:
                     operation = modes.basis.to_modes if to_modes else modes.basis.to_points
                     layout.along(axis, operation, x[chunk], x[chunk])
 
+    def scale(self, x: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """Multiplies each mode of the levels `x` by its factor, in place. Collective."""
+        self.transform(x, to_modes=True)
+        x *= factors
+        self.transform(x, to_modes=False)
+        return x
+
     def diagonal(self) -> np.ndarray:
         values = self.diagonal_part[None].copy()
         for coupling in self.couplings:

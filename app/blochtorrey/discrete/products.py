@@ -9,6 +9,7 @@ import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.steps import Steps
+from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.thin import separated
 from blochtorrey.model.fields import Field
 from blochtorrey.model.separation import time_profiles
@@ -20,18 +21,20 @@ _LEAST_UNKNOWNS, _LEAST_LEVELS = 200_000, 16  # below which sampling every level
 
 
 def known_products(
-    equation: Equation, steps: Steps, history: History, is_offset: bool
+    steps: Steps, history: History, is_offset: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the known levels give, for the unknown u − u⁰ if it `is_offset`. Collective."""
-    layout, known = equation.layout, np.arange(steps.weights.degree)
+    """What the known levels give to the time term, for the unknown u − u⁰ if it `is_offset`."""
+    known = np.arange(steps.weights.degree)
     profiles = -steps.weights.block(np.array(steps.unknown), known)
     fields = np.array([history.level(number) for number in known])
-    if is_offset:
-        initial, diffused = fields[:1].reshape(1, *layout.shape), np.zeros((1, *layout.shape))
-        equation.diffusion(steps.sampled[1:]).add_product(slice(0, 1), -initial, diffused)
-        fields[1:] -= fields[0]
-        profiles[:, 0], fields[0] = 1, diffused.ravel()
-    return profiles, fields
+    return (profiles[:, 1:], fields[1:] - fields[0]) if is_offset else (profiles, fields)
+
+
+def outflow(diffusion: DiffusionTerm, level: np.ndarray) -> np.ndarray:
+    """What diffusion takes from one `level`. Collective."""
+    product = np.zeros(level.shape)
+    diffusion.add_product(slice(0, 1), level, product)
+    return product
 
 
 def profiles_of(
@@ -58,7 +61,7 @@ def forcing(equation: Equation, steps: Steps, levels: np.ndarray) -> np.ndarray:
 def thin_right_hand_side(
     equation: Equation, steps: Steps, history: History, is_offset: bool
 ) -> Expansion | None:
-    """Collective. None where the data don't separate, or little would be gained."""
+    """As `Equation.right_hand_side`. None unless the data separate, and much is gained."""
     data, count = equation.data, len(steps.unknown)
     is_large = count >= _LEAST_LEVELS and count * np.prod(equation.layout.points) >= _LEAST_UNKNOWNS
     if not is_large or data.kappa_varies_in_time:
@@ -67,7 +70,7 @@ def thin_right_hand_side(
     if spans is None or spans.shape[1] > count / 4:
         return None
     with logged("BTRightHandSide"):
-        parts = [known_products(equation, steps, history, is_offset)]
+        parts = [known_products(steps, history, is_offset)]
         if spans.size:
             parts.append(separated(spans, lambda levels: forcing(equation, steps, levels)))
     profiles, fields = np.hstack([p for p, _ in parts]), np.vstack([f for _, f in parts])

@@ -76,8 +76,8 @@ class ThinMatrix:
         while True:
             sizes = weights * np.sqrt(layout.reduce(np.einsum("ij,ij->i", rest, rest)))
             whole = np.hypot(sizes, weights * np.linalg.norm(shares, axis=1))
-            self._largest = max(self._largest, whole.max())
-            if not sizes.max() > 10 * _NEGLIGIBLE * self._largest:
+            self._largest = max(self._largest, whole.max(initial=0))
+            if not sizes.max(initial=0) > 10 * _NEGLIGIBLE * self._largest:
                 self.dropped = float(np.hypot(self.dropped, np.linalg.norm(sizes)))
                 return shares
             if len(self.fields) == self._most:

@@ -26,6 +26,10 @@ class Expansion:
             values += self.offset
         return values
 
+    def plus(self, function: np.ndarray, field: np.ndarray) -> "Expansion":
+        fields = np.concatenate([self.fields, field.reshape(1, *self.fields.shape[1:])])
+        return Expansion(np.column_stack([self.functions, function]), fields, self.offset)
+
 
 def weighted_sums(levels: np.ndarray | Expansion, weights: np.ndarray) -> np.ndarray:
     """For each level, the sum over its points of its values times `weights`."""

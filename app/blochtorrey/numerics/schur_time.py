@@ -4,6 +4,7 @@ import numpy as np
 
 from blochtorrey.numerics.caputo import CaputoWeights
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
+from blochtorrey.numerics.time_matrix import BlockSolve
 
 
 class SchurTimeMatrix:
@@ -46,12 +47,10 @@ class SchurTimeMatrix:
         scale: np.ndarray | None = None,
         extra: np.ndarray | float = 0.0,
     ) -> None:
-        # A reaction is the same at all times here, and only a multiple of I suits every basis.
-        matrix = (self._matrix.T if transpose else self._matrix) + np.max(extra) * np.eye(self.size)
+        matrix = self._shifted(transpose, extra)
         for tile in spans(x.shape[1], max(CHUNK_ELEMENTS // self.size, 2048)):
             y, shift = x[:, tile] * (1.0 if scale is None else scale[tile]), shifts[tile]
-            for rows in self._blocks if transpose else self._blocks[::-1]:
-                known = slice(0, rows.start) if transpose else slice(rows.stop, self.size)
+            for rows, known in self._in_turn(transpose):
                 rest = y[rows] - matrix[rows, known] @ y[known]
                 if len(rest) == 1:
                     np.divide(rest, matrix[rows, rows] + shift, out=y[rows])
@@ -61,3 +60,21 @@ class SchurTimeMatrix:
                 rest /= first * second - b * c
                 y[rows] = second * rest[0] - b * rest[1], first * rest[1] - c * rest[0]
             out[:, tile] = y
+
+    def substitute(
+        self, x: np.ndarray, solve: BlockSolve, transpose: bool, extra: np.ndarray | float = 0.0
+    ) -> None:
+        matrix = self._shifted(transpose, extra)
+        for rows, known in self._in_turn(transpose):
+            x[rows] -= matrix[rows, known] @ x[known]
+            solve(x[rows], matrix[rows, rows])
+
+    def _shifted(self, transpose: bool, extra: np.ndarray | float) -> np.ndarray:
+        """A reaction is the same at all times here, and only a multiple of I suits every basis."""
+        return (self._matrix.T if transpose else self._matrix) + np.max(extra) * np.eye(self.size)
+
+    def _in_turn(self, transpose: bool) -> list[tuple[slice, slice]]:
+        """Each block's rows, and those that are solved before them."""
+        if transpose:
+            return [(rows, slice(0, rows.start)) for rows in self._blocks]
+        return [(rows, slice(rows.stop, self.size)) for rows in self._blocks[::-1]]

@@ -4,7 +4,7 @@ Arrays are contiguous and indexed [level, column]. The work is done by the compi
 the same recurrence in NumPy where the package was installed without a C compiler.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,9 @@ except ImportError:
 
 _COLUMNS = 2048
 _NOTHING = np.zeros(0)
+
+# Overwrites some levels with their solution, given A's square block among them.
+BlockSolve = Callable[[np.ndarray, np.ndarray], None]
 
 
 def kernel_name() -> str:
@@ -84,6 +87,15 @@ class TimeMatrix:
     ) -> None:
         """The same with (A + diag(extra) + shifts[k] I)⁻¹. Here `out` may be `x`."""
         self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, True)
+
+    def substitute(
+        self, x: np.ndarray, solve: BlockSolve, transpose: bool, extra: np.ndarray | float = 0.0
+    ) -> None:
+        """Overwrites `x` like `solve`, but leaves each level's own system to the caller."""
+        diagonal = self.diagonal + extra
+        for j, history in _histories(self._backward if transpose else self._forward, x):
+            x[j] -= history
+            solve(x[j : j + 1], diagonal[j].reshape(1, 1))
 
     def add_solved(
         self,

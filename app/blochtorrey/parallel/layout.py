@@ -174,6 +174,16 @@ class Layout:
         for place, piece in zip(places, np.split(buffer, np.cumsum(counts)[:-1]), strict=False):
             place[...] = piece.reshape(place.shape)
 
+    def whole(self, x: np.ndarray) -> np.ndarray:
+        """The levels `x` on the whole grid, as a new array on every rank."""
+        out = np.empty((len(x), *self.points))
+        self.collect(x, out, everywhere=True)
+        return out
+
+    def own(self, whole: np.ndarray) -> np.ndarray:
+        """This rank's box of levels on the whole grid."""
+        return np.ascontiguousarray(whole[(slice(None), *self.box)])
+
     def spread(self, whole: np.ndarray | None, out: np.ndarray) -> None:
         """Gives every rank, in `out`, its box of the levels that rank 0 has in `whole`."""
         sent = None

@@ -198,7 +198,4 @@ class RightHoldingFrame(Frame):
         return self.layout.norm(self.system.diagonal() * self.leave(x.copy()))
 
     def _apply_right(self, box: np.ndarray) -> np.ndarray:
-        self.modes.transform(box, to_modes=True)
-        box /= self.modes.root
-        self.modes.transform(box, to_modes=False)
-        return box
+        return self.modes.scale(box, 1 / self.modes.root)

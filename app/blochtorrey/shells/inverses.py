@@ -14,10 +14,11 @@ from blochtorrey.discrete.approximate_inverse import (
     approximate_inverse,
     needs_mass_apart,
 )
+from blochtorrey.discrete.exact.choice import has_level_solver
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
-from blochtorrey.numerics.time_matrix import TimeMatrix
+from blochtorrey.numerics.time_matrix import BlockSolve, TimeMatrix
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import logged
 from blochtorrey.shells.choices import Bilateral, basis_bytes
@@ -47,7 +48,9 @@ class Inverses:
         self._stiff: StiffInverse | None = None
         bases_used = ",".join(dict.fromkeys(self.modes.names))
         self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
-        if has_exchanges and system.grid.cells is None:
+        if has_level_solver(system.diffusion):
+            self.details.append("widely varying kappa: each level is solved exactly")
+        elif has_exchanges and system.grid.cells is None:
             self.details.append("conservative kappa: two inverses around a product with 1/kappa")
         elif len(blend) > 1:
             self.details.append(f"variable kappa: a blend of {len(blend)} constants")
@@ -113,24 +116,22 @@ class Inverses:
         transpose: bool,
     ) -> None:
         """P_l⁻¹ alone is P_r times the whole inverse."""
+        modes, extra = self.modes, self._reaction_shifts()
 
-        def times_right(values: np.ndarray) -> np.ndarray:
-            self.modes.transform(values, to_modes=True)
-            values *= self.modes.root
-            self.modes.transform(values, to_modes=False)
-            return values
-
-        def solve(values: np.ndarray, shifts: np.ndarray) -> None:
+        def at_points(values: np.ndarray, shifts: np.ndarray) -> None:
             rows = values.reshape(len(values), shifts.size)
             with logged("BTTimeSolve", self._time.flops_per_column * rows.shape[1]):
-                self._time.solve(
-                    rows, rows, transpose, shifts.ravel(), None, self._reaction_shifts()
-                )
+                self._time.solve(rows, rows, transpose, shifts.ravel(), None, extra)
 
-        source = times_right(x.copy()) if transpose and not right else x
-        out[...] = inverse.apply(source, ModeSolves(self.modes, solve, slice(None), transpose))
+        def substitute(rows: np.ndarray, solve: BlockSolve) -> None:
+            with logged("BTTimeSolve"):
+                self._time.substitute(rows, solve, transpose, extra)
+
+        source = modes.scale(x.copy(), modes.root) if transpose and not right else x
+        solves = ModeSolves(modes, at_points, substitute, slice(None), transpose)
+        out[...] = inverse.apply(source, solves)
         if not (transpose or right):
-            times_right(out)
+            modes.scale(out, modes.root)
 
     def _reaction_shifts(self) -> np.ndarray | float:
         """A strong growth term must not cancel the diagonal."""

@@ -11,14 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from blochtorrey.discrete.approximate_inverse import in_any_medium
-from blochtorrey.discrete.echo.eigenvectors import OWN_BASIS
+from blochtorrey.discrete.echo.sample import Sample
 from blochtorrey.discrete.echo.terms import PhasedTimeTerm, TwistedDiffusion, as_complex, as_real
 from blochtorrey.discrete.echo.twist import TwistedModes
+from blochtorrey.discrete.exact.choice import LevelSolver, level_solver
+from blochtorrey.discrete.exact.eigenvectors import eigenvectors_of
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.runtime.petsc import logged
 from blochtorrey.shells.frames import Frame
 
+OWN_BASIS = "own"  # stands for the diffusion term's eigenvectors among the names of bases
 _BLOCK = 8  # levels whose past is summed in one product
 LevelSolve = Callable[[int, np.ndarray, float], None]  # a level, its values, and A's diagonal there
 
@@ -30,9 +33,9 @@ class MarchInverse:
         self.frame, time, diffusion = frame, frame.system.time, frame.system.diffusion
         assert isinstance(time, PhasedTimeTerm) and isinstance(diffusion, TwistedDiffusion)
         self._time, self._diffusion, sample = time, diffusion, diffusion.sample
-        self._eigenvectors = sample.eigenvectors if OWN_BASIS in frame.bases else None
-        self.details = ["a march through the levels, with the diffusion term's own eigenvectors"]
-        if self._eigenvectors is None:
+        self._exact = _exact_solver(sample, frame.bases)
+        self.details = ["a march through the levels, each solved exactly"]
+        if self._exact is None:
             self._modes = TwistedModes(sample.lines, frame.bases, diffusion.kappa.means)
             self._inverse = in_any_medium(sample.diffusion)
             self.details = [f"a march through the levels; basis: {frame.bases[0]}"]
@@ -46,18 +49,26 @@ class MarchInverse:
             return
         source, target = as_complex(self.frame.read(x)), self.frame.target(y)
         with logged("BTTimeSolve"):
-            if (exact := self._eigenvectors) is not None:
+            if (exact := self._exact) is not None:
                 as_complex(target)[...] = source
                 _march(
                     self._time,
                     as_complex(target),
-                    lambda _, v, a: exact.solve(v, a, transpose),
+                    lambda _, v, a: exact.solve(v, np.full((1, 1), a), transpose),
                     transpose,
                 )
             else:
                 solves = _PhasedSolves(self._time, self._diffusion, self._modes, transpose)
                 as_complex(target)[...] = self._inverse.apply(source, solves)
         self.frame.write(target, y)
+
+
+def _exact_solver(sample: Sample, bases: tuple[str, ...]) -> LevelSolver | None:
+    """A twist would change the diffusion term from level to level."""
+    if OWN_BASIS in bases:
+        return eigenvectors_of(sample.diffusion)
+    is_twisted = any(axis.operator.wraps for axis in sample.grid.axes)
+    return None if is_twisted or sample.layout.comm.size > 1 else level_solver(sample.diffusion)
 
 
 @dataclass(frozen=True)

@@ -44,11 +44,9 @@ class StiffInverse:
         source = x * (after if transpose else before)
         out[...] = 0
         for weights, shift in self._terms:
-            term = weights * source
-            self._modes.transform(term, to_modes=True)
-            term /= self._modes.eigenvalues + shift
-            self._modes.transform(term, to_modes=False)
-            out += weights * term
+            out += weights * self._modes.scale(
+                weights * source, 1 / (self._modes.eigenvalues + shift)
+            )
         out *= before if transpose else after
         if self._cells is not None:
             out += self._of_cut_cells * x

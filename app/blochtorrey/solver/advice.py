@@ -43,12 +43,16 @@ def data_warnings(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
 
 
 def _about_drift(problem: Problem, mesh: Mesh) -> str | None:
-    """Between closed walls nothing damps the round-off of the mean, unless the mass is known."""
+    """Between closed walls nothing damps the round-off of the mean. Where the mass is solved for
+    apart, only that of the inflow is left, which shows if its parts cancel."""
     terms = terms_of(problem)
-    if not terms.walls.is_closed or not (terms.has_inflow or terms.reaction):
+    has_one_shape = len(set(terms.kappa)) == 1 and not terms.kappa_varies_in_time
+    conserves = terms.is_conservative or has_one_shape or not terms.kappa_varies
+    is_apart = conserves and terms.reaction is None
+    if not terms.walls.is_closed or (is_apart and not terms.has_inflow):
         return None
     slowest = (problem.t_final / relaxation_time(problem)) ** problem.alpha
-    if slowest * max(mesh.sizes.nx) ** max(terms.beta) < _MOST_STIFFNESS:
+    if slowest * (1 if is_apart else max(mesh.sizes.nx) ** max(terms.beta)) < _MOST_STIFFNESS:
         return None
     return (
         "t_final is so long beside the time of diffusion that round-off may shift the mean of u "

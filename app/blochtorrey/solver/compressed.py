@@ -24,6 +24,7 @@ from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged, on_root
 from blochtorrey.solver.linear import LinearSolver
+from blochtorrey.solver.mass_balance import masses_of, with_masses
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 from blochtorrey.solver.stage import Stage
 from blochtorrey.solver.windows import Timer
@@ -58,13 +59,14 @@ class CompressedSolver:
         self._instants = steps.sampled[steps.unknown.start :]
         self._diffusion = equation.diffusion(self._instants)
         self._time = TimeMatrix(steps.weights, steps.unknown)
+        self._whole = System(equation.grid, TimeTerm(self._time, self._layout), self._diffusion)
         self._initial = history.level(0).reshape(1, *self._layout.shape)
         self._slope = self._reaction_slope()
 
     def solve(self, clock: Clock, timer: Timer) -> tuple[Expansion, Outcome]:
         assert self._stage.compressed is not None
         with timer("setup"), logged("BTRightHandSide"):
-            rhs = self._right_hand_side()
+            rhs, masses = self._right_hand_side()
         rtol, iterations = self._stage.rtol, 0
         for tolerance in (rtol / 4, rtol / 1000):
             with ExitStack() as cleanup:
@@ -77,9 +79,8 @@ class CompressedSolver:
                     projected = basis.projection @ rhs.profiles
                 with timer("solve"):
                     shape = (len(projected), *self._layout.shape)
-                    fields, outcome = solver.solve(
-                        (projected @ rhs.fields).reshape(shape), not self._equation.data.has_inflow
-                    )
+                    no_mass = None if masses is None else np.zeros(len(projected))
+                    fields, outcome = solver.solve((projected @ rhs.fields).reshape(shape), no_mass)
             outcome.iterations = iterations = iterations + outcome.iterations
             outcome.time_functions = len(fields)
             values = Expansion(basis.functions, fields, self._initial)
@@ -96,11 +97,14 @@ class CompressedSolver:
                 if outside <= allowed:
                     outcome.residual_norm = math.hypot(outcome.residual_norm, outside)
                     self._require_linear_reaction(values)
+                    if masses is not None and self._equation.data.has_inflow:
+                        values = with_masses(self._whole, values, masses)
                     return values, outcome
             del values, fields
         raise NotCompressible("the true residual stayed above the tolerance")
 
-    def _right_hand_side(self) -> ThinMatrix:
+    def _right_hand_side(self) -> tuple[ThinMatrix, np.ndarray | None]:
+        """Also the masses of the solution's levels."""
         equation, steps, data = self._equation, self._steps, self._equation.data
         rhs = ThinMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
         spans = products.profiles_of(
@@ -111,15 +115,19 @@ class CompressedSolver:
                 rhs.add_levels(self._forcing)
             elif spans.size:
                 rhs.add_product(*separated(spans, self._forcing))
-            rhs.add_product(
-                *products.known_products(equation, steps, self._history, is_offset=True)
+            rhs.add_product(*products.known_products(steps, self._history, is_offset=True))
+            so_far = Expansion(
+                rhs.profiles, rhs.fields.reshape(len(rhs.fields), *self._layout.shape)
             )
+            masses = masses_of(self._whole, so_far) if self._slope is None else None
+            outflow = products.outflow(self._diffusion, self._initial)
+            rhs.add_product(-np.ones((self._time.size, 1)), self._layout.by_level(outflow))
         except TooManyFields:
             raise NotCompressible("the data are not a short sum of products in t and x") from None
         # Norms of such data would underflow or overflow. No data at all are quickly solved anyway.
         if not 1e-100 < np.linalg.norm(rhs.profiles) < 1e100:
             raise NotCompressible("the data are zero, or of an extreme size")
-        return rhs
+        return rhs, masses
 
     def _forcing(self, levels: np.ndarray) -> np.ndarray:
         out = products.forcing(self._equation, self._steps, levels)

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 
 from blochtorrey.discrete.diffusivity import Contrast
-from blochtorrey.discrete.echo import eigenvectors
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, Terms, terms_of
 from blochtorrey.runtime.options import Options
+from blochtorrey.shells.march_inverse import OWN_BASIS
 from blochtorrey.solver.footprint import Footprint
 from blochtorrey.solver.method import Choice, Defaults
 from blochtorrey.solver.stage import Stage
@@ -16,6 +16,7 @@ from blochtorrey.solver.stage import Stage
 _LEVEL_POINTS = 2**13  # in a level of all the measurements that are solved together
 _WINDOW_POINTS, _LEAST_WINDOW, _MOST_WINDOW = 2**18, 8, 96
 _LARGEST_EIGEN = 2048
+_MOST_OWN = 600  # points, beyond which eigenvectors cost more than the iterations that they save
 _METHODS = ("ksp_type", "pc_type", "pc_python_type", "solver")
 
 
@@ -35,7 +36,7 @@ def echo_method(
             raise InputError(f"signal has no {options.label(name)}; split the scheme instead")
     points = math.ceil(math.prod(mesh.points) / ranks)
     data, asked = terms_of(problem), options.raw("pc_bilateral_basis").lower()
-    has_own = asked != "sine" and eigenvectors.are_quicker(data, mesh, ranks)
+    has_own = asked != "sine" and _has_quick_eigenvectors(data, mesh, ranks)
     together = min(max(_LEVEL_POINTS // points, 1), count)
     window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
     basis = "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
@@ -60,7 +61,7 @@ def echo_method(
     elif options.raw("window").lower() == "auto":
         stage = replace(stage, window=min(window, stage.window))
     if has_own and stage.bases:
-        stage = replace(stage, bases=(eigenvectors.OWN_BASIS,) * len(stage.bases))
+        stage = replace(stage, bases=(OWN_BASIS,) * len(stage.bases))
     # No frame of modes serves all the levels, even where κ is constant.
     uneven = {
         c: replace(stage.krylov[c], may_split=False) for c in (Contrast.MODERATE, Contrast.HIGH)
@@ -68,3 +69,12 @@ def echo_method(
     stage = replace(stage, krylov={**uneven, Contrast.NONE: uneven[Contrast.MODERATE]})
     # A value is two numbers, and the phases take half as much again as the vectors of `solve`.
     return EchoMethod(stage, together, Footprint(problem, mesh, ranks, copies=3 * together))
+
+
+def _has_quick_eigenvectors(data: Terms, mesh: Mesh, ranks: int) -> bool:
+    """Of the whole diffusion term. A twist would change them from level to level, and axes with
+    pointwise κ of their own make the term unsymmetric."""
+    is_small = ranks == 1 and math.prod(mesh.points) <= _MOST_OWN
+    is_twisted = any(axis.operator.wraps for axis in mesh.axes)
+    is_symmetric = data.is_conservative or not data.kappa_varies or len(set(data.kappa)) == 1
+    return is_small and is_symmetric and not (is_twisted or data.is_homogeneous)

@@ -45,13 +45,13 @@ class LinearSolver:
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
     def solve(
-        self, rhs: np.ndarray | Expansion, has_no_mass: bool = False
+        self, rhs: np.ndarray | Expansion, masses: np.ndarray | None = None
     ) -> tuple[np.ndarray, Outcome]:
-        """The solution on the grid. `rhs` is overwritten. `has_no_mass` is as in `MassBalance`."""
+        """The solution on the grid. `rhs` is overwritten. `masses` are from `masses_of`."""
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
         self._watch.norms.clear()
-        balance = MassBalance(self._system, rhs, has_no_mass)
+        balance = MassBalance(self._system, rhs, masses)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
             b, x = frame.wrap(known), frame.wrap(entries)

@@ -15,24 +15,35 @@ from blochtorrey.shells.frames import Frame, ModeFrame
 _STIFF = 1e4  # diffusion over the time term, below which round-off moves no mass to speak of
 
 
-class MassBalance:
-    """Collective, and it changes `rhs`. A pointwise κ conserves ∫u/κ, which then counts as mass.
+def masses_of(system: System, rhs: np.ndarray | Expansion) -> np.ndarray | None:
+    """Of each level of the solution, or None if they need no care. Collective.
 
-    `has_no_mass` says that the solution is a change in u, and that nothing flows in.
+    `rhs` should not yet hold an offset's diffusion, whose round-off could swamp a slow inflow.
     """
+    if not _is_needed(system):
+        return None
+    masses = system.layout.reduce(weighted_sums(rhs, _weights(system)))[:, None]
+    system.time.matrix.solve(masses, masses, False, np.zeros(1))
+    return masses[:, 0]
 
-    def __init__(self, system: System, rhs: np.ndarray | Expansion, has_no_mass: bool) -> None:
-        self._layout, self._masses = system.layout, None
-        if not _is_needed(system):
-            return
-        weights = system.diffusion.symmetriser(slice(0, 1))
-        self._weights = np.broadcast_to(weights, (1, *self._layout.shape))[0]
-        self._masses = np.zeros((system.levels, 1))
-        if not has_no_mass:
-            self._masses[:, 0] = self._layout.reduce(weighted_sums(rhs, self._weights))
-            system.time.matrix.solve(self._masses, self._masses, False, np.zeros(1))
-        fields = rhs if isinstance(rhs, np.ndarray) else rhs.fields
-        self._shift(fields, np.zeros(len(fields)))
+
+def with_masses(system: System, levels: Expansion, masses: np.ndarray) -> Expansion:
+    """`levels` with those masses added, evenly in space. Collective."""
+    weights = _weights(system)
+    return levels.plus(masses / (system.layout.reduce(weights.sum()) or 1), weights > 0)
+
+
+class MassBalance:
+    """Takes the mass out of `rhs`, unless `masses` is None. Every method is collective."""
+
+    def __init__(
+        self, system: System, rhs: np.ndarray | Expansion, masses: np.ndarray | None
+    ) -> None:
+        self._layout, self._masses = system.layout, masses
+        if masses is not None:
+            self._weights = _weights(system)
+            fields = rhs if isinstance(rhs, np.ndarray) else rhs.fields
+            self._shift(fields, np.zeros(len(fields)))
 
     def clear(self, frame: Frame, residual: np.ndarray) -> None:
         """Takes out of a residual's entries the part that `restore` will mend."""
@@ -43,7 +54,7 @@ class MassBalance:
 
     def restore(self, values: np.ndarray) -> None:
         if self._masses is not None:
-            self._shift(values, self._masses[:, 0])
+            self._shift(values, self._masses)
 
     def _shift(self, values: np.ndarray, masses: np.ndarray) -> None:
         layout, weights = self._layout, self._weights
@@ -51,6 +62,12 @@ class MassBalance:
         np.add(
             values, layout.per_level(masses - found) / (total or 1), out=values, where=weights > 0
         )
+
+
+def _weights(system: System) -> np.ndarray:
+    """A pointwise κ conserves ∫u/κ, which then counts as mass."""
+    weights = system.diffusion.symmetriser(slice(0, 1))
+    return np.broadcast_to(weights, (1, *system.layout.shape))[0]
 
 
 def _is_needed(system: System) -> bool:

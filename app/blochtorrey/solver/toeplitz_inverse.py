@@ -15,11 +15,12 @@ class ToeplitzInverse:
         self._layout = layout = system.layout
         unit = system.grid.on_axis(0, np.eye(1, layout.points[0])[0])[None]
         own, self._outcome = solver.solve(unit.copy())
-        column = np.empty((1, *layout.points))
-        layout.collect(own, column, everywhere=True)
+        column = layout.whole(own)
         self._inverse = None if self._outcome.failure else GohbergSemencul(column[0])
 
-    def solve(self, rhs: np.ndarray, has_no_mass: bool = False) -> tuple[np.ndarray, Outcome]:
+    def solve(
+        self, rhs: np.ndarray, masses: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Outcome]:
         """Every step has the outcome of that one solve."""
         level = np.zeros_like(rhs)
         if self._inverse is not None:

@@ -6,15 +6,17 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation, Window
-from blochtorrey.discrete.products import thin_right_hand_side
+from blochtorrey.discrete.products import outflow, thin_right_hand_side
 from blochtorrey.discrete.steps import Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.valued_axis import ValuedAxis
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.linear import LinearSolver
 from blochtorrey.solver.march import March, Stretch
+from blochtorrey.solver.mass_balance import masses_of
 from blochtorrey.solver.nonlinear.branch import Branch
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.nonlinear.window import solve_with_reaction
@@ -62,18 +64,14 @@ class WindowSolver:
             system, offset = self._system(window), self._offset(window, history)
             if equation.data.reaction is None and self._linear is None:
                 self._linear = self._linear_solver(system)
-            thin = None
-            if isinstance(self._linear, LinearSolver) and levels == history.levels:
-                thin = thin_right_hand_side(equation, self._steps, history, offset is not None)
-            if thin is None:
-                rhs = equation.right_hand_side(window, system, history, offset)
+            rhs, masses = self._right_hand_side(window, system, history, offset)
         with self._timer("solve"):
             if self._linear is not None:
-                has_no_mass = offset is not None and not equation.data.has_inflow
-                values, outcome = self._linear.solve(rhs if thin is None else thin, has_no_mass)  # type: ignore[arg-type]
+                values, outcome = self._linear.solve(rhs, masses)  # type: ignore[arg-type]
                 if offset is not None:
                     values += offset
             else:
+                assert isinstance(rhs, np.ndarray)
                 task = NonlinearWindow(equation, window, system, rhs, previous, offset)
                 values, outcome = solve_with_reaction(
                     task, history, self._branch, self._stage, self._clock
@@ -83,6 +81,23 @@ class WindowSolver:
             if levels != history.levels:
                 outcome.failure = f"at t = {window.instants.times[0]:.4g}, {outcome.failure}"
         return values, outcome
+
+    def _right_hand_side(
+        self, window: Window, system: System, history: History, offset: np.ndarray | None
+    ) -> tuple[np.ndarray | Expansion, np.ndarray | None]:
+        """For the unknown u − `offset`, and the masses of that unknown's levels."""
+        equation, is_linear = self._equation, isinstance(self._linear, LinearSolver)
+        rhs: np.ndarray | Expansion | None = None
+        if is_linear and window.levels == history.levels:
+            rhs = thin_right_hand_side(equation, self._steps, history, offset is not None)
+        if rhs is None:
+            rhs = equation.right_hand_side(window, system, history, offset)
+        masses = masses_of(system, rhs) if is_linear else None
+        if offset is not None and isinstance(rhs, Expansion):
+            rhs = rhs.plus(-np.ones(len(rhs)), outflow(system.diffusion, offset))
+        elif offset is not None and isinstance(rhs, np.ndarray):
+            system.diffusion.add_product(slice(None), -offset, rhs)
+        return rhs, masses
 
     def _offset(self, window: Window, history: History) -> np.ndarray | None:
         """The unknown is u less this level; the paper's own systems have none.

@@ -1,11 +1,9 @@
 """The sample in the scanner, on a grid: all that its measurements have in common."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.echo.eigenvectors import Eigenvectors
 from blochtorrey.discrete.echo.twist import TwistedLines
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
@@ -45,10 +43,6 @@ class Sample:
         # Φ is constant along these, so one transform serves all the levels.
         wrapping = [number for number, axis in enumerate(self.grid.axes) if axis.operator.wraps]
         self.steady_axes = [] if self._most_extra else wrapping
-
-    @cached_property
-    def eigenvectors(self) -> Eigenvectors:
-        return Eigenvectors(self.diffusion)
 
     def initial(self, count: int) -> np.ndarray:
         """w at t = 0, for `count` measurements."""

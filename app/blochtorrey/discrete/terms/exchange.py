@@ -130,9 +130,7 @@ class ExchangeTerm(DiffusionTerm):
         links = np.zeros((1, *layout.shape)) if parts.links is None else parts.links
         by_point = (parts.outer, parts.own, links, layout.rolled(axis, links, 1))
         outer, own, ahead, behind = map(order.by_point, by_point)
-        s = np.zeros((1 if parts.s is None else len(parts.s), *layout.points))
-        if parts.s is not None:
-            layout.collect(parts.s, s, everywhere=True)
+        s = np.zeros((1, *layout.points)) if parts.s is None else layout.whole(parts.s)
         s = s.reshape(len(s), -1).T
 
         def values(at: LineRows, part: slice) -> np.ndarray:

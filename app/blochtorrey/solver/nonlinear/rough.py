@@ -108,10 +108,7 @@ class _RoughSteps:
             if is_alone and stiffness > _STIFF * diagonal * task.system.kappa.row_scale_range[1]:
                 break
             if self._inverse is None:
-                defect *= scale
-                modes.transform(defect, to_modes=True)
-                defect /= modes.eigenvalues + stiffness
-                modes.transform(defect, to_modes=False)
+                defect = modes.scale(scale * defect, 1 / (modes.eigenvalues + stiffness))
             else:
                 steepest = layout.largest(diagonal + np.abs(slope))
                 defect = self._descent(self._inverse, level, defect, steepest)
