@@ -1,5 +1,6 @@
 """The difference between solutions on different points."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,11 @@ from blochtorrey.model.walls import Face
 from blochtorrey.numerics.chunks import as_lines
 
 _STENCIL = 4
+_LEANS = (
+    -2,
+    0,
+    2,
+)  # in points: a stencil that ends before the place, lies around it, or starts after
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,7 @@ class Picture:
 
     axes: tuple[Axis, ...]
     u: np.ndarray
+    has_kinks: bool = False
 
 
 def difference(a: Picture, b: Picture) -> float:
@@ -32,26 +39,39 @@ def difference(a: Picture, b: Picture) -> float:
 
 def largest_difference(coarse: Picture, fine: Picture) -> float:
     """NaN if they have no point in common."""
-    u = _on_axes(fine, coarse.axes, _STENCIL)
-    if np.isfinite(u).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
-        u = np.where(np.isnan(u), _on_axes(fine, coarse.axes, 2), u)
+    centred = (0,) * len(coarse.axes)
+
+    def gaps(stencil: int, leans: tuple[int, ...]) -> np.ndarray:
+        return np.abs(_on_axes(fine, coarse.axes, stencil, leans) - coarse.u)
+
+    least = gaps(_STENCIL, centred)
+    if np.isfinite(least).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
+        least = np.where(np.isnan(least), gaps(2, centred), least)
+    # Interpolation across a kink has only first order, but some stencil lies on one side of it.
+    for leans in itertools.product(_LEANS, repeat=len(centred)) if fine.has_kinks else ():
+        least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, leans)))
     inside = (slice(None), *(axis.unknown for axis in coarse.axes))
-    return float(np.fmax.reduce(np.abs(u - coarse.u)[inside], axis=None))
+    return float(np.fmax.reduce(least[inside], axis=None))
 
 
-def _on_axes(picture: Picture, axes: tuple[Axis, ...], stencil: int) -> np.ndarray:
+def _on_axes(
+    picture: Picture, axes: tuple[Axis, ...], stencil: int, leans: tuple[int, ...]
+) -> np.ndarray:
     u = picture.u
     for number, (source, target) in enumerate(zip(picture.axes, axes, strict=True)):
         if np.array_equal(source.points, target.points):
             continue
         lines = np.moveaxis(as_lines(np.ascontiguousarray(u), number + 1), 1, 0)
-        moved = _to_points(source, target.points, lines.reshape(len(lines), -1), stencil)
+        rows = lines.reshape(len(lines), -1)
+        moved = _to_points(source, target.points, rows, stencil, leans[number])
         shape = (*u.shape[: number + 1], len(moved), *u.shape[number + 2 :])
         u = np.moveaxis(moved.reshape(len(moved), *lines.shape[1:]), 0, 1).reshape(shape)
     return u
 
 
-def _to_points(axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int) -> np.ndarray:
+def _to_points(
+    axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int, lean: int
+) -> np.ndarray:
     """Interpolates the rows of `values`, one per point of `axis`, to points of the same span.
 
     What is interpolated is smooth even at valued faces: u, less the steady state between their
@@ -79,7 +99,8 @@ def _to_points(axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int)
 
     inner = source[axis.unknown]
     smooth = (values[axis.unknown] - steady(inner)) / layer(inner)
-    return cusps + steady(target) + layer(target) * (_lagrange(inner, target, stencil) @ smooth)
+    weights = _lagrange(inner, target, stencil, lean)
+    return cusps + steady(target) + layer(target) * (weights @ smooth)
 
 
 def _cusp(distance: np.ndarray, half: float) -> np.ndarray:
@@ -87,9 +108,9 @@ def _cusp(distance: np.ndarray, half: float) -> np.ndarray:
     return distance ** (2 * half - 1) * (1 - distance**2) ** 4
 
 
-def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int) -> sparse.csr_array:
+def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int, lean: int) -> sparse.csr_array:
     size = min(stencil, len(nodes))
-    first = np.clip(np.searchsorted(nodes, wanted) - size // 2, 0, len(nodes) - size)
+    first = np.clip(np.searchsorted(nodes, wanted) - size // 2 + lean, 0, len(nodes) - size)
     near = first[:, None] + np.arange(size)
     weights = np.ones(near.shape)
     for i in range(size):

@@ -8,6 +8,7 @@ import numpy as np
 
 from blochtorrey.accuracy.difference import Picture, difference
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.model.jumps import has_kinks
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.clock import TIME_LIMIT
@@ -51,6 +52,7 @@ class Trials:
         self.problem, self._comm = replace(problem, times=tuple(self.times), exact=None), comm
         self._deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
         self._pictures: dict[Trial, Picture | None] = {}
+        self._has_kinks = has_kinks(problem)
         self.decay = 1.0  # the largest |u| at those times, over the largest at any
 
     def seconds_left(self) -> float:
@@ -64,7 +66,7 @@ class Trials:
         """Takes a solution that is at hand for that of `trial`."""
         indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
         u = record.levels.collect(indices, everywhere=False)
-        self._pictures[trial] = None if u is None else Picture(record.mesh.axes, u)
+        self._pictures[trial] = None if u is None else Picture(record.mesh.axes, u, self._has_kinks)
         size = self._comm.bcast(None if u is None else float(np.nanmax(np.abs(u), initial=0)))
         self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
 

@@ -16,6 +16,12 @@ def has_sampled_jumps(problem: Problem) -> bool:
     return any(map(may_jump, filter(None, fields)))
 
 
+def has_kinks(problem: Problem) -> bool:
+    """Whether u's slope may jump, as it does to keep the flux the same across a jump in κ."""
+    terms = terms_of(problem)
+    return terms.is_conservative and any(map(may_jump, terms.kappa))
+
+
 def may_jump(field: Field) -> bool:
     if field.formula is None:
         return field.is_function and not SPACE.isdisjoint(field.variables)

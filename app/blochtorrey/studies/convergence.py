@@ -8,6 +8,7 @@ import numpy as np
 
 from blochtorrey.accuracy.difference import Picture, largest_difference
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.model.jumps import has_kinks
 from blochtorrey.model.pinning import pinned
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
@@ -90,7 +91,7 @@ def _difference(coarse: Record, fine: Record) -> float:
         u = coarse.levels.collect(np.array([level]), everywhere=False)
         around = fine.levels.collect(stencil.levels, everywhere=False)
         if u is not None and around is not None:
-            finer = Picture(fine.mesh.axes, stencil.apply(around)[None])
+            finer = Picture(fine.mesh.axes, stencil.apply(around)[None], has_kinks(fine.problem))
             largest = max(largest, largest_difference(Picture(coarse.mesh.axes, u), finer))
     return coarse.comm.bcast(largest)
 
