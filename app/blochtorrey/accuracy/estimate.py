@@ -20,7 +20,7 @@ from blochtorrey.solver.solution import Record
 _COARSENING = 16
 _LEAST_NX, _LEAST_NT = (32, 12, 8), 8  # by dimension, and for each segment between breaks
 _ALIKE = 0.15  # a coarse grid that differs by more has another solution, and so another error
-_ALWAYS_CHEAP = 50_000  # unknowns
+_ALWAYS_CHEAP, _AFFORDABLE = 50_000, 600_000  # unknowns
 _OFF_GRID = (0.79, 0.9)  # of nx
 _SAFETY, _LEAST_ORDER = 1.3, 0.5
 
@@ -130,6 +130,9 @@ def _part(
         finest = 2
     else:
         finest = 1
+    # A coarser grid may miss a small part of a region, and then says nothing of the error.
+    if finest == 1 and trials.problem.region is not None and _cells(grid(2).sizes) < _AFFORDABLE:
+        finest = 2 if trials.difference(grid(1), grid(0.5)) > _ALIKE else 1
     fine, middle, coarse = (grid(finest / 2**i) for i in range(3))
     last, before = trials.difference(fine, middle), trials.difference(middle, coarse)
     if not last:

@@ -163,7 +163,7 @@ def _estimate(report: dict[str, Any]) -> str | None:
         return None
     total, space, time = (report[f"error_estimate{part}"] for part in ("", "_space", "_time"))
     text = f"relative error {total:.1e} (space {space:.1e}, time {time:.1e})"
-    if total > 2 * (space + time):
+    if total > max(2 * (space + time), 1e-12):
         text += "; most is the solver's, so lower -ksp_rtol or use a -window"
     if report["warnings"]:
         text += "; it may leave out what the warning names"

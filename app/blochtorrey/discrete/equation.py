@@ -9,7 +9,7 @@ import numpy as np
 from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.inflow import add_inflow
-from blochtorrey.discrete.links import with_faces, with_links
+from blochtorrey.discrete.links import with_face_values, with_links
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.openings import Opening, opening
 from blochtorrey.discrete.operators import Lines, Operators
@@ -101,8 +101,9 @@ class Equation:
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
         if self.data.kappa_varies:
             # Only the pointwise form has to turn a flux into a slope.
-            faces = self.data.walls.places(Face.VALUED if is_conservative else Face.REFLECTING)
-            kappa = with_faces(kappa, grid, self.data.kappa, at, faces)
+            walls = self.data.walls
+            faces = walls.places(Face.VALUED) if is_conservative else list(walls.fluxes)
+            kappa = with_face_values(kappa, grid, self.data.kappa, at, faces)
         if grid.cells is None and not is_conservative:
             return DiffusionTerm(grid, lines, kappa)
         if is_conservative and grid.mesh.is_fitted:

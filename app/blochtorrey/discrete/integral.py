@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.region_cells import Box
+from blochtorrey.discrete.region_cells import Box, RegionCells
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion, weighted_sums
 from blochtorrey.runtime.petsc import shared_errors
@@ -25,7 +25,23 @@ class Integral:
             with shared_errors(grid.layout.comm):
                 for chunk in grid.layout.level_chunks(len(levels)):
                     sums[chunk] += self._of_given_values(levels[chunk])
+        if levels.start == 0 and grid.cells is not None and not grid.cells.reflects:
+            sums[0] = self._of_initial(values[:1], grid.cells)
         return grid.layout.reduce(sums) * math.prod(axis.spacing for axis in grid.axes)
+
+    def _of_initial(self, level: np.ndarray, cells: RegionCells) -> float:
+        """It need not agree with a valued wall, so the cells that the wall cuts take it from the
+        points around them. Collective."""
+        layout, around = self._grid.layout, np.concatenate([level, cells.counted[None]])
+        for axis, along in enumerate(self._grid.axes):
+            neighbours = np.zeros_like(around)
+            for side, step in enumerate((1, -1)):
+                is_beyond = 0 if along.operator.wraps else self._grid.beside_face(axis, side)
+                neighbours += layout.rolled(axis, around, step) * (1 - is_beyond)
+            around += neighbours
+        extended = np.where(cells.counted, level[0], around[0] / np.maximum(around[1], 1))
+        widths = math.prod(map(self._grid.widths, range(len(self._grid.axes))))
+        return float((extended * cells.fractions * widths).sum())
 
     def _of_given_values(self, levels: range) -> np.ndarray:
         """The strips between the outermost cells and the faces or the wall hold their values."""

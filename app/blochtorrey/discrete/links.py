@@ -12,6 +12,8 @@ import numpy as np
 from blochtorrey.discrete.diffusivity import Diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
+from blochtorrey.model.arrays.kinds import VoxelArray, values_of
+from blochtorrey.model.arrays.sampling import voxels_at
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
 from blochtorrey.model.walls import Place
@@ -22,7 +24,7 @@ _HALVINGS = 24
 _STEEP = 4  # the most by which κ on a face may differ from κ one step inside
 
 
-def with_faces(
+def with_face_values(
     kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants, places: Iterable[Place]
 ) -> Diffusivity:
     """Collective. A κ that vanishes on a face, or has a pole there, is held near its value at the
@@ -54,7 +56,7 @@ def with_links(
         is_whole = shown * layout.rolled(axis, shown, -1) * (1 - grid.beside_face(axis, 1)) > 0
         index = np.nonzero(is_whole & (np.abs(there - here) > _JUMP * here))
         with shared_errors(layout.comm):
-            if field.is_function and len(index[0]):
+            if _is_known_between(field) and len(index[0]):
                 found = _resistances(grid, field, at[: len(here)], axis, index)
                 found /= grid.mesh.axis_scales[axis]
                 resistance[index] = np.where(
@@ -62,6 +64,10 @@ def with_links(
                 )
         between.append(1 / resistance)
     return replace(kappa, between=tuple(between))
+
+
+def _is_known_between(field: Field) -> bool:
+    return field.is_function or (isinstance(field.array, VoxelArray) and not field.varies_in_time)
 
 
 def _resistances(
@@ -76,6 +82,9 @@ def _resistances(
     def resistivity(shares: np.ndarray) -> np.ndarray:
         places = {key: values.copy() for key, values in starts.items()}
         places[name] += shares * grid.axes[axis].spacing
+        if isinstance(field.array, VoxelArray):
+            in_space = [places[key] for key in AXIS_NAMES[: len(patch.axes)]]
+            return 1 / voxels_at(values_of(field.array), patch.axes, in_space)
         return 1 / np.broadcast_to(field.call(constants | places, shares.shape), shares.shape)
 
     with np.errstate(all="ignore"):

@@ -11,7 +11,6 @@ from blochtorrey.model.averaging.cover import Cover
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.features.array_pulses import Pulse, find_missed_pulse
 from blochtorrey.model.features.bumps import Bump, find_bumps
-from blochtorrey.model.features.edge_layers import about_edge_layer
 from blochtorrey.model.features.landscape import Landscape
 from blochtorrey.model.features.missed_points import find_missed_point
 from blochtorrey.model.features.out_of_reach import (
@@ -20,11 +19,10 @@ from blochtorrey.model.features.out_of_reach import (
     lies_outside,
 )
 from blochtorrey.model.features.suspects import find_suspects
-from blochtorrey.model.features.thin_walls import about_region
 from blochtorrey.model.fields import Field
-from blochtorrey.model.jumps import may_jump
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.problem import is_graded as has_graded_levels
+from blochtorrey.model.unseen_at_walls import unseen_at_walls
 from blochtorrey.model.walls import Walls
 
 _CELLS_ACROSS = 8  # a feature that is resolved
@@ -65,11 +63,9 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     if (wall := terms.walls.wall_value) is not None and wall.variables == {"t"}:
         fields.append((wall, {}))
     fields += [(kappa, {}) for kappa in dict.fromkeys(terms.kappa)]
-    if (reaction := terms.reaction) is not None and reaction.varies_in_time:
+    if (reaction := terms.reaction) is not None:
         fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
     found: dict[str, Unseen] = {}
-    if terms.walls.region is not None and (thin := about_region(terms.walls.region, axes)):
-        found["region"] = Unseen(*thin)
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)
@@ -77,22 +73,14 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
             cover = Cover(land, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
                 unseen = _worst(land, cover, terms.walls, has_graded_levels(problem))
+            if unseen is not None and field is reaction and not field.varies_in_time:
+                unseen = Unseen(unseen.text)  # a tolerance keeps the grids that it has released
             if unseen is not None:
                 found.setdefault(field.key, unseen)
         elif field is not None and (pulse := find_missed_pulse(field, times)) is not None:
             found.setdefault(field.key, _of_array(field.key, pulse, times))
-    for field, fixed in [*fields, (terms.reaction, {})]:
-        # In a box, averages reach the faces, and uniform points are compared with fitted ones.
-        is_averaged = terms.walls.region is None and field in (
-            terms.source,
-            terms.initial,
-            terms.t2,
-            *terms.walls.fluxes.values(),
-        )
-        if field is not None and field.key not in found and may_jump(field) and not is_averaged:
-            with np.errstate(all="ignore"):
-                layer = about_edge_layer(field, axes, times, fixed, terms.walls.region)
-            found |= {field.key: Unseen(*layer)} if layer else {}
+    for key, at_wall in unseen_at_walls(problem, axes, times).items():
+        found.setdefault(key, Unseen(*at_wall))
     return list(found.values())
 
 

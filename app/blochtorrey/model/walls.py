@@ -1,5 +1,6 @@
 """What holds at the faces of the box and at the wall of a region."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -88,6 +89,8 @@ def checked_boundary(boundary: Any, dimension: int, has_region: bool) -> dict[st
         face = str(name).lower()
         if face == WALL and not has_region:
             raise InputError("boundary.region is the wall of a region, but the problem has none")
+        if face not in faces and face in face_names(len(checks.AXIS_NAMES)):
+            raise InputError(f"boundary has no face '{name}', since the domain is {dimension}D")
         if face not in faces and face != WALL:
             names = [*faces, WALL] if has_region else list(faces)
             raise InputError(f"boundary has no face '{name}'; {suggestion(face, names)}")
@@ -148,6 +151,8 @@ def _condition(key: str, data: Any) -> Any:
 def _function(key: str, data: Any) -> Any:
     if not (checks.is_number(data) or isinstance(data, str) or callable(data)):
         raise InputError(f"{key} must be a number, a formula or a callable")
+    if isinstance(data, str) and re.search(r"\bu\b", data):
+        raise InputError(f"{key} can't depend on u: there is no Robin condition")
     return data
 
 

@@ -49,7 +49,9 @@ class Inverses:
         bases_used = ",".join(dict.fromkeys(self.modes.names))
         self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
         if has_level_solver(system.diffusion):
-            self.details.append("widely varying kappa: each level is solved exactly")
+            self.details.append(
+                "each level is solved exactly, for the range of kappa or the region"
+            )
         elif has_exchanges and system.grid.cells is None:
             self.details.append("conservative kappa: two inverses around a product with 1/kappa")
         elif len(blend) > 1:

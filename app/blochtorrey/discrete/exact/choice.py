@@ -1,7 +1,8 @@
 """Where exact solves of each level serve better than the box's modes.
 
 Those take about three iterations for each unit in the square root of κ's range, and stall at a
-range of 10⁴. Every rank repeats an exact solve, so it suits only a grid that is easily factored.
+range of 10⁴. They also know nothing of the walls within a region. Every rank repeats an exact
+solve, so it suits only a grid that is easily factored.
 """
 
 import math
@@ -18,7 +19,8 @@ from blochtorrey.discrete.terms.exchange import ExchangeTerm
 
 _MOST_DENSE, _MOST_SPARSE = 2304, 2**18  # points
 _WIDEST_CUT = 1200  # points in a plane that halves the grid, among which the factors are full
-_FLOPS_PER_ITERATION = 40  # in the unit of that plane's points cubed, for each point of the grid
+_ITERATION = 15  # its cost for each point, where a factorization's is that plane's points cubed
+_INTRICATE = 1.9  # stretches; a ring has fewer, and a box with a wall across it has 2
 
 
 class LevelSolver(Protocol):
@@ -42,15 +44,33 @@ def has_level_solver(term: DiffusionTerm) -> bool:
 
 def _maker(term: DiffusionTerm) -> Callable[[DiffusionTerm], LevelSolver] | None:
     kappa, layout = term.kappa, term.grid.layout
-    if not isinstance(term, ExchangeTerm) or kappa.contrast is not Contrast.HIGH:
+    if not isinstance(term, ExchangeTerm) or any(len(factor) > 1 for factor in kappa.factors):
         return None
-    if any(len(factor) > 1 for factor in kappa.factors):
-        return None
-    points, (low, high) = math.prod(layout.points), kappa.row_scale_range
-    if all(axis.operator.beta == 2 for axis in term.grid.axes):
-        cut = points / max(layout.points)
-        iterating = _FLOPS_PER_ITERATION * math.sqrt(high / low) * points / layout.comm.size
-        if points <= _MOST_SPARSE and cut <= _WIDEST_CUT and cut**3 <= iterating:
-            return Factors
+    points, is_local = math.prod(layout.points), all(a.operator.beta == 2 for a in term.grid.axes)
+    cut = points / max(layout.points)
+    is_sparse = is_local and points <= _MOST_SPARSE and cut <= _WIDEST_CUT
+    if is_sparse and cut**3 <= _ITERATION * _slow_iterations(term) * points / layout.comm.size:
+        return Factors
     is_symmetric = term.is_conservative or kappa.has_one_shape
-    return eigenvectors_of if is_symmetric and points <= _MOST_DENSE else None
+    is_dense = is_symmetric and points <= _MOST_DENSE
+    return eigenvectors_of if is_dense and kappa.contrast is Contrast.HIGH else None
+
+
+def _slow_iterations(term: DiffusionTerm) -> float:
+    """Roughly how many the modes would take, or 0 if they serve well. Collective."""
+    cells, (low, high) = term.grid.cells, term.kappa.row_scale_range
+    for_kappa = 3 * math.sqrt(high / low) if term.kappa.contrast is Contrast.HIGH else 0.0
+    if cells is None:
+        return for_kappa
+    stretches = _stretches(term.grid.layout.whole(cells.volumes[None])[0] > 0)
+    is_slow = stretches > _INTRICATE or (not cells.reflects and len(term.kappa.blend()) > 1)
+    return max(for_kappa, 25 * stretches) if is_slow else for_kappa
+
+
+def _stretches(inside: np.ndarray) -> float:
+    """Into how many pieces the walls cut a line of points, on average along the worst axis."""
+    return max(
+        np.count_nonzero(np.diff(inside, axis=axis, prepend=False) & inside)
+        / max(np.count_nonzero(inside.any(axis)), 1)
+        for axis in range(inside.ndim)
+    )

@@ -1,5 +1,7 @@
 """An array's values on a patch of any grid."""
 
+import itertools
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -38,11 +40,24 @@ def sample_array(
 
 
 def _in_voxels(values: np.ndarray, levels: np.ndarray | None, patch: Patch) -> np.ndarray:
-    voxels = [
-        np.minimum((points[own] - points[0]) / np.ptp(points) * count, count - 1).astype(int)
-        for points, own, count in zip(patch.axes, patch.box, values.shape[1:], strict=True)
-    ]
-    return np.asarray(values[np.ix_([0] if levels is None else levels, *voxels)], dtype=float)
+    places = np.ix_(*(points[own] for points, own in zip(patch.axes, patch.box, strict=True)))
+    return np.array(
+        [voxels_at(values[n], patch.axes, places) for n in ([0] if levels is None else levels)]
+    )
+
+
+def voxels_at(
+    image: np.ndarray, axes: Sequence[np.ndarray], places: Sequence[np.ndarray]
+) -> np.ndarray:
+    """At `places` that broadcast together. One that lies between voxels takes their mean."""
+    choices = []
+    for points, at, count in zip(axes, places, image.shape, strict=True):
+        position = (at - points[0]) / np.ptp(points) * count
+        below, above = (
+            np.clip(position + move, 0, count - 1).astype(int) for move in (-1e-9, 1e-9)
+        )
+        choices.append([below] if np.array_equal(below, above) else [below, above])
+    return np.mean([image[index] for index in itertools.product(*choices)], axis=0, dtype=float)
 
 
 def _in_space(

@@ -1,54 +1,45 @@
-"""What a grid can't show of a region: walls that leak, and parts that may be missed.
+"""What a grid can't show of a region: walls that leak, and parts or holes that may be missed.
 
-The region is drawn on a finer lattice. What no box of a cell's size can cover is thin. It counts
-if it is long too, as the slivers along a smooth wall and the tips of corners are not.
+What no box of a cell's size can cover is thin. It counts if it is long too, as the slivers along a
+smooth wall and the tips of corners are not. A hole with a value counts however short it is.
 """
-
-import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from blochtorrey.model.arrays.kinds import centres
-from blochtorrey.model.checks import AXIS_NAMES
-from blochtorrey.model.hats import interval_count
-from blochtorrey.model.region import Region
+from blochtorrey.model.features.drawing import Drawing
+from blochtorrey.model.walls import Face, Walls
 
-_USUAL_POINTS, _MOST_POINTS, _MOST_PER_CELL = 2**17, 2**23, 256
 _LONG = 3  # cells
 
 
-def about_region(region: Region, axes: Sequence[np.ndarray]) -> tuple[str, int] | None:
-    """A warning, and the nx that would do. `axes` hold the faces."""
-    counts = [interval_count(points) for points in axes]
-    if region.voxels is not None and all(
-        n % v == 0 for n, v in zip(counts, region.voxels, strict=True)
-    ):
-        return None
-    per_cell = int(
-        np.clip((_USUAL_POINTS / math.prod(counts)) ** (1 / len(axes)), 2, _MOST_PER_CELL)
-    )
-    if math.prod(counts) * per_cell ** len(axes) > _MOST_POINTS:
-        return None
-    lattice = [centres(ends, n * per_cell) for ends, n in zip(region.domain, counts, strict=True)]
-    inside = region.marks(np.ix_(*lattice))
-    if inside.all() and region.voxels is None:
+def about_region(walls: Walls, drawing: Drawing) -> tuple[str, int] | None:
+    """A warning, and the nx that would do."""
+    assert walls.region is not None
+    voxels = walls.region.voxels
+    if drawing.inside.all() and voxels is None:
         return "region holds the whole box; check that it has the unit of domain", 0
+    if walls.region.mask is not None and walls.region.mask.all():
+        return "region holds the whole box, since only 0 and NaN mark an image's outside", 0
+    pairs = zip(drawing.inside.shape, voxels or (), strict=False)
+    if voxels is not None and all(n % (v * drawing.per_cell) == 0 for n, v in pairs):
+        return None
+    return _about_thin_things(drawing) or (None if walls.reflects else _about_holes(walls, drawing))
+
+
+def _about_thin_things(drawing: Drawing) -> tuple[str, int] | None:
+    inside, cell = drawing.inside, drawing.per_cell
     thin_things = (
-        (~inside, per_cell, "a wall that is thinner than a cell", "the solution may leak through"),
-        (inside, per_cell // 2, "a part that is thinner than half a cell", "the grid may miss it"),
+        (~inside, cell, "a wall that is thinner than a cell", "the solution may leak through"),
+        (inside, cell // 2, "a part that is thinner than half a cell", "the grid may miss it"),
     )
     for is_wall, (among, side, what, effect) in zip((True, False), thin_things, strict=True):
-        if (place := _thin_place(among, side, _LONG * per_cell, is_wall)) is None:
+        if (place := _thin_place(among, side, _LONG * cell, is_wall)) is None:
             continue
         width = side // 2
-        while _thin_place(among, width, _LONG * per_cell, is_wall) is not None:
+        while _thin_place(among, width, _LONG * cell, is_wall) is not None:
             width //= 2
-        nx = 4 * math.ceil(max(counts) * side / max(width, 1) / 4)
-        where = ", ".join(
-            f"{n} = {at[i]:.3g}" for n, at, i in zip(AXIS_NAMES, lattice, place, strict=False)
-        )
+        nx, where = drawing.nx_for(cell * max(width, 1) / side), drawing.place(place)
         return f"region has {what} near {where}, so {effect}; use nx = {nx} or more", nx
     return None
 
@@ -68,3 +59,26 @@ def _thin_place(among: np.ndarray, side: int, length: int, goes_on: bool) -> np.
         return None
     points = np.argwhere(labels == 1 + np.argmax(extents))
     return points[len(points) // 2]
+
+
+def _about_holes(walls: Walls, drawing: Drawing) -> tuple[str, int] | None:
+    """A valued wall is found from the points beyond it, so a hole that holds none is lost."""
+    cell, outside = drawing.per_cell, ~drawing.inside
+    # Beyond a face with a value the outside goes on.
+    pads = [[cell * (face in (Face.VALUED, Face.WALL)) for face in pair] for pair in walls.faces]
+    padded = np.pad(outside, pads, constant_values=True)
+    labels, count = ndimage.label(padded, np.ones((3,) * outside.ndim))
+
+    def lost(side: int) -> np.ndarray:
+        fits = ndimage.minimum_filter(padded, side, mode="constant")
+        return np.setdiff1d(np.arange(1, count + 1), labels[fits])
+
+    if not len(holes := lost(cell)):
+        return None
+    width = cell // 2
+    while width > 1 and len(lost(width)):
+        width //= 2
+    points = np.argwhere(labels == holes[0]) - [low for low, _ in pads]
+    nx, where = drawing.nx_for(width), drawing.place(points.mean(axis=0).astype(int))
+    what = "a hole that is narrower than a cell"
+    return f"region has {what} near {where}, so the grid may miss it; use nx = {nx} or more", nx

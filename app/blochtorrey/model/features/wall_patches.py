@@ -1,0 +1,47 @@
+"""A patch of a region's wall whose value no point of the grid beside that wall has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.features.drawing import Drawing
+from blochtorrey.model.fields import Field
+from blochtorrey.model.region import Region
+
+_NOTABLE = 0.25  # of the values' range
+
+
+def about_wall_patch(
+    wall: Field, region: Region, drawing: Drawing, axes: Sequence[np.ndarray], times: np.ndarray
+) -> tuple[str, int] | None:
+    """A warning, and the nx that would do. `axes` hold the faces."""
+    known = {"t": times[[len(times) // 2]], **wall.constants_on(axes, len(times) - 1)}
+
+    def at(points: Sequence[np.ndarray], index: np.ndarray) -> np.ndarray:
+        places = {n: along[i] for n, along, i in zip(AXIS_NAMES, points, index.T, strict=False)}
+        return np.broadcast_to(wall.call(known | places, (len(index),)), len(index))
+
+    inner = [points[1:-1] for points in axes]
+    inside, on_wall = region.contains(np.ix_(*inner)), _rim(drawing.inside)
+    try:
+        seen = at(inner, np.concatenate([_rim(inside), _rim(~inside)]))
+        values = at(drawing.lattice, on_wall)
+    except InputError:  # a callable need not take the places between the points
+        return None
+    if not (seen.size and values.size):
+        return None
+    excess = np.maximum(values - seen.max(), seen.min() - values)
+    missed = on_wall[excess > _NOTABLE * np.ptp(values) + 1e-9 * np.abs(values)]
+    if not len(missed):
+        return None
+    across = len(missed) ** (1 / max(len(axes) - 1, 1))
+    nx, where = drawing.nx_for(min(across, drawing.per_cell) / 2), drawing.place(missed[0])
+    return f"{wall.key} has a patch near {where} that the grid misses; use nx = {nx} or more", nx
+
+
+def _rim(among: np.ndarray) -> np.ndarray:
+    """The indices of a set's points that have a neighbour outside it, or lie beside a face."""
+    return np.argwhere(among & ~ndimage.binary_erosion(among))
