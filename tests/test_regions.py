@@ -126,7 +126,7 @@ def test_data_of_the_regions_shape_are_its_voxels():
 
     keys = {"domain": DOMAIN[:2], "region": PIECES.given, "diffusion_form": "conservative"}
     problems = (disc("reflecting", kappa=data, initial=data, **keys) for data in (image, voxel))
-    assert difference(*(solve(problem, [7, 9], 2).gather() for problem in problems)) < 1e-7
+    assert difference(*(solve(problem, [7, 8], 2).gather() for problem in problems)) < 1e-7
 
 
 def test_an_empty_region_has_no_spectrum():

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from blochtorrey import Problem, solve
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.unseen import unseen_features
 
 SQUARE = [(0, 1)] * 2
@@ -134,6 +137,116 @@ def test_a_layer_between_the_last_points_and_the_edge(keys, key):
     assert [text.partition(" has a thin layer")[0] for text in texts] == ([key] if key else [])
 
 
-def test_a_source_between_closed_walls_for_too_long():
+@pytest.mark.parametrize("options", [{}, {"window": 8}, {"time_basis": "compressed"}])
+@pytest.mark.parametrize("inflow", ["source", "flux"])
+def test_a_slow_inflow_between_closed_walls(inflow, options):
+    faces = {"x_min": {"flux": 1e-12}, "x_max": "reflecting"}
+    keys = {"source": 1e-12} if inflow == "source" else {"boundary": faces}
+    u = solve(closed(t_final=1e11, time_mesh="graded", **keys), 64, 48, options).level(-1)
+    assert u == pytest.approx(0.6, rel=1e-8)
+
+
+def test_a_slow_inflow_on_a_grid_that_is_sampled_as_products():
+    solution = solve(closed(t_final=1e11, time_mesh="graded", source=1e-12), 4096, 64)
+    assert solution.level(-1) == pytest.approx(0.6, rel=1e-6)
+
+
+def test_a_reaction_between_closed_walls_for_too_long():
     with pytest.warns(UserWarning, match="round-off may shift the mean"):
-        solve(closed(source=1e-14, t_final=1e14), 8, 4)
+        solve(closed(reaction="-1e-10*u", t_final=1e10), 8, 4)
+
+
+def in_layers(edge, low, high):
+    """The steady state between the values 0 and 1, with κ = `low` up to x = `edge`."""
+    resistance = edge / low + (1 - edge) / high
+    return lambda x: np.interp(x, [0, edge, 1], [0, edge / low / resistance, 1])
+
+
+STEADY = {"initial": 0, "t_final": 1e8, "space_mesh": "fitted", "time_mesh": "graded"}
+LAYERED = {"diffusion_form": "conservative", **STEADY}
+
+
+@pytest.mark.parametrize("low", [1e-3, 1e-6])
+def test_metal_beside_insulation(low):
+    problem = closed(kappa=f"where(x < 0.37, {low}, 1)", boundary={"x_max": 1}, **LAYERED)
+    solution = solve(problem, 512, 32)
+    exact = in_layers(0.37, low, 1)(solution.axes[0])
+    assert solution.level(-1) == pytest.approx(exact, abs=1e-5)
+    assert solution.iterations <= 2
+
+
+def test_the_estimate_does_not_take_a_kink_for_an_error():
+    def run(nx, **options):
+        faces = {"x_min": {"flux": 1}, "x_max": "reflecting"}
+        keys = {"kappa": "where(x < 0.37, 1, 0.2)", **LAYERED, "t_final": 0.5}
+        return solve(closed(boundary=faces, **keys), nx, 16, options)
+
+    solution = run(50, estimate_error=True)
+    fine = run(450).level(-1)[4::9]
+    error = np.abs(solution.level(-1) - fine).max() / fine.max()
+    assert error < solution.report["error_estimate_space"] < 4 * error
+
+
+def test_layers_of_voxels_in_a_channel():
+    image = np.zeros((10, 4))
+    image[:3, 1:3], image[3:, 1:3] = 0.1, 1
+    faces = {"region": "reflecting", "x_min": 0, "x_max": 1}
+    problem = closed(domain=SQUARE, region=image > 0, kappa=image, boundary=faces, **LAYERED)
+    solution = solve(problem, [20, 4], 16)
+    exact = in_layers(0.3, 0.1, 1)(solution.axes[0])
+    assert solution.level(-1)[:, 1] == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_point_between_two_voxels_takes_their_mean():
+    keys = {"region": np.array([1, 1, 1, 0]), "boundary": {"x_min": 0, "x_max": 0}}
+    solution = solve(closed(initial=np.array([1, 2, 4, np.nan]), **keys), 8, 2)
+    assert solution.level(0)[1:6] == pytest.approx([1, 1.5, 2, 3, 4])
+
+
+def test_a_porous_image_takes_few_iterations():
+    pores = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(32, 32)), 1) > 0
+    solution = solve(closed(domain=SQUARE, region=pores, t_final=1e3, time_mesh="graded"), 32, 24)
+    parts, _ = ndimage.label(pores)
+    means = ndimage.mean(solution.level(0), parts, parts[pores])
+    assert solution.level(-1)[pores] == pytest.approx(means, abs=1e-5)
+    assert solution.iterations <= 2
+
+
+@pytest.mark.parametrize(
+    ("region", "wall", "text"),
+    [
+        ("hypot(x, y) > 0.04", 0, "region has a hole"),
+        ("hypot(x - 1, y - 1) > 0.06", 0, "region has a hole"),
+        ("hypot(x, y) > 0.04", "reflecting", None),
+        ("hypot(x, y) > 0.1", "1/hypot(x, y)", None),
+        ("hypot(x, y) < 1", "1 + 5*(abs(y - 0.5) < 0.02 and x > 0)", "boundary.region has a patch"),
+        ("0.3 < hypot(x, y) < 1", "log(hypot(x, y)) + (x > 0)", None),
+        (np.array([[1, -1], [-1, 1]]), 0, "the whole box"),
+    ],
+)
+def test_what_a_grid_cannot_show_of_a_valued_wall(region, wall, text):
+    faces = dict.fromkeys(("x_min", "x_max", "y_min", "y_max"), "reflecting") | {"region": wall}
+    problem = closed(domain=[(-1, 1)] * 2, region=region, boundary=faces)
+    axes = [axis.nodes for axis in Mesh(problem, Sizes.checked(problem, 16, 2)).axes]
+    texts = unseen_features(problem, axes, np.linspace(0, 1, 3))
+    assert [text in each for each in texts] == [True] if text else not texts
+
+
+def test_a_tolerance_finds_a_wire_in_a_pipe():
+    keys = {"domain": SQUARE, "region": "0.04 < hypot(x, y) < 1", **STEADY, "t_final": 30}
+    faces = {"x_min": "reflecting", "y_min": "reflecting", "region": "hypot(x, y) < 0.5"}
+    solution = solve(closed(boundary=faces, **keys), tolerance=0.1)
+    exact = np.log(np.hypot(*np.ix_(*solution.axes))) / np.log(0.04)
+    assert np.nanmax(np.abs(solution.level(-1) - exact)) < solution.report["error_estimate"]
+
+
+def test_a_narrow_sink_gets_a_warning():
+    with pytest.warns(UserWarning, match="reaction has a dip"):
+        solve(closed(reaction="-100*u*(abs(x - 0.5) < 0.01)"), 8, 2)
+
+
+@pytest.mark.parametrize(("initial", "integral"), [(0, 0), (2, 2 * np.pi), ("x^2", np.pi / 4)])
+def test_the_first_integral_is_that_of_the_initial_data(initial, integral):
+    keys = {"domain": [(-1, 1)] * 2, "region": "hypot(x, y) < 1", "boundary": {"region": 5}}
+    solution = solve(closed(initial=initial, **keys), 30, 2)
+    assert solution.integral[0] == pytest.approx(integral, rel=1e-2)

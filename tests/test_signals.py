@@ -83,6 +83,14 @@ def test_a_density_and_a_t2_that_jump():
     assert complex_signal(result) == pytest.approx(exact, rel=1e-4)
 
 
+def test_a_tight_membrane_parts_a_slab_as_a_wall_does():
+    keys = {"kappa": "where(abs(x - 0.5) < 0.005, 1e-9, 0.3)", "diffusion_form": "conservative"}
+    result = signal(replace(UNIT, initial="x < 0.495", **keys), pulses(5), 1000, 16)
+    alone = signal(replace(UNIT, domain=[(0, 0.495)]), pulses(5), 495, 16)
+    assert result.signal == pytest.approx(alone.signal, rel=1e-4)
+    assert result.report["iterations"] <= 2
+
+
 def test_a_waveform_that_is_not_symmetric_in_time():
     pieces = [(0.1, 30), (0.5, 0), (0.3, -20), (0.2, 15)]
     edges = np.repeat(np.cumsum([0] + [length for length, _ in pieces]), 2)[1:-1]

@@ -34,6 +34,7 @@ def layers(*at):
 FLUX, CONSERVATIVE = {"flux": wave}, {"diffusion_form": "conservative"}
 PLANE, SLOPE = HalfSpace([1, 0.7], 0.63), HalfSpace([1, 0.7, 0.4], 1.27)
 PIECES = Image([[1, 1, 0, 1], [1, 0, 0, 1], [0, 1, 1, 1], [1, 1, 0, 0], [1, 1, 1, 0]], DOMAIN[:2])
+COMB = Image([[1, 0, 1, 0], [1, 0, 1, 1], [1, 1, 0, 1], [1, 0, 0, 1], [1, 0, 1, 1]], DOMAIN[:2])
 
 
 def faces(*pairs, **wall):

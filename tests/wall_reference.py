@@ -227,6 +227,14 @@ class Dense:
                 distance += self.region.distance(far, axis, sign)
         return is_blocked * (1 / (min(distance / self.h[axis], 1) + (2 - self.beta[axis]) / 4) - 1)
 
+    def wall_stiffness(self):
+        """The wall's terms as a share of the usual diagonal, for a constant κ."""
+        added, units = np.zeros(len(self.points)), self.h ** -np.array(self.beta)
+        for i, axis in itertools.product(np.flatnonzero(self.counted), range(len(self.shape))):
+            line = np.flatnonzero(~np.delete(self.indices - self.indices[i], axis, 1).any(1))
+            added[i] += units[axis] * sum(self._wall_term(i, line, axis, side) for side in (0, 1))
+        return np.maximum(added, 0) / (units @ [reference.g(beta, 0) for beta in self.beta])
+
     def _flux(self, i, axis, t, own, kappa):
         total, point = 0.0, self.points[i]
         for side, data in enumerate(self.data[axis]):
@@ -253,7 +261,7 @@ class Dense:
         for axis, (beta, size) in enumerate(zip(self.beta, self.shape, strict=True)):
             faces, rates = self.faces[axis], jump_rates(beta, size, self.faces[axis])
             line = np.diag(rates.sum(axis=1)) - rates[:, :size]
-            if faces == ("valued", "valued"):
+            if faces in (("valued", "valued"), ("wall", "wall")):
                 line = reference.tau(beta, size + 1)
             elif "valued" in faces and half_sines:
                 rows = reference.tau(beta, 2 * size + 1)[:size]

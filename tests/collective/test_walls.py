@@ -1,6 +1,7 @@
 """Matrices, preconditioners and solutions with walls, against dense ones from the definitions."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from blochtorrey.numerics import closed_bases
 from wall_cases import (
     BOXES,
     CASES,
+    COMB,
     CONSERVATIVE,
     EXCHANGES,
     FLUX,
@@ -136,6 +138,43 @@ def test_the_preconditioner_of_a_reflecting_region():
     own_points = dense.matrix() * np.kron(np.eye(len(dense.points)), np.ones((2, 2)))
     inverse = (shares > 0)[:, None] * box * shares + np.linalg.inv(own_points) * (1 - shares)
     check_preconditioner(*system, inverse)
+
+
+def test_the_preconditioner_of_a_valued_region():
+    *system, dense = built([1.5, 2.0], [5, 4], {"region": PLANE})
+    valued, _ = dense.preconditioner(half_sines=False)
+    shares = np.repeat(dense.counted / (1 + dense.wall_stiffness()), 2)
+    own_points = dense.matrix() * np.kron(np.eye(len(dense.points)), np.ones((2, 2)))
+    inverse = shares[:, None] * np.linalg.inv(valued) * shares
+    check_preconditioner(*system, inverse + np.linalg.inv(own_points) * (1 - shares**2))
+
+
+def insulated(x, *others):
+    return np.where(x < 0.4, 1e-4, 1.5)
+
+
+EXACT = {
+    "factors": ([2.0], [7], {"kappa": insulated, **CONSERVATIVE, **faces((MIRROR, FLUX))}),
+    "eigenvectors": ([1.5], [7], {"kappa": insulated, **CONSERVATIVE, **faces((1.0, FLUX))}),
+    "pieces": ([2.0, 2.0], [5, 4], {"region": COMB, "kappa": smooth, **faces(region=MIRROR)}),
+    "valued wall": ([2.0, 2.0], [5, 4], {"region": PLANE, "kappa": [smooth, 2.0], **faces(RING)}),
+}
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_a_wide_kappa_or_an_intricate_region_is_inverted_exactly(name):
+    *system, dense = built(*EXACT[name], nt=11)
+    check_preconditioner(*system, np.linalg.inv(dense.matrix()))
+
+
+@pytest.mark.parametrize("name", ["factors", "eigenvectors"])
+def test_exact_solves_in_compressed_time(name):
+    beta, nx, keys = EXACT[name]
+    problem, nx, nt, dense = built(beta, nx, keys | {"source": 1.0, **faces(RING)}, nt=40)
+    problem = replace(problem, kappa=lambda x: insulated(x))  # which shows that it has no t
+    solution = solve(problem, nx, nt, {"time_basis": "compressed"})
+    assert solution.report["time_functions"] < nt - 1 and solution.iterations <= 2
+    assert difference(dense.at_unknowns(solution.gather()), dense.solution()) < 1e-7
 
 
 @pytest.mark.parametrize("beta", [pytest.param(2.0, marks=pytest.mark.large), 1.5])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
@@ -46,6 +46,15 @@ class Diffusivity:
     def of_means(self) -> "Diffusivity":
         shape = (1,) * self.factors[0].ndim
         return Diffusivity(tuple(np.full(shape, mean) for mean in self.means), self.means, None)
+
+    def at_first_level(self) -> "Diffusivity":
+        return replace(
+            self,
+            factors=tuple(each[:1] for each in self.factors),
+            row_scale=None if self.row_scale is None else self.row_scale[:1],
+            between=tuple(each[:1] for each in self.between),
+            on_faces={place: each[:1] for place, each in self.on_faces.items()},
+        )
 
     def blend(self) -> list[tuple[np.ndarray | None, float]]:
         """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.

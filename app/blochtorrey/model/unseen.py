@@ -66,6 +66,7 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
     if (reaction := terms.reaction) is not None:
         fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
     found: dict[str, Unseen] = {}
+    at_walls = {key: Unseen(*each) for key, each in unseen_at_walls(problem, axes, times).items()}
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             land = Landscape(field, grid, fixed)
@@ -74,14 +75,13 @@ def find_unseen(problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray)
             with np.errstate(all="ignore"):
                 unseen = _worst(land, cover, terms.walls, has_graded_levels(problem))
             if unseen is not None and field is reaction and not field.varies_in_time:
-                unseen = Unseen(unseen.text)  # a tolerance keeps the grids that it has released
+                # With no nx, so that a tolerance keeps the grids of earlier releases.
+                unseen = at_walls.get(field.key, Unseen(unseen.text))
             if unseen is not None:
                 found.setdefault(field.key, unseen)
         elif field is not None and (pulse := find_missed_pulse(field, times)) is not None:
             found.setdefault(field.key, _of_array(field.key, pulse, times))
-    for key, at_wall in unseen_at_walls(problem, axes, times).items():
-        found.setdefault(key, Unseen(*at_wall))
-    return list(found.values())
+    return list((at_walls | found).values())
 
 
 def _of_array(key: str, pulse: Pulse, times: np.ndarray) -> Unseen:

@@ -12,7 +12,6 @@ from blochtorrey.model.features.wall_patches import about_wall_patch
 from blochtorrey.model.fields import Field
 from blochtorrey.model.jumps import may_jump
 from blochtorrey.model.problem import Problem, terms_of
-from blochtorrey.model.tree import SPACE
 
 
 def unseen_at_walls(
@@ -24,9 +23,8 @@ def unseen_at_walls(
     with np.errstate(all="ignore"):
         if walls.region is not None and (drawing := drawn(walls.region, axes)):
             found["region"] = about_region(walls, drawing)
-            wall = walls.wall_value
-            if wall is not None and wall.variables & SPACE and not found["region"]:
-                found[wall.key] = about_wall_patch(wall, walls.region, drawing, axes, times)
+            if not found["region"]:  # a wall that is missed has values that are missed
+                found["boundary.region"] = about_wall_patch(walls, drawing, axes, times)
         for field, fixed in _sampled_at_points(problem):
             if may_jump(field):
                 found[field.key] = about_edge_layer(field, axes, times, fixed, walls.region)

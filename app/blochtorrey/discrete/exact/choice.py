@@ -20,6 +20,7 @@ from blochtorrey.discrete.terms.exchange import ExchangeTerm
 _MOST_DENSE, _MOST_SPARSE = 2304, 2**18  # points
 _WIDEST_CUT = 1200  # points in a plane that halves the grid, among which the factors are full
 _ITERATION = 15  # its cost for each point, where a factorization's is that plane's points cubed
+_MOST_CHANGE = 3  # of κ within a window, up to which its first level's stands in for it
 _INTRICATE = 1.9  # stretches; a ring has fewer, and a box with a wall across it has 2
 
 
@@ -34,8 +35,11 @@ class LevelSolver(Protocol):
 
 def level_solver(term: DiffusionTerm) -> LevelSolver | None:
     """None where the modes serve better. Collective."""
-    make = _maker(term)
-    return None if make is None else make(term)
+    if (make := _maker(term)) is None:
+        return None
+    assert isinstance(term, ExchangeTerm)
+    is_timed = any(len(factor) > 1 for factor in term.kappa.factors)
+    return make(term.with_kappa(term.kappa.at_first_level()) if is_timed else term)
 
 
 def has_level_solver(term: DiffusionTerm) -> bool:
@@ -44,7 +48,10 @@ def has_level_solver(term: DiffusionTerm) -> bool:
 
 def _maker(term: DiffusionTerm) -> Callable[[DiffusionTerm], LevelSolver] | None:
     kappa, layout = term.kappa, term.grid.layout
-    if not isinstance(term, ExchangeTerm) or any(len(factor) > 1 for factor in kappa.factors):
+    if not isinstance(term, ExchangeTerm):
+        return None
+    changes = (np.log(factor / factor[:1]) for factor in kappa.factors)
+    if max(map(layout.largest, changes)) > math.log(_MOST_CHANGE):
         return None
     points, is_local = math.prod(layout.points), all(a.operator.beta == 2 for a in term.grid.axes)
     cut = points / max(layout.points)

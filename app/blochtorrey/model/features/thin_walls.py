@@ -7,6 +7,7 @@ smooth wall and the tips of corners are not. A hole with a value counts however 
 import numpy as np
 from scipy import ndimage
 
+from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.features.drawing import Drawing
 from blochtorrey.model.walls import Face, Walls
 
@@ -19,8 +20,8 @@ def about_region(walls: Walls, drawing: Drawing) -> tuple[str, int] | None:
     voxels = walls.region.voxels
     if drawing.inside.all() and voxels is None:
         return "region holds the whole box; check that it has the unit of domain", 0
-    if walls.region.mask is not None and walls.region.mask.all():
-        return "region holds the whole box, since only 0 and NaN mark an image's outside", 0
+    if drawing.inside.all() and np.min(values_of(walls.region.given)) < 0:
+        return "region holds the whole box, since negative labels are inside too", 0
     pairs = zip(drawing.inside.shape, voxels or (), strict=False)
     if voxels is not None and all(n % (v * drawing.per_cell) == 0 for n, v in pairs):
         return None

@@ -8,16 +8,19 @@ from scipy import ndimage
 from blochtorrey.errors import InputError
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.features.drawing import Drawing
-from blochtorrey.model.fields import Field
-from blochtorrey.model.region import Region
+from blochtorrey.model.tree import SPACE
+from blochtorrey.model.walls import Face, Walls
 
 _NOTABLE = 0.25  # of the values' range
 
 
 def about_wall_patch(
-    wall: Field, region: Region, drawing: Drawing, axes: Sequence[np.ndarray], times: np.ndarray
+    walls: Walls, drawing: Drawing, axes: Sequence[np.ndarray], times: np.ndarray
 ) -> tuple[str, int] | None:
     """A warning, and the nx that would do. `axes` hold the faces."""
+    wall, region = walls.wall_value, walls.region
+    if wall is None or region is None or len(axes) == 1 or not wall.variables & SPACE:
+        return None
     known = {"t": times[[len(times) // 2]], **wall.constants_on(axes, len(times) - 1)}
 
     def at(points: Sequence[np.ndarray], index: np.ndarray) -> np.ndarray:
@@ -25,7 +28,10 @@ def about_wall_patch(
         return np.broadcast_to(wall.call(known | places, (len(index),)), len(index))
 
     inner = [points[1:-1] for points in axes]
-    inside, on_wall = region.contains(np.ix_(*inner)), _rim(drawing.inside)
+    inside = region.contains(np.ix_(*inner))
+    beyond = [[face is Face.WALL for face in pair] for pair in walls.faces]
+    near = ndimage.binary_dilation(np.pad(~drawing.inside, 1, constant_values=beyond))
+    on_wall = np.argwhere(drawing.inside & near[(slice(1, -1),) * len(axes)])
     try:
         seen = at(inner, np.concatenate([_rim(inside), _rim(~inside)]))
         values = at(drawing.lattice, on_wall)
@@ -34,10 +40,10 @@ def about_wall_patch(
     if not (seen.size and values.size):
         return None
     excess = np.maximum(values - seen.max(), seen.min() - values)
-    missed = on_wall[excess > _NOTABLE * np.ptp(values) + 1e-9 * np.abs(values)]
+    missed = on_wall[excess > _NOTABLE * max(np.ptp(values), np.ptp(seen)) + 1e-9 * np.abs(values)]
     if not len(missed):
         return None
-    across = len(missed) ** (1 / max(len(axes) - 1, 1))
+    across = len(missed) ** (1 / (len(axes) - 1))
     nx, where = drawing.nx_for(min(across, drawing.per_cell) / 2), drawing.place(missed[0])
     return f"{wall.key} has a patch near {where} that the grid misses; use nx = {nx} or more", nx
 
