@@ -1,5 +1,6 @@
 """Jumps and thin walls that nested grids would miss alike, and closed domains at long times."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -185,6 +186,47 @@ def test_the_estimate_does_not_take_a_kink_for_an_error():
     fine = run(450).level(-1)[4::9]
     error = np.abs(solution.level(-1) - fine).max() / fine.max()
     assert error < solution.report["error_estimate_space"] < 4 * error
+
+
+def test_a_tolerance_resolves_the_low_side_of_a_steep_jump():
+    faces = {"x_min": {"flux": 1}, "x_max": "reflecting"}
+    keys = {"kappa": "where(x < 0.131, 1, 1e-4)", **LAYERED, "t_final": 1}
+    problem = closed(boundary=faces, **keys)
+    with pytest.warns(UserWarning, match="factor of 1e.04.* nx = 200 or more"):
+        solve(problem, 32, 8)
+
+    def transform(s):  # of u(0), for a conductor on a deep insulator
+        root, load = mpmath.sqrt(s), 0.01
+        tanh = mpmath.tanh(0.131 * root)
+        return (1 + load * tanh) / (s * root * (tanh + load))
+
+    exact = float(mpmath.invertlaplace(transform, 1))
+    assert solve(problem, tolerance=2e-2).level(-1)[0] == pytest.approx(exact, rel=1e-2)
+
+
+def test_a_source_beside_a_steep_jump_gets_a_warning():
+    keys = {"kappa": "where(x < 0.37, 1, 1e-6)", "source": "x < 0.37", "boundary": None}
+    with pytest.warns(UserWarning, match="too coarse for its low side"):
+        solve(closed(**keys, **LAYERED), 64, 8)
+
+
+def test_a_newton_step_that_ends_at_round_off_has_converged():
+    faces = {"x_min": {"flux": 1e-3}, "x_max": "reflecting"}
+    keys = {"kappa": "where(x < 0.43, 1e3, 1e-2)", **LAYERED, "t_final": 1e6, "alpha": 0.7}
+    problem = closed(boundary=faces, reaction="-1e-8*u", **keys)
+    solution = solve(problem, 16, 8, {"start_ksp_rtol": 1e-12, "start_window": 1})
+    lossless = solve(closed(boundary=faces, **keys), 16, 8)
+    assert solution.integral[-1] == pytest.approx(lossless.integral[-1], rel=1e-3)
+
+
+def test_voxels_outside_an_image_need_no_kappa_on_any_grid():
+    centres = (np.arange(32) + 0.5) / 32
+    mask = np.outer(np.sin(19 * centres), np.sin(23 * centres)) < 0.4
+    first, second = (
+        solve(closed(domain=SQUARE, region=mask, kappa=kappa), 12, 2).level(-1)
+        for kappa in (np.where(mask, 1, np.nan), 1)
+    )
+    assert first == pytest.approx(second, rel=1e-6, nan_ok=True)
 
 
 def test_layers_of_voxels_in_a_channel():

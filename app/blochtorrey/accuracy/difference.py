@@ -10,7 +10,7 @@ from blochtorrey.discrete.axis import Axis
 from blochtorrey.model.walls import Face
 from blochtorrey.numerics.chunks import as_lines
 
-_STENCIL = 4
+_STENCIL, _STEP = 4, 0.2
 _LEANS = (
     -2,
     0,
@@ -48,10 +48,21 @@ def largest_difference(coarse: Picture, fine: Picture) -> float:
     if np.isfinite(least).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
         least = np.where(np.isnan(least), gaps(2, centred), least)
     # Interpolation across a kink has only first order, but some stencil lies on one side of it.
-    for leans in itertools.product(_LEANS, repeat=len(centred)) if fine.has_kinks else ():
+    for leans in (
+        itertools.product(_LEANS, repeat=len(centred)) if _has_resolved_kinks(fine) else ()
+    ):
         least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, leans)))
     inside = (slice(None), *(axis.unknown for axis in coarse.axes))
     return float(np.fmax.reduce(least[inside], axis=None))
+
+
+def _has_resolved_kinks(picture: Picture) -> bool:
+    """A step from one point to the next is no kink, but a layer that the grid misses."""
+    if not picture.has_kinks:
+        return False
+    u = picture.u
+    steps = (np.nanmax(np.abs(np.diff(u, axis=axis)), initial=0) for axis in range(1, u.ndim))
+    return bool(max(steps) <= _STEP * np.nanmax(np.abs(u), initial=0))
 
 
 def _on_axes(

@@ -9,8 +9,7 @@ def has_sampled_jumps(problem: Problem) -> bool:
     terms = terms_of(problem)
     walls, dimension = terms.walls, len(problem.domain)
     fields = [terms.reaction, walls.wall_value, *(walls.values.values() if dimension > 1 else ())]
-    if not (terms.is_conservative and dimension == 1 and terms.beta == (2,)):
-        fields += terms.kappa
+    fields += terms.kappa
     if walls.region is not None:  # there is no average beside its wall
         fields += [terms.initial, terms.source, *walls.fluxes.values()]
     return any(map(may_jump, filter(None, fields)))

@@ -23,6 +23,7 @@ from blochtorrey.solver.march import March, Stretch
 from blochtorrey.solver.method import Method
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.steep_jumps import about_steep_jumps
 from blochtorrey.solver.windows import Timer, WindowSolver, first_level, untimed
 
 
@@ -58,6 +59,7 @@ class Run:
         if not self._method.is_trial:
             self.warnings = data_warnings(self._method.problem, self._method.mesh, self._comm)
             self.warnings += unreached_faces(self._equation)
+            self.warnings += about_steep_jumps(self._equation, self._method.problem.alpha)
 
     def _solve_first_level(self) -> March:
         with self._clock.stage("start"):

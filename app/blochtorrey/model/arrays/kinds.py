@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 
 class CsvArray(np.ndarray):
@@ -41,13 +42,18 @@ class VoxelArray(PinnedArray):
     """Of the shape of a region's image, and so constant within each of its voxels."""
 
 
-def as_voxels(data: Any, voxels: tuple[int, ...] | None, domain: Sequence[Sequence[float]]) -> Any:
-    """`data` as they are, unless they are an array with a value for each of an image's `voxels`."""
-    if voxels is None or not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+def as_voxels(data: Any, mask: np.ndarray | None, domain: Sequence[Sequence[float]]) -> Any:
+    """`data` as they are, unless they are an array with a value for each voxel of a `mask`.
+
+    Voxels outside then take the nearest value inside, which a coarse grid's cut cells may need.
+    """
+    if mask is None or not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
         return data
-    if values_of(data).shape[-len(voxels) :] != voxels:
+    values = np.asarray(values_of(data))
+    if values.shape[-mask.ndim :] != mask.shape:
         return data
-    return VoxelArray(data, tuple(map(centres, domain, voxels)), None)
+    nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
+    return VoxelArray(values[(..., *nearest)], tuple(map(centres, domain, mask.shape)), None)
 
 
 def centres(ends: Sequence[float], count: int) -> np.ndarray:

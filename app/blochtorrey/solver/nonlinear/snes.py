@@ -85,6 +85,9 @@ class Newton:
     def _judge(self, first_norm: float, norm: float, floor: float) -> Outcome:
         snes, reasons = self._snes, PETSc.SNES.ConvergedReason
         code, steps = snes.getConvergedReason(), snes.getIterationNumber()
+        # The floor grows with the iterate, and SNES learns of that only once it has begun a step.
+        if code == reasons.DIVERGED_LINE_SEARCH and steps > 0 and norm <= floor:
+            code = reasons.CONVERGED_FNORM_ABS
         reason = krylov.reason_name(reasons, code) if code else "DIVERGED_FNORM_NAN"
         outcome = Outcome(reason, "", self._ksp.getType(), snes.getLinearSolveIterations(), steps)
         outcome.residual_norm, outcome.rhs_norm = norm, self._rhs_norm or first_norm
