@@ -131,3 +131,12 @@ def case(name, **more):
 @cache
 def dense_solution(name, **more):
     return case(name, **more)[-1].solution()
+
+
+STEADY = {"initial": 0, "t_final": 1e8, "space_mesh": "fitted", "time_mesh": "graded"}
+SQUARE = [(0, 1)] * 2
+
+
+def closed(**keys):
+    common = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": "x", "boundary": "reflecting"}
+    return Problem(**common | keys)

@@ -1,14 +1,15 @@
 """Matrices, preconditioners and solutions with walls, against dense ones from the definitions."""
 
 import itertools
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from petsc_tools import applied, ksp_for, whole
+from petsc_tools import WORLD, applied, ksp_for, whole
 
 import reference
-from blochtorrey import AllAtOnceSystem, solve
+from blochtorrey import AllAtOnceSystem, Problem, solve
 from blochtorrey.discrete import closed_axis, half_axis
 from blochtorrey.numerics import closed_bases
 from wall_cases import (
@@ -168,6 +169,7 @@ def test_a_wide_kappa_or_an_intricate_region_is_inverted_exactly(name):
 
 
 @pytest.mark.parametrize("name", ["factors", "eigenvectors"])
+@pytest.mark.filterwarnings("ignore:kappa jumps")
 def test_exact_solves_in_compressed_time(name):
     beta, nx, keys = EXACT[name]
     problem, nx, nt, dense = built(beta, nx, keys | {"source": 1.0, **faces(RING)}, nt=40)
@@ -194,3 +196,16 @@ def test_solutions_with_products_by_fft(monkeypatch, name, is_long):
     problem, nx, nt, dense = case(name)
     u = solve(problem, nx, nt, {"toeplitz_products": "fft"}).gather()
     assert difference(dense.at_unknowns(u), dense_solution(name)) < 1e-6
+
+
+def test_a_heated_grain_keeps_its_heat_out_of_the_insulator():
+    grain = "hypot(x - 0.45, y - 0.5) < 0.3"
+    keys = {"kappa": f"where({grain}, 1, 1e-9)", "source": grain, "space_mesh": "fitted"}
+    problem = Problem(
+        alpha=1, beta=2, domain=[(0, 1)] * 2, initial=0, boundary=MIRROR, **keys, **CONSERVATIVE
+    )
+    with pytest.warns(UserWarning, match="low side") if WORLD.rank == 0 else nullcontext():
+        solution = solve(problem, 12, 3)
+    x, y = np.ix_(*solution.axes)
+    assert solution.level(-1)[np.hypot(x - 0.45, y - 0.5) > 0.3] == pytest.approx(0, abs=1e-3)
+    assert solution.integral[-1] == pytest.approx(np.pi * 0.3**2, rel=1e-3)

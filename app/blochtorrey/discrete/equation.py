@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
+from blochtorrey.discrete.diffusivity import Diffusivity, at_levels, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.inflow import add_inflow
 from blochtorrey.discrete.links import with_face_values, with_links
@@ -14,11 +14,13 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.openings import Opening, opening
 from blochtorrey.discrete.operators import Lines, Operators
 from blochtorrey.discrete.sampler import Sampler
+from blochtorrey.discrete.spill import Spill
 from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
+from blochtorrey.model.jumps import may_jump
 from blochtorrey.model.problem import Problem, terms_of
 from blochtorrey.model.walls import Face
 from blochtorrey.numerics.history import History
@@ -128,10 +130,30 @@ class Equation:
 
     def add_forcing(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
         """Adds the source, and what flows in at the faces and the wall."""
-        with shared_errors(self.comm):
-            for chunk in self.layout.level_chunks(len(instants)):
-                self.add_source(instants[chunk], out[chunk])
+        if self._may_spill and (row_scale := diffusion.kappa.row_scale) is not None:
+            self._add_source_beside_jumps(instants, 1 / row_scale, out)
+        else:
+            with shared_errors(self.comm):
+                for chunk in self.layout.level_chunks(len(instants)):
+                    self.add_source(instants[chunk], out[chunk])
         self.add_inflow(instants, diffusion, out)
+
+    @property
+    def _may_spill(self) -> bool:
+        source, has_jumps = self.data.source, self.data.is_conservative and self.data.kappa_varies
+        return has_jumps and self.grid.mesh.is_fitted and source is not None and may_jump(source)
+
+    def _add_source_beside_jumps(
+        self, instants: Instants, kappa: np.ndarray, out: np.ndarray
+    ) -> None:
+        source, grid = self.data.source, self.grid
+        assert source is not None
+        for chunk in self.layout.level_chunks(len(instants)):
+            with shared_errors(self.comm):
+                averages = self._sampler(source).at(instants[chunk])
+                excess = averages - source.evaluate(grid.patch(instants[chunk]))
+            change = Spill(grid, at_levels(kappa, chunk)).change(excess)
+            out[chunk] += self.scale * (averages + change)
 
     def add_inflow(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
         add_inflow(self.grid, self.data.walls, self._sampler, instants, diffusion, out)

@@ -94,6 +94,11 @@ class Grid:
         size = self.layout.points[axis]
         return self.on_axis(axis, np.eye(1, size, side * (size - 1))[0])
 
+    def beside(self, axis: int, side: int, values: np.ndarray) -> np.ndarray:
+        """`values` at each point's neighbour below (0) or above (1); 0 past a face. Collective."""
+        is_beyond = 0 if self.axes[axis].operator.wraps else self.beside_face(axis, side)
+        return self.layout.rolled(axis, values, 1 - 2 * side) * (1 - is_beyond)
+
     def widths(self, axis: int) -> np.ndarray:
         """Of the cells along an axis, in steps, if the outermost ones reached the faces."""
         gaps = enumerate(self.axes[axis].gaps)

@@ -32,15 +32,11 @@ class Integral:
     def _of_initial(self, level: np.ndarray, cells: RegionCells) -> float:
         """It need not agree with a valued wall, so the cells that the wall cuts take it from the
         points around them. Collective."""
-        layout, around = self._grid.layout, np.concatenate([level, cells.counted[None]])
-        for axis, along in enumerate(self._grid.axes):
-            neighbours = np.zeros_like(around)
-            for side, step in enumerate((1, -1)):
-                is_beyond = 0 if along.operator.wraps else self._grid.beside_face(axis, side)
-                neighbours += layout.rolled(axis, around, step) * (1 - is_beyond)
-            around += neighbours
+        grid, around = self._grid, np.concatenate([level, cells.counted[None]])
+        for axis in range(len(grid.axes)):
+            around = around + grid.beside(axis, 0, around) + grid.beside(axis, 1, around)
         extended = np.where(cells.counted, level[0], around[0] / np.maximum(around[1], 1))
-        widths = math.prod(map(self._grid.widths, range(len(self._grid.axes))))
+        widths = math.prod(map(grid.widths, range(len(grid.axes))))
         return float((extended * cells.fractions * widths).sum())
 
     def _of_given_values(self, levels: range) -> np.ndarray:

@@ -1,8 +1,7 @@
 """A warning about a large jump in a conservative κ, on a grid too coarse for its low side.
 
 A cell that holds both materials has one value and one capacity. That does little harm only once
-diffusion on the low side has crossed a few cells. A source also leaves a share with the first point
-on that side, which raises it by about the jump's ratio over nx².
+diffusion on the low side has crossed a few cells.
 """
 
 import math
@@ -14,7 +13,6 @@ from blochtorrey.runtime.petsc import MPI
 
 _STEEP = 200  # κ's ratio between neighbours
 _CELLS = 2  # in the depth that diffusion reaches on the low side
-_SPIKE = 0.1  # that ratio over nx²
 
 
 def about_steep_jumps(equation: Equation, alpha: float) -> list[str]:
@@ -23,7 +21,6 @@ def about_steep_jumps(equation: Equation, alpha: float) -> list[str]:
     if not (data.is_conservative and data.kappa_varies):
         return []
     last = equation.timeline.main.levels[-1:]
-    has_source = grid.mesh.is_fitted and data.source is not None and data.source.constant != 0
     steepest = needed = 0.0
     for axis, factor in enumerate(equation.diffusion(last).kappa.factors):
         here = np.where(grid.volumes > 0, factor / equation.scale, np.nan)  # κ/h^β
@@ -34,9 +31,8 @@ def about_steep_jumps(equation: Equation, alpha: float) -> list[str]:
         rate = float(layout.reduce(low[is_steep].min(initial=np.inf), MPI.MIN))
         nx, beta = grid.mesh.sizes.nx[axis], grid.axes[axis].operator.beta
         depth = (rate * last.times[0] ** alpha) ** (1 / beta)  # in cells
-        wanted = max(nx * _CELLS / depth, math.sqrt(ratio / _SPIKE) if has_source else 0)
-        if wanted > nx:
-            steepest, needed = max(steepest, ratio), max(needed, wanted)
+        if depth < _CELLS:
+            steepest, needed = max(steepest, ratio), max(needed, nx * _CELLS / depth)
     if not needed:
         return []
     return [
