@@ -10,12 +10,9 @@ from blochtorrey.discrete.axis import Axis
 from blochtorrey.model.walls import Face
 from blochtorrey.numerics.chunks import as_lines
 
-_STENCIL, _STEP = 4, 0.2
-_LEANS = (
-    -2,
-    0,
-    2,
-)  # in points: a stencil that ends before the place, lies around it, or starts after
+_STENCIL = 4
+_LEANS = (-2, 0, 2)  # points by which it moves, to lie before a place, around it or after it
+_STEP = 0.2  # of the largest |u|
 
 
 @dataclass(frozen=True)
@@ -48,9 +45,8 @@ def largest_difference(coarse: Picture, fine: Picture) -> float:
     if np.isfinite(least).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
         least = np.where(np.isnan(least), gaps(2, centred), least)
     # Interpolation across a kink has only first order, but some stencil lies on one side of it.
-    for leans in (
-        itertools.product(_LEANS, repeat=len(centred)) if _has_resolved_kinks(fine) else ()
-    ):
+    choices = _LEANS if _has_resolved_kinks(fine) else ()
+    for leans in itertools.product(choices, repeat=len(centred)):
         least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, leans)))
     inside = (slice(None), *(axis.unknown for axis in coarse.axes))
     return float(np.fmax.reduce(least[inside], axis=None))

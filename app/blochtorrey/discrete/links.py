@@ -84,7 +84,7 @@ def _resistances(
         places[name] += shares * grid.axes[axis].spacing
         if isinstance(field.array, VoxelArray):
             in_space = [places[key] for key in AXIS_NAMES[: len(patch.axes)]]
-            return 1 / voxels_at(values_of(field.array), patch.axes, in_space)
+            return 1 / voxels_at(values_of(field.array), field.array.nearest, patch.axes, in_space)
         return 1 / np.broadcast_to(field.call(constants | places, shares.shape), shares.shape)
 
     with np.errstate(all="ignore"):

@@ -38,22 +38,24 @@ class PinnedArray:
         return np.array(self.given, dtype) if copy else np.asarray(self.given, dtype)
 
 
+@dataclass(frozen=True, eq=False)
 class VoxelArray(PinnedArray):
-    """Of the shape of a region's image, and so constant within each of its voxels."""
+    """Of the shape of a region's image, and so constant within each of its voxels.
+
+    A voxel outside takes the value of the `nearest` inside, which a coarse grid's cells may need.
+    """
+
+    nearest: np.ndarray  # [axis, x, y, z]
 
 
 def as_voxels(data: Any, mask: np.ndarray | None, domain: Sequence[Sequence[float]]) -> Any:
-    """`data` as they are, unless they are an array with a value for each voxel of a `mask`.
-
-    Voxels outside then take the nearest value inside, which a coarse grid's cut cells may need.
-    """
+    """`data` as they are, unless they are an array with a value for each voxel of a `mask`."""
     if mask is None or not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
         return data
-    values = np.asarray(values_of(data))
-    if values.shape[-mask.ndim :] != mask.shape:
+    if values_of(data).shape[-mask.ndim :] != mask.shape:
         return data
     nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
-    return VoxelArray(values[(..., *nearest)], tuple(map(centres, domain, mask.shape)), None)
+    return VoxelArray(data, tuple(map(centres, domain, mask.shape)), None, nearest)
 
 
 def centres(ends: Sequence[float], count: int) -> np.ndarray:

@@ -24,7 +24,9 @@ def sample_array(
     if 0 in patch.shape:
         return np.zeros(patch.shape)
     values = values_of(array)
-    in_space = _in_voxels if isinstance(array, VoxelArray) else partial(_in_space, key, places)
+    in_space = partial(_in_space, key, places)
+    if isinstance(array, VoxelArray):
+        in_space = partial(_in_voxels, array.nearest)
     if values.ndim == len(places):
         return in_space(values[None], None, patch)
     if isinstance(array, PinnedArray) and array.times is not None:
@@ -39,15 +41,20 @@ def sample_array(
     return np.asarray(weights[:, levels] @ read.reshape(len(levels), -1)).reshape(patch.shape)
 
 
-def _in_voxels(values: np.ndarray, levels: np.ndarray | None, patch: Patch) -> np.ndarray:
+def _in_voxels(
+    nearest: np.ndarray, values: np.ndarray, levels: np.ndarray | None, patch: Patch
+) -> np.ndarray:
     places = np.ix_(*(points[own] for points, own in zip(patch.axes, patch.box, strict=True)))
     return np.array(
-        [voxels_at(values[n], patch.axes, places) for n in ([0] if levels is None else levels)]
+        [
+            voxels_at(values[n], nearest, patch.axes, places)
+            for n in ([0] if levels is None else levels)
+        ]
     )
 
 
 def voxels_at(
-    image: np.ndarray, axes: Sequence[np.ndarray], places: Sequence[np.ndarray]
+    image: np.ndarray, nearest: np.ndarray, axes: Sequence[np.ndarray], places: Sequence[np.ndarray]
 ) -> np.ndarray:
     """At `places` that broadcast together. One that lies between voxels takes their mean."""
     choices = []
@@ -57,7 +64,8 @@ def voxels_at(
             np.clip(position + move, 0, count - 1).astype(int) for move in (-1e-9, 1e-9)
         )
         choices.append([below] if np.array_equal(below, above) else [below, above])
-    return np.mean([image[index] for index in itertools.product(*choices)], axis=0, dtype=float)
+    voxels = (tuple(along[index] for along in nearest) for index in itertools.product(*choices))
+    return np.mean([image[index] for index in voxels], axis=0, dtype=float)
 
 
 def _in_space(
