@@ -143,10 +143,8 @@ class ExactInverse:
         self._layout, self._solver = term.grid.layout, solver
 
     def apply(self, x: np.ndarray, solves: ModeSolves) -> np.ndarray:
-        whole, solve = (
-            self._layout.whole(x),
-            partial(self._solver.solve, transpose=solves.transpose),
-        )
+        whole = self._layout.whole(x)
+        solve = partial(self._solver.solve, transpose=solves.transpose)
         solves.substitute(whole.reshape(len(x), -1), solve)
         return self._layout.own(whole)
 
@@ -159,7 +157,7 @@ class ClosedInverse:
     """
 
     def __init__(self, term: DiffusionTerm, others: "ApproximateInverse") -> None:
-        self._term, self._others = term, others
+        self._term, self.others = term, others
 
     def apply(self, x: np.ndarray, solves: ModeSolves) -> np.ndarray:
         layout = self._term.grid.layout
@@ -174,7 +172,7 @@ class ClosedInverse:
             return layout.per_level(layout.reduce(layout.by_level(left * values).sum(axis=1)))
 
         masses = means(x)
-        result = self._others.apply(x - right * masses, replace(solves, drops_constant=True))
+        result = self.others.apply(x - right * masses, replace(solves, drops_constant=True))
         solves.at_points(masses, np.zeros(1))
         result += right * (masses - means(result))
         return result
@@ -195,6 +193,11 @@ def approximate_inverse(term: DiffusionTerm) -> ApproximateInverse:
     solver = level_solver(term)
     inverse = in_any_medium(term) if solver is None else ExactInverse(term, solver)
     return ClosedInverse(term, inverse) if needs_mass_apart(term) else inverse
+
+
+def is_exact(inverse: ApproximateInverse) -> bool:
+    inner = inverse.others if isinstance(inverse, ClosedInverse) else inverse
+    return isinstance(inner, ExactInverse)
 
 
 def needs_mass_apart(term: DiffusionTerm) -> bool:

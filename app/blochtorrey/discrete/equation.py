@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import Diffusivity, at_levels, sample_diffusivity
+from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.inflow import add_inflow
 from blochtorrey.discrete.links import with_face_values, with_links
@@ -148,11 +148,12 @@ class Equation:
     ) -> None:
         source, grid = self.data.source, self.grid
         assert source is not None
+        steady = Spill(grid, kappa) if len(kappa) == 1 else None
         for chunk in self.layout.level_chunks(len(instants)):
             with shared_errors(self.comm):
                 averages = self._sampler(source).at(instants[chunk])
                 excess = averages - source.evaluate(grid.patch(instants[chunk]))
-            change = Spill(grid, at_levels(kappa, chunk)).change(excess)
+            change = (steady or Spill(grid, kappa[chunk])).change(excess)
             out[chunk] += self.scale * (averages + change)
 
     def add_inflow(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:

@@ -13,7 +13,6 @@ from blochtorrey.discrete.diffusivity import Diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.steps import Instants
 from blochtorrey.model.arrays.kinds import VoxelArray, values_of
-from blochtorrey.model.arrays.sampling import voxels_at
 from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.fields import Field
 from blochtorrey.model.walls import Place
@@ -84,7 +83,7 @@ def _resistances(
         places[name] += shares * grid.axes[axis].spacing
         if isinstance(field.array, VoxelArray):
             in_space = [places[key] for key in AXIS_NAMES[: len(patch.axes)]]
-            return 1 / voxels_at(values_of(field.array), field.array.nearest, patch.axes, in_space)
+            return 1 / field.array.region.sample(values_of(field.array), in_space)
         return 1 / np.broadcast_to(field.call(constants | places, shares.shape), shares.shape)
 
     with np.errstate(all="ignore"):

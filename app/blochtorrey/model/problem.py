@@ -204,7 +204,7 @@ def _check_terms(problem: Problem) -> Terms:
     region = None if problem.region is None else Region(problem.region, problem.domain, scalars)
 
     def placed(data: Any) -> Any:
-        return as_voxels(data, None if region is None else region.mask, problem.domain)
+        return as_voxels(data, region)
 
     given_kappa = checks.per_axis("kappa", problem.kappa, dimension)
     distinct = {

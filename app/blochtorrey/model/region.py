@@ -1,10 +1,12 @@
 """The part of the box that is the domain, from a formula, a callable or a segmented image."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from blochtorrey.errors import InputError
 from blochtorrey.model.arrays.kinds import CoordinateTable, NumberedTable, values_of
@@ -49,14 +51,37 @@ class Region:
         if self.mask is None:
             return self._condition(coordinates, may_tie=False)
         # A point between voxels is inside only if they all are, so no side is favoured.
+        inside = np.array(True)
+        for index in self._voxels_at(coordinates):
+            inside = inside & self.mask[index]
+        return inside
+
+    def sample(self, image: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """An `image` of the mask's shape at some points; between voxels, their mean.
+
+        A voxel outside takes the nearest value inside, which a coarse grid's cells may need.
+        """
+        values = [
+            image[tuple(along[index] for along in self._nearest_inside)]
+            for index in self._voxels_at(coordinates)
+        ]
+        return np.mean(values, axis=0, dtype=float)
+
+    @cached_property
+    def _nearest_inside(self) -> np.ndarray:
+        """For each voxel, that one's index along each axis."""
+        assert self.mask is not None
+        return ndimage.distance_transform_edt(
+            ~self.mask, return_distances=False, return_indices=True
+        )
+
+    def _voxels_at(self, coordinates: Sequence[np.ndarray]) -> Iterator[tuple[np.ndarray, ...]]:
+        """The indices of all the voxels that the points touch."""
         choices = []
         for axis, at in enumerate(coordinates):
             below, above = self.voxels_beside(axis, at)
             choices.append([below] if np.array_equal(below, above) else [below, above])
-        inside = np.array(True)
-        for index in itertools.product(*choices):
-            inside = inside & self.mask[index]
-        return inside
+        return itertools.product(*choices)
 
     def in_voxels(self, axis: int, places: np.ndarray) -> np.ndarray:
         """Distances from the low face in voxels, which are whole numbers between voxels."""

@@ -12,9 +12,9 @@ from blochtorrey.discrete.approximate_inverse import (
     ApproximateInverse,
     ModeSolves,
     approximate_inverse,
+    is_exact,
     needs_mass_apart,
 )
-from blochtorrey.discrete.exact.choice import has_level_solver
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.time_fft import BiniInverse, FftTimeMatrix
@@ -48,7 +48,7 @@ class Inverses:
         self._stiff: StiffInverse | None = None
         bases_used = ",".join(dict.fromkeys(self.modes.names))
         self.details = [f"basis: {bases_used}; time solve: {choices.time_solve}"]
-        if has_level_solver(system.diffusion):
+        if self._whole is not None and is_exact(self._whole):
             self.details.append(
                 "each level is solved exactly, for the range of kappa or the region"
             )

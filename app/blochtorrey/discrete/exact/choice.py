@@ -42,10 +42,6 @@ def level_solver(term: DiffusionTerm) -> LevelSolver | None:
     return make(term.with_kappa(term.kappa.at_first_level()) if is_timed else term)
 
 
-def has_level_solver(term: DiffusionTerm) -> bool:
-    return _maker(term) is not None
-
-
 def _maker(term: DiffusionTerm) -> Callable[[DiffusionTerm], LevelSolver] | None:
     kappa, layout = term.kappa, term.grid.layout
     if not isinstance(term, ExchangeTerm):

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import ndimage
+
+if TYPE_CHECKING:
+    from blochtorrey.model.region import Region
 
 
 class CsvArray(np.ndarray):
@@ -40,22 +42,20 @@ class PinnedArray:
 
 @dataclass(frozen=True, eq=False)
 class VoxelArray(PinnedArray):
-    """Of the shape of a region's image, and so constant within each of its voxels.
+    """Of the shape of a region's image, and so constant within each of its voxels."""
 
-    A voxel outside takes the value of the `nearest` inside, which a coarse grid's cells may need.
-    """
-
-    nearest: np.ndarray  # [axis, x, y, z]
+    region: "Region"
 
 
-def as_voxels(data: Any, mask: np.ndarray | None, domain: Sequence[Sequence[float]]) -> Any:
-    """`data` as they are, unless they are an array with a value for each voxel of a `mask`."""
-    if mask is None or not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+def as_voxels(data: Any, region: "Region | None") -> Any:
+    """`data` as they are, unless they are an array with a value for each voxel of an image."""
+    if region is None or region.voxels is None:
         return data
-    if values_of(data).shape[-mask.ndim :] != mask.shape:
+    if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
         return data
-    nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
-    return VoxelArray(data, tuple(map(centres, domain, mask.shape)), None, nearest)
+    if values_of(data).shape[-len(region.voxels) :] != region.voxels:
+        return data
+    return VoxelArray(data, tuple(map(centres, region.domain, region.voxels)), None, region)
 
 
 def centres(ends: Sequence[float], count: int) -> np.ndarray:

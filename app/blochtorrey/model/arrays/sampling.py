@@ -1,7 +1,5 @@
 """An array's values on a patch of any grid."""
 
-import itertools
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -26,7 +24,7 @@ def sample_array(
     values = values_of(array)
     in_space = partial(_in_space, key, places)
     if isinstance(array, VoxelArray):
-        in_space = partial(_in_voxels, array.nearest)
+        in_space = partial(_in_voxels, array)
     if values.ndim == len(places):
         return in_space(values[None], None, patch)
     if isinstance(array, PinnedArray) and array.times is not None:
@@ -42,30 +40,11 @@ def sample_array(
 
 
 def _in_voxels(
-    nearest: np.ndarray, values: np.ndarray, levels: np.ndarray | None, patch: Patch
+    array: VoxelArray, values: np.ndarray, levels: np.ndarray | None, patch: Patch
 ) -> np.ndarray:
     places = np.ix_(*(points[own] for points, own in zip(patch.axes, patch.box, strict=True)))
-    return np.array(
-        [
-            voxels_at(values[n], nearest, patch.axes, places)
-            for n in ([0] if levels is None else levels)
-        ]
-    )
-
-
-def voxels_at(
-    image: np.ndarray, nearest: np.ndarray, axes: Sequence[np.ndarray], places: Sequence[np.ndarray]
-) -> np.ndarray:
-    """At `places` that broadcast together. One that lies between voxels takes their mean."""
-    choices = []
-    for points, at, count in zip(axes, places, image.shape, strict=True):
-        position = (at - points[0]) / np.ptp(points) * count
-        below, above = (
-            np.clip(position + move, 0, count - 1).astype(int) for move in (-1e-9, 1e-9)
-        )
-        choices.append([below] if np.array_equal(below, above) else [below, above])
-    voxels = (tuple(along[index] for along in nearest) for index in itertools.product(*choices))
-    return np.mean([image[index] for index in voxels], axis=0, dtype=float)
+    wanted = [0] if levels is None else levels
+    return np.array([array.region.sample(values[n], places) for n in wanted])
 
 
 def _in_space(
