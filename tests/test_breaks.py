@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from blochtorrey.model import intervals
-from blochtorrey.model.breaks import find_breaks
+from blochtorrey.expression import intervals
+from blochtorrey.expression.tree import FUNCTIONS, OPERATIONS
 from blochtorrey.model.problem import Problem
-from blochtorrey.model.tree import FUNCTIONS, OPERATIONS
+from blochtorrey.model.time_scales import find_breaks
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 0}
 

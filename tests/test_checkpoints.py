@@ -12,7 +12,7 @@ import pytest
 import reference
 from blochtorrey import InputError, NotConvergedError, Problem, load, solve
 from blochtorrey.model.examples import example
-from blochtorrey.model.problem_file import read_keys
+from blochtorrey.readers.problem_file import read_keys
 from running import ROOT, python, succeeded
 
 KEYS = {"alpha": 0.7, "beta": 1.6, "domain": [(0, 1)], "initial": np.arange(7.0)}
@@ -124,7 +124,7 @@ from blochtorrey.cli.main import main
 from_now, number = int(sys.argv.pop()), int(sys.argv.pop())
 def count(event, arguments):
     global from_now
-    if checkpoints := sys.modules.get("blochtorrey.solver.checkpoints"):
+    if checkpoints := sys.modules.get("blochtorrey.solver.checkpoints.schedule"):
         checkpoints._WORK_PER_WRITE = -1  # one after every window, however quick
     if event in ("open", "os.rename", "os.remove") and ".part" in str(arguments[0]):
         from_now -= 1

@@ -8,7 +8,7 @@ import pytest
 import continuous
 import reference
 from blochtorrey import InputError, Problem, solve
-from blochtorrey.model.boundary_text import boundary_from_text
+from blochtorrey.readers.boundary_option import boundary_from_text
 
 CONSERVATIVE = {"diffusion_form": "conservative"}
 

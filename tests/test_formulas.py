@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blochtorrey import InputError, Problem, solve
-from blochtorrey.model.derivative import derivative
-from blochtorrey.model.formula import Formula
-from blochtorrey.model.parsing import FUNCTION_NAMES
+from blochtorrey.expression.derivative import derivative
+from blochtorrey.expression.formula import Formula
+from blochtorrey.expression.parsing import FUNCTION_NAMES
 
 X = np.array([0.2, 0.5, 0.9])
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 0}

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 from blochtorrey import Problem, Scheme
-from blochtorrey.model.acquisition.adc import fitted_adc, series_of
-from blochtorrey.model.acquisition.free import free_signals
-from blochtorrey.model.acquisition.scheme import measurements_of
-from blochtorrey.model.acquisition.waveform import two_pulses
+from blochtorrey.mri.acquisition.scheme import measurements_of
+from blochtorrey.mri.acquisition.waveform import two_pulses
+from blochtorrey.mri.free_diffusion import fitted_adc, free_signals, series_of
 from blochtorrey.studies.random_walk import Cylinder, walk
 
 Q = np.array([0.0, 1, 3])

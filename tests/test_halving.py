@@ -5,7 +5,7 @@ import pytest
 
 import reference
 from blochtorrey import NotConvergedError, Problem, solve
-from blochtorrey.solver import krylov
+from blochtorrey.solver import ksp
 from blochtorrey.solver.windows import WindowSolver
 
 UNIT = [(0, 1)]
@@ -36,7 +36,7 @@ INTRACTABLE = {
 @pytest.mark.parametrize(("name", "nx", "nt"), [("reaction", 16, 16), ("contrast", 256, 128)])
 def test_an_intractable_system_is_solved_in_smaller_windows(monkeypatch, name, nx, nt):
     """Whether all levels at once succeed can be a matter of round-off; the answer must not be."""
-    monkeypatch.setattr(krylov, "_MAX_ITERATIONS", 100)  # gives up sooner, to save time
+    monkeypatch.setattr(ksp, "_MAX_ITERATIONS", 100)  # gives up sooner, to save time
     rescued = solve(INTRACTABLE[name], nx, nt)
     assert (rescued.report["note"] is None) == (rescued.report["windows"] == 1)
     stepped = solve(INTRACTABLE[name], nx, nt, {"solver": "stepping"})

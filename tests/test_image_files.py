@@ -9,9 +9,9 @@ import pytest
 
 from blochtorrey import Problem, solve
 from blochtorrey.errors import InputError
-from blochtorrey.model.array_file import read_array
-from blochtorrey.model.problem_file import data_from_text, read_keys
 from blochtorrey.model.region import Region
+from blochtorrey.readers.arrays import read_array
+from blochtorrey.readers.problem_file import data_from_text, read_keys
 
 VALUES = np.arange(24, dtype=np.int16).reshape(2, 3, 4)
 MASK = np.array([[0, 1, 2], [1, 0, 0], [0, 0, 1], [1, 1, 0]], np.uint8)
@@ -114,7 +114,7 @@ def test_a_region_comes_from_a_file_of_any_format(tmp_path, monkeypatch, name):
     keys = read_keys(tmp_path / "p.toml", {"region": {"file": name}})
     monkeypatch.chdir(tmp_path)
     for data in (keys["region"], data_from_text(name, 2)):
-        assert np.array_equal(Region(data, keys["domain"], {}).mask, MASK > 0)
+        assert np.array_equal(Region(data, keys["domain"], {}).image.mask, MASK > 0)
 
 
 def test_other_text_is_a_formula_and_a_missing_file_is_named():
@@ -126,7 +126,7 @@ def test_other_text_is_a_formula_and_a_missing_file_is_named():
 
 def test_a_table_gives_a_region_only_if_its_x_are_those_of_the_voxels(tmp_path):
     def mask(text):
-        return Region(read(tmp_path / "m.csv", text, 1), [(0, 3)], {}).mask.tolist()
+        return Region(read(tmp_path / "m.csv", text, 1), [(0, 3)], {}).image.mask.tolist()
 
     for text in (b"0\n1\n1", b"0,1,1", b"x,u\n0.5,0\n1.5,1\n2.5,1", b"i,u\n0,0\n1,1\n2,1"):
         assert mask(text) == [False, True, True]

@@ -3,7 +3,7 @@
 import pytest
 
 from blochtorrey import InputError
-from blochtorrey.model.problem_file import read_keys
+from blochtorrey.readers.problem_file import read_keys
 
 TOML = '# Température\nalpha = 0.5\nbeta = 1.5\ndomain = [[0, 1]]\ninitial = { file = "a b.csv" }\n'
 

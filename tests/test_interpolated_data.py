@@ -11,10 +11,10 @@ import pytest
 from blochtorrey import InputError, Problem, save, solve
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.model.array_file import read_array
 from blochtorrey.model.pinning import interpolation_notes, pinned
-from blochtorrey.model.problem import terms_of
+from blochtorrey.model.problem import data_of
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.readers.arrays import read_array
 from blochtorrey.runtime.petsc import MPI
 
 MESHES = pytest.mark.parametrize("mesh", ["uniform", "fitted"])
@@ -29,7 +29,7 @@ def sampled(given, key, nx, nt=4, box=None):
     """The values at all levels, and the coordinates t, x and so on."""
     mesh = Mesh(given, Sizes.checked(given, nx, nt))
     patch = Grid(mesh, MPI.COMM_SELF).patch(mesh.timeline.main.levels, box)
-    field = terms_of(given).kappa[0] if key == "kappa" else getattr(terms_of(given), key)
+    field = data_of(given).kappa[0] if key == "kappa" else getattr(data_of(given), key)
     places = [patch.coordinates[name] for name in "txyz" if name in patch.coordinates]
     return np.broadcast_to(field.sample(patch), patch.shape), *places
 

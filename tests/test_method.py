@@ -11,8 +11,8 @@ from blochtorrey.model.examples import example
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
-from blochtorrey.solver.footprint import Footprint
-from blochtorrey.solver.method import choose_method
+from blochtorrey.solver.plan.memory import MemoryEstimate
+from blochtorrey.solver.plan.method import choose_method
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)] * 2, "initial": "x*y*y"}
 
@@ -58,13 +58,15 @@ def test_bad_windows(line):
 
 
 def needed(chosen):
-    return Footprint(chosen.problem, chosen.mesh, chosen.ranks).bytes([chosen.start, chosen.main])
+    return MemoryEstimate(chosen.problem, chosen.mesh, chosen.ranks).bytes(
+        [chosen.start, chosen.main]
+    )
 
 
 def test_a_refusal_names_a_window_that_fits():
     whole, available = method("", nx=512, nt=4096), 2e9
     with pytest.raises(InputError, match=r"-window (\d+) would fit$") as refusal:
-        Footprint(whole.problem, whole.mesh, 1).require(
+        MemoryEstimate(whole.problem, whole.mesh, 1).require(
             [whole.start, whole.main], lambda: available
         )
     named = re.search(r"-window \d+", str(refusal.value))[0]

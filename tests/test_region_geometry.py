@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blochtorrey.errors import InputError
-from blochtorrey.model.cut_cells import inside_fractions, wall_distances
+from blochtorrey.geometry.cut_cells import inside_fractions, wall_distances
 from blochtorrey.model.region import Region
 
 DISC, BALL = "x^2 + y^2 < 1", "x^2 + y^2 + z^2 < 1"
@@ -85,7 +85,9 @@ def test_what_is_no_region_is_refused(data, message):
 )
 def test_labels_that_are_not_zero_are_inside(image):
     given = region(image)
-    assert given.voxels == (1, 3) and given.given is image
+    assert given.voxels == (1, 3)
+    labels = np.rint(np.nan_to_num(np.ma.filled(image, 0)).astype(float))
+    assert np.array_equal(given.image.labels, labels.reshape(1, 3))
     assert given.contains([np.array(0.0), np.array([-0.5, 0, 0.5])]).tolist() == [True, False, True]
 
 

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import eigs
 
 import continuous
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
+from blochtorrey.accuracy.resolution.unresolved import unresolved_features
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.unseen import unseen_features
 from blochtorrey.runtime.petsc import MPI
 from blochtorrey.studies import jobs
 from blochtorrey.studies.compare import compare
@@ -147,14 +147,14 @@ def test_an_empty_region_has_no_spectrum():
 )
 def test_warnings_heed_the_region(keys, warning):
     points, times = np.linspace(-1, 1, 8), np.linspace(0, 1, 3)
-    texts = unseen_features(disc(0, **keys), [points] * 2, times)
+    texts = unresolved_features(disc(0, **keys), [points] * 2, times)
     assert [warning in text for text in texts] == [True] if warning else not texts
 
 
 @pytest.mark.parametrize(("place", "is_near"), [(0.97, True), (0.5, False)])
 def test_a_delta_beside_a_reflecting_wall(place, is_near):
     problem = disc("reflecting", initial=f"delta(x - {place})*delta(y)")
-    texts = unseen_features(problem, [np.linspace(-1, 1, 33)] * 2, np.linspace(0, 1, 3))
+    texts = unresolved_features(problem, [np.linspace(-1, 1, 33)] * 2, np.linspace(0, 1, 3))
     assert ["its mass may not be 1" in text for text in texts] == [True] * is_near
 
 

@@ -7,14 +7,14 @@ import pytest
 from scipy import special
 
 from blochtorrey import InputError, Problem, solve
+from blochtorrey.accuracy.resolution.unresolved import unresolved_features
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import Sampler
-from blochtorrey.model.breaks import find_breaks
 from blochtorrey.model.examples import example
-from blochtorrey.model.problem import terms_of
+from blochtorrey.model.problem import data_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.unseen import unseen_features
+from blochtorrey.model.time_scales import find_breaks
 from blochtorrey.runtime.petsc import MPI
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -29,7 +29,7 @@ def problem(dimension=1, **changes):
 def sampler(given, nx, nt=4):
     mesh = Mesh(given, Sizes.checked(given, nx, nt))
     grid = Grid(mesh, MPI.COMM_SELF)
-    return Sampler(grid, terms_of(given).source), grid, mesh.timeline.main.levels[1:]
+    return Sampler(grid, data_of(given).source), grid, mesh.timeline.main.levels[1:]
 
 
 def moments(given, nx):
@@ -159,7 +159,7 @@ def test_mass_and_centre_are_kept(source, nx, expected):
 def test_smooth_data_keep_their_values(source):
     given = problem(source=source)
     at, grid, levels = sampler(given, 64)
-    assert (at.at(levels) == terms_of(given).source.sample(grid.patch(levels))).all()
+    assert (at.at(levels) == data_of(given).source.sample(grid.patch(levels))).all()
 
 
 def test_uniform_points_keep_their_values():
@@ -187,7 +187,7 @@ def test_ranks_and_chunks_change_nothing():
     whole = source.at(levels)
     for rows in (slice(1, 20), slice(20, 21), slice(21, 40)):
         grid._own = (rows, slice(3, 7))
-        part = Sampler(grid, terms_of(given).source).at(levels[1:])
+        part = Sampler(grid, data_of(given).source).at(levels[1:])
         assert part == pytest.approx(whole[1:, rows.start - 1 : rows.stop - 1, 2:6], abs=1e-13)
 
 
@@ -203,7 +203,7 @@ def test_a_steady_source_is_averaged_once():
 def warnings_for(given):
     mesh = Mesh(given, Sizes.checked(given, 32, 16))
     points = [axis.points for axis in mesh.axes]
-    return " ".join(unseen_features(given, points, mesh.timeline.main.levels.times))
+    return " ".join(unresolved_features(given, points, mesh.timeline.main.levels.times))
 
 
 @pytest.mark.parametrize(

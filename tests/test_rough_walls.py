@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from blochtorrey import solve
+from blochtorrey.accuracy.resolution.unresolved import unresolved_features
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.unseen import unseen_features
 from wall_cases import SQUARE, STEADY, closed
 
 
@@ -76,7 +76,7 @@ def test_a_closed_problem_at_long_times(keys, level, options, t_final):
 )
 def test_what_a_grid_cannot_show_of_a_region(dimension, region, text):
     problem = closed(domain=[(-1, 1)] * dimension, region=region, initial=1)
-    texts = unseen_features(problem, [np.linspace(-1, 1, 17)] * dimension, np.linspace(0, 1, 3))
+    texts = unresolved_features(problem, [np.linspace(-1, 1, 17)] * dimension, np.linspace(0, 1, 3))
     assert [text in each for each in texts] == [True] if text else not texts
 
 
@@ -126,7 +126,7 @@ def test_a_tolerance_finds_a_coating_on_a_face():
 def test_a_layer_between_the_last_points_and_the_edge(keys, key):
     problem = closed(**keys)
     axes = [np.linspace(0, 1, 17)] * len(problem.domain)
-    texts = unseen_features(problem, axes, np.linspace(0, 1, 3))
+    texts = unresolved_features(problem, axes, np.linspace(0, 1, 3))
     assert [text.partition(" has a thin layer")[0] for text in texts] == ([key] if key else [])
 
 
@@ -165,7 +165,7 @@ def test_what_a_grid_cannot_show_of_a_valued_wall(region, wall, text):
     faces = dict.fromkeys(("x_min", "x_max", "y_min", "y_max"), "reflecting") | {"region": wall}
     problem = closed(domain=[(-1, 1)] * 2, region=region, boundary=faces)
     axes = [axis.nodes for axis in Mesh(problem, Sizes.checked(problem, 16, 2)).axes]
-    texts = unseen_features(problem, axes, np.linspace(0, 1, 3))
+    texts = unresolved_features(problem, axes, np.linspace(0, 1, 3))
     assert [text in each for each in texts] == [True] if text else not texts
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from blochtorrey import Problem, solve
-from blochtorrey.model.formula import Formula
+from blochtorrey.expression.formula import Formula
 
 # Each formula in x and the unit s, with the same in fractions of x / s.
 EXACT = {

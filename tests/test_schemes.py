@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blochtorrey import InputError, Scheme
-from blochtorrey.model.acquisition.scheme import measurements_of, scheme_warnings
+from blochtorrey.mri.acquisition.scheme import measurements_of, scheme_warnings
 from running import ROOT
 
 GAMMA = 267.513e6

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from blochtorrey import Problem, solve
-from blochtorrey.model.problem import terms_of
-from blochtorrey.model.separation import is_affine, time_profiles
+from blochtorrey.expression.separability import is_affine
+from blochtorrey.model.problem import data_of
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 1}
 T, X = np.linspace(0.01, 1, 60), np.linspace(0, 1, 50)
 
 
 def profiles_and_values(text):
-    field = terms_of(Problem(**KEYS, source=text)).source
+    field = data_of(Problem(**KEYS, source=text)).source
     arguments = {**field.constants_on([X], 60), "t": T[:, None], "x": X}
-    return time_profiles(field, T, [X], 60), field.call(arguments, (60, 50)) + 0 * T[:, None] * X
+    return field.time_profiles(T, [X], 60), field.call(arguments, (60, 50)) + 0 * T[:, None] * X
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_what_does_not_separate_has_no_profiles(text):
     ],
 )
 def test_linear_reactions_are_told_from_others(text, expected):
-    assert is_affine(terms_of(Problem(**KEYS, reaction=text)).reaction.formula.tree) == expected
+    assert is_affine(data_of(Problem(**KEYS, reaction=text)).reaction.formula.tree) == expected
 
 
 def test_levels_are_expanded_only_when_asked_for():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blochtorrey import InputError, Problem, Scheme
-from blochtorrey.model.acquisition.units import check_units
+from blochtorrey.mri.input_checks import check_units
 
 
 def medium(size=1e-5, kappa=2e-9, alpha=1, beta=2, t2=None):

@@ -7,9 +7,9 @@ import pydoc
 import numpy as np
 import pytest
 
-from blochtorrey import Problem, solve
-from blochtorrey.model import checks, problem_file
-from blochtorrey.model.formula import Formula
+from blochtorrey import Problem, checks, solve
+from blochtorrey.expression.formula import Formula
+from blochtorrey.readers import problem_file
 
 X = np.array([0.2, 0.5, 0.9])
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 0}

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from blochtorrey.model import examples, problem_file
+from blochtorrey.accuracy.resolution.unresolved import unresolved_features
+from blochtorrey.model import examples
 from blochtorrey.model.problem import Problem
-from blochtorrey.model.unseen import unseen_features
 from blochtorrey.numerics.time_mesh import default_grading, graded_levels
+from blochtorrey.readers import problem_file
 
 GAUSSIAN_WIDTH = 2 * np.sqrt(np.log(2))  # of exp(-x^2), at half its height
 
@@ -30,7 +31,7 @@ def grid(given, nx, nt):
 
 
 def warnings_for(given, nx=32, nt=64):
-    return unseen_features(given, *grid(given, nx, nt))
+    return unresolved_features(given, *grid(given, nx, nt))
 
 
 def number_after(words, text, default=None):
@@ -177,7 +178,7 @@ def test_memory_does_not_grow_with_the_grid(source):
     axes, times = grid(given, 10**6, 10**6)
     tracemalloc.start()
     try:
-        assert len(unseen_features(given, axes, times)) == 1
+        assert len(unresolved_features(given, axes, times)) == 1
         assert tracemalloc.get_traced_memory()[1] < times.nbytes / 4
     finally:
         tracemalloc.stop()

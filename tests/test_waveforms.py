@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
-from blochtorrey.model.acquisition.measurement import Measurement
-from blochtorrey.model.acquisition.waveform import Waveform, two_pulses
+from blochtorrey.mri.acquisition.waveform import Measurement, Waveform, two_pulses
 
 
 def sampled(times, *components):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from blochtorrey.api import signal, solve
     from blochtorrey.errors import InputError, NotConvergedError
-    from blochtorrey.model.acquisition.scheme import Scheme
     from blochtorrey.model.problem import Problem
+    from blochtorrey.mri.acquisition.scheme import Scheme
     from blochtorrey.output.saved import load
     from blochtorrey.output.solution_file import save
     from blochtorrey.shells.preconditioners import BilateralPC, LeftPC, RightPC
@@ -41,7 +41,7 @@ _HOMES = {
     "NotConvergedError": "errors",
     "Problem": "model.problem",
     "RightPC": "shells.preconditioners",
-    "Scheme": "model.acquisition.scheme",
+    "Scheme": "mri.acquisition.scheme",
     "load": "output.saved",
     "save": "output.solution_file",
     "signal": "api",

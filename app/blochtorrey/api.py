@@ -7,16 +7,16 @@ from functools import partial
 from typing import Any, TypeVar
 
 from blochtorrey.accuracy.answer import answer
-from blochtorrey.accuracy.measured import Measured, measure
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model.acquisition.scheme import Scheme
 from blochtorrey.model.problem import Problem, check_is_problem
+from blochtorrey.mri.acquisition.scheme import Scheme
+from blochtorrey.mri.result import SignalResult, measure
 from blochtorrey.runtime.options import Options, settings_of
 from blochtorrey.runtime.petsc import Comm, failing_together, mpi_comm
 from blochtorrey.solver.solution import Solution
 
 Outcome = TypeVar("Outcome")
-Result = TypeVar("Result", Solution, Measured)
+Result = TypeVar("Result", Solution, SignalResult)
 
 
 def solve(
@@ -64,7 +64,7 @@ def signal(
     options_prefix: str = "",
     tolerance: float | None = None,
     maps: bool = False,
-) -> Measured:
+) -> SignalResult:
     """The MRI signal of `problem` for each measurement of `scheme`. Collective on `comm`.
 
     The problem is in SI units, its `initial` is the spin density, and the scheme sets the final

@@ -58,7 +58,7 @@ def values(problem, scheme, options, comm, nx=(6, 5), nt=8):
 def test_a_split_grid_and_every_solver_give_one_signal(medium, solver, monkeypatch):
     scheme = Scheme(1e-5, [1, -1], 0.25, 1.0)
     expected, pictures, _ = values(MEDIA[medium], scheme, {}, MPI.COMM_SELF)
-    monkeypatch.setattr("blochtorrey.solver.scanner.Scanner._team_count", lambda *_: 1)
+    monkeypatch.setattr("blochtorrey.mri.solver.scan.Scanner._team_count", lambda *_: 1)
     found, maps, report = values(MEDIA[medium], scheme, SOLVERS[solver], WORLD)
     assert found == pytest.approx(expected, abs=1e-7)
     assert maps == pytest.approx(pictures, abs=1e-6, nan_ok=True)

@@ -11,7 +11,7 @@ import reference
 from blochtorrey import InputError, NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
 from blochtorrey.runtime.options_file import as_dictionary, paired
-from blochtorrey.solver.factorization import present_solvers
+from blochtorrey.solver.plan.factorization import present_solvers
 
 SHAPES = {
     "1d": (0.35, [1.5], [11], 9),

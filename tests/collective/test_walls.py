@@ -10,7 +10,7 @@ from petsc_tools import WORLD, applied, ksp_for, whole
 
 import reference
 from blochtorrey import AllAtOnceSystem, Problem, solve
-from blochtorrey.discrete import closed_axis, half_axis
+from blochtorrey.discrete.axes import circulant, half
 from blochtorrey.numerics import closed_bases
 from wall_cases import (
     BOXES,
@@ -48,8 +48,8 @@ def by_default(chosen, cases):
 
 
 def as_on_long_axes(monkeypatch):
-    monkeypatch.setattr(closed_axis, "LARGEST_DENSE", 0)
-    monkeypatch.setattr(half_axis, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(circulant, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(half, "LARGEST_DENSE", 0)
     monkeypatch.setattr(closed_bases, "is_fft_quicker", lambda *sizes: True)
 
 

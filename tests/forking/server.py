@@ -21,7 +21,8 @@ import types
 LIBRARIES = """
     h5py matplotlib.backends.backend_agg matplotlib.figure mpmath pytest scipy.fft scipy.linalg
     scipy.sparse.linalg scipy.special threadpoolctl tqdm yaml
-    blochtorrey.model.examples blochtorrey.model.problem_file blochtorrey.model.unseen
+    blochtorrey.model.examples blochtorrey.readers.problem_file
+    blochtorrey.accuracy.resolution.unresolved
 """
 
 

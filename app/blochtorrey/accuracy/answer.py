@@ -4,21 +4,22 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from blochtorrey.accuracy import advice
 from blochtorrey.accuracy.estimate import Estimate, estimate_of
 from blochtorrey.accuracy.first_grid import with_meshes
-from blochtorrey.accuracy.tolerance import KeepingFor, Search
+from blochtorrey.accuracy.tolerance import Search, SnapshotsFor
 from blochtorrey.accuracy.trials import Trials
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.expression.tree import COORDINATES, has_point_test
 from blochtorrey.model.pinning import interpolation_notes, pinned
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.tree import COORDINATES, has_point_test
 from blochtorrey.runtime import progress
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
-from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
 NOT_MET = "TOLERANCE_NOT_MET"
@@ -30,7 +31,7 @@ def answer(
     nt: Any,
     comm: Comm,
     prefix: str = "",
-    keeping_for: KeepingFor = lambda method: Keeping(),
+    snapshots_for: SnapshotsFor = lambda method: Snapshots(),
     estimates: bool = False,
 ) -> Record:
     """Collective. With a tolerance, `nx` and `nt` may be None, and a result that misses it is
@@ -39,9 +40,9 @@ def answer(
     if options.has("estimate_error"):
         estimates = options.flag("estimate_error")
     if problem.tolerance is not None:
-        return _to_tolerance(problem, nx, nt, comm, options, keeping_for)
+        return _to_tolerance(problem, nx, nt, comm, options, snapshots_for)
     method = driver.plan(problem, Sizes.checked(problem, nx, nt), comm, prefix)
-    record = driver.run(method, comm, keeping_for(method))
+    record = driver.run(method, comm, snapshots_for(method), advice)
     for text in interpolation_notes(problem, method.mesh.sizes):
         record = _with_note(record, text)
     if not estimates:
@@ -58,8 +59,8 @@ def answer(
 
 def on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
     """`problem` with data that mean on other grids what they do on `mesh`."""
-    terms = terms_of(problem)
-    for field in filter(None, (terms.initial, terms.source, terms.reaction)):
+    data = data_of(problem)
+    for field in filter(None, (data.initial, data.source, data.reaction)):
         if field.formula is not None and has_point_test(field.formula.tree, COORDINATES):
             raise InputError(
                 f"{field.key} tests for a single point, which depends on the grid; use delta"
@@ -70,7 +71,7 @@ def on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
 
 
 def _to_tolerance(
-    problem: Problem, nx: Any, nt: Any, comm: Comm, options: Options, keeping_for: KeepingFor
+    problem: Problem, nx: Any, nt: Any, comm: Comm, options: Options, snapshots_for: SnapshotsFor
 ) -> Record:
     for name in ("checkpoint", "restart"):
         if options.has(name):
@@ -83,7 +84,7 @@ def _to_tolerance(
     began, chosen = time.perf_counter(), with_meshes(problem)
     chosen = on_any_grid(chosen, None if None in fixed else Mesh(chosen, given))
     with progress.shown(progress.Progress("meeting the tolerance"), comm.rank == 0):
-        attempt = Search(chosen, *fixed, comm, options.prefix, keeping_for).run()
+        attempt = Search(chosen, *fixed, comm, options.prefix, snapshots_for).run()
     record, error = attempt.record, attempt.estimate.total
     seconds = comm.bcast(time.perf_counter() - began) - record.report["seconds"]["total"]
     record = _with_note(

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from blochtorrey.discrete.axis import Axis
-from blochtorrey.model.walls import Face
+from blochtorrey.discrete.axes.axis import Axis
 from blochtorrey.numerics.chunks import as_lines
 
 _STENCIL = 4
@@ -16,7 +15,7 @@ _STEP = 0.2  # of the largest |u|
 
 
 @dataclass(frozen=True)
-class Picture:
+class GridSolution:
     """u[t, x, y, z] at a few times, with its valued faces, and NaN outside a region."""
 
     axes: tuple[Axis, ...]
@@ -24,7 +23,7 @@ class Picture:
     has_kinks: bool = False
 
 
-def difference(a: Picture, b: Picture) -> float:
+def difference(a: GridSolution, b: GridSolution) -> float:
     """The largest at the unknowns of the coarser, relative to the largest |u| in either."""
     coarse, fine = sorted((a, b), key=lambda picture: picture.u.size)
     size = max(np.nanmax(np.abs(picture.u), initial=0) for picture in (a, b))
@@ -34,7 +33,7 @@ def difference(a: Picture, b: Picture) -> float:
     return largest / size if size else 0.0
 
 
-def largest_difference(coarse: Picture, fine: Picture) -> float:
+def largest_difference(coarse: GridSolution, fine: GridSolution) -> float:
     """NaN if they have no point in common."""
     centred = (0,) * len(coarse.axes)
 
@@ -52,7 +51,7 @@ def largest_difference(coarse: Picture, fine: Picture) -> float:
     return float(np.fmax.reduce(least[inside], axis=None))
 
 
-def _has_resolved_kinks(picture: Picture) -> bool:
+def _has_resolved_kinks(picture: GridSolution) -> bool:
     """A step from one point to the next is no kink, but a layer that the grid misses."""
     if not picture.has_kinks:
         return False
@@ -62,7 +61,7 @@ def _has_resolved_kinks(picture: Picture) -> bool:
 
 
 def _on_axes(
-    picture: Picture, axes: tuple[Axis, ...], stencil: int, leans: tuple[int, ...]
+    picture: GridSolution, axes: tuple[Axis, ...], stencil: int, leans: tuple[int, ...]
 ) -> np.ndarray:
     u = picture.u
     for number, (source, target) in enumerate(zip(picture.axes, axes, strict=True)):
@@ -88,14 +87,14 @@ def _to_points(
     source, target = (np.clip((x - low) / (high - low), 0, 1) for x in (axis.points, wanted))
     cusps = np.zeros((len(target), 1))
     for side, face in enumerate(axis.faces):
-        if face is Face.REFLECTING and half < 1 and len(source) > 3:
+        if face.mirrors and half < 1 and len(source) > 3:
             here, there = (np.abs(side - s) for s in (source, target))
             near = np.argsort(here)[:3]
             shapes = [np.ones(3), _cusp(here[near], half), (here[near] / here[near[0]]) ** 2]
             size = np.nan_to_num(np.linalg.inv(shapes)[:, 1] @ values[near])
             values = values - np.outer(_cusp(here, half), size)
             cusps = cusps + np.outer(_cusp(there, half), size)
-    is_valued = [face is Face.VALUED for face in axis.faces]
+    is_valued = [face.has_value for face in axis.faces]
     ends = [np.nan_to_num(values[-side]) for side in (0, 1) if is_valued[side]] or [np.zeros(1)]
 
     def steady(s: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from blochtorrey.accuracy.trials import Trial, Trials
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.model.jumps import has_sampled_jumps
+from blochtorrey.model.discontinuities import has_sampled_jumps
 from blochtorrey.model.problem import is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
@@ -26,7 +26,7 @@ _SAFETY, _LEAST_ORDER = 1.3, 0.5
 
 
 @dataclass(frozen=True)
-class Part:
+class Contribution:
     error: float
     order: float  # at which it falls
 
@@ -35,8 +35,8 @@ class Part:
 class Estimate:
     """Errors at the problem's times, relative to the largest |u| there."""
 
-    space: Part
-    time: Part
+    space: Contribution
+    time: Contribution
     solver: float = 0.0
 
     @property
@@ -72,15 +72,15 @@ def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estima
     # A jump between points or levels makes the error erratic, and a mesh that fits it shows that.
     if problem.space_mesh != "fitted":
         fitted = Trial(in_space(1).sizes, space_mesh="fitted")
-        space = Part(max(space.error, trials.difference(in_space(1), fitted)), space.order)
+        space = Contribution(max(space.error, trials.difference(in_space(1), fitted)), space.order)
     # Grids that halve each other may round a jump to the same place. Others seldom do.
     for factor in _OFF_GRID if has_sampled_jumps(problem) else ():
-        space = Part(
+        space = Contribution(
             max(space.error, trials.difference(in_space(1), in_space(factor))), space.order
         )
     if segments > 1 and not is_graded(problem):
         graded = Trial(Sizes(coarse.nx, max(sizes.nt, 48 * segments)), time_mesh="graded")
-        time = Part(_SAFETY * trials.difference(in_time(1), graded), 1.0)
+        time = Contribution(_SAFETY * trials.difference(in_time(1), graded), 1.0)
     return Estimate(space, time)
 
 
@@ -122,7 +122,7 @@ def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
 
 def _part(
     trials: Trials, grid: Callable[[float], Trial], count: int, cells: int, best_order: float
-) -> Part:
+) -> Contribution:
     """The error on `grid(1)`, which has `count` steps in the direction that `grid` scales."""
     if count < 8:
         finest = 4
@@ -136,9 +136,11 @@ def _part(
     fine, middle, coarse = (grid(finest / 2**i) for i in range(3))
     last, before = trials.difference(fine, middle), trials.difference(middle, coarse)
     if not last:
-        return Part(0.0, best_order)
+        return Contribution(0.0, best_order)
     order = min(max(math.log2(before / last) if before else 0, _LEAST_ORDER), best_order)
     # A difference that fell faster than it can has done so partly by luck.
     last = min(max(last, before / 2**best_order), 3 * last)
     on_finest = last / (2**order - 1)
-    return Part(_SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4)), order)
+    return Contribution(
+        _SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4)), order
+    )

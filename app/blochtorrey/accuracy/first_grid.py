@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from blochtorrey.accuracy.resolution.unresolved import find_unresolved
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.model.problem import Problem, is_graded, terms_of
+from blochtorrey.model.problem import Problem, data_of, is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
-from blochtorrey.model.unseen import find_unseen
 from blochtorrey.numerics.time_mesh import default_grading
 from blochtorrey.runtime.petsc import Comm, on_root
 
@@ -30,7 +30,7 @@ def with_meshes(problem: Problem) -> Problem:
 
 def first_counts(problem: Problem, least: int) -> tuple[int, ...]:
     """At least that many intervals on each axis, and a whole number for each voxel of an image."""
-    region = terms_of(problem).walls.region
+    region = data_of(problem).boundary.region
     if region is None or region.voxels is None:
         return (least,) * len(problem.domain)
     return tuple(count * math.ceil(least / count) for count in region.voxels)
@@ -46,10 +46,10 @@ def first_grid(
         sizes = Sizes(counts, nt or _FIRST_NT * (len(breaks_of(problem)) + 1))
         mesh = Mesh(problem, sizes)
         points, times = [axis.nodes for axis in mesh.axes], mesh.timeline.main.levels.times
-        unseen = on_root(comm, partial(find_unseen, problem, points, times))
-        added = [time for each in unseen if each.nt > _BRIEF for time in each.breaks]
+        unresolved = on_root(comm, partial(find_unresolved, problem, points, times))
+        added = [time for each in unresolved if each.nt > _BRIEF for time in each.breaks]
         if not added or not is_graded(problem):
             break
         problem = replace(problem, breaks=[*(problem.breaks or ()), *added])
-    counts = nx or tuple(max([n, *(each.nx for each in unseen)]) for n in counts)
-    return problem, Sizes(counts, nt or max([sizes.nt, *(each.nt for each in unseen)]))
+    counts = nx or tuple(max([n, *(each.nx for each in unresolved)]) for n in counts)
+    return problem, Sizes(counts, nt or max([sizes.nt, *(each.nt for each in unresolved)]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from scipy.fft import next_fast_len
 
-from blochtorrey.accuracy.estimate import Estimate, Part, estimate_at, estimate_of
+from blochtorrey.accuracy import advice
+from blochtorrey.accuracy.estimate import Contribution, Estimate, estimate_at, estimate_of
 from blochtorrey.accuracy.first_grid import first_grid
 from blochtorrey.accuracy.trials import Trials, options_for_decay
 from blochtorrey.discrete.mesh import Mesh
@@ -18,8 +19,8 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
 from blochtorrey.solver.fitting import require_memory
-from blochtorrey.solver.kept import Keeping
-from blochtorrey.solver.method import Method, time_limit
+from blochtorrey.solver.plan.method import Method, time_limit
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
 _AIM = 0.75  # of the tolerance, so that one more refinement is seldom needed
@@ -31,7 +32,7 @@ _BLOW_UP_NT = 2048  # steps, from which on a blow-up is believed
 _GRACE = 10.0  # seconds that the first grid may take under any time limit
 _STALLS = 3  # refinements that hardly help, before giving up
 
-KeepingFor = Callable[[Method], Keeping]
+SnapshotsFor = Callable[[Method], Snapshots]
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,12 @@ class Search:
         nt: int | None,
         comm: Comm,
         prefix: str,
-        keeping_for: KeepingFor,
+        snapshots_for: SnapshotsFor,
     ) -> None:
         problem, self._first_sizes = first_grid(problem, nx, nt, comm)
         assert problem.tolerance is not None
         self._problem, self._tolerance, self._nx, self._nt = problem, problem.tolerance, nx, nt
-        self._comm, self._options, self._keeping_for = comm, Options(prefix), keeping_for
+        self._comm, self._options, self._snapshots_for = comm, Options(prefix), snapshots_for
         self._limit = time_limit(self._options)
         self._trials = Trials(problem, comm, self._limit)
         self._dimension = len(problem.domain)
@@ -131,7 +132,7 @@ class Search:
         budget = _AIM * (self._tolerance - fixed) if fixed < self._tolerance else 0.3 * fixed
         free_weight = sum(w for w, free in zip(weights, is_free, strict=True) if free)
 
-        def of(part: Part, weight: float, free: bool) -> float:
+        def of(part: Contribution, weight: float, free: bool) -> float:
             excess = part.error / (budget * weight / free_weight) if free else 0
             return max(excess ** (1 / part.order), 1.1) if excess > 1 else 1.0
 
@@ -180,14 +181,14 @@ class Search:
     def _require_memory(self, sizes: Sizes, options: dict[str, object]) -> None:
         with self._options.defaults(options):
             method = driver.plan(self._problem, sizes, self._comm, self._options.prefix)
-            require_memory(method, self._comm, self._keeping_for(method))
+            require_memory(method, self._comm, self._snapshots_for(method))
 
     def _attempt(self, sizes: Sizes, trials: Trials) -> Attempt:
         with self._options.defaults(self._fitting_options(sizes)):
             method = driver.plan(self._problem, sizes, self._comm, self._options.prefix)
             left = trials.seconds_left()
             method = replace(method, time_limit=None if left == math.inf else max(left, 1e-9))
-            record = driver.run(method, self._comm, self._keeping_for(method))
+            record = driver.run(method, self._comm, self._snapshots_for(method), advice)
         estimate = estimate_of(record, trials)
         self._trials.decay = trials.decay
         return Attempt(record, estimate)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blochtorrey.accuracy.difference import Picture, difference
+from blochtorrey.accuracy.difference import GridSolution, difference
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.model.jumps import has_kinks
+from blochtorrey.model.discontinuities import has_kinks
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.clock import TIME_LIMIT
@@ -51,7 +51,7 @@ class Trials:
         self.times = wanted[chosen]
         self.problem, self._comm = replace(problem, times=tuple(self.times), exact=None), comm
         self._deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
-        self._pictures: dict[Trial, Picture | None] = {}
+        self._pictures: dict[Trial, GridSolution | None] = {}
         self._has_kinks = has_kinks(problem)
         self.decay = 1.0  # the largest |u| at those times, over the largest at any
 
@@ -66,11 +66,13 @@ class Trials:
         """Takes a solution that is at hand for that of `trial`."""
         indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
         u = record.levels.collect(indices, everywhere=False)
-        self._pictures[trial] = None if u is None else Picture(record.mesh.axes, u, self._has_kinks)
+        self._pictures[trial] = (
+            None if u is None else GridSolution(record.mesh.axes, u, self._has_kinks)
+        )
         size = self._comm.bcast(None if u is None else float(np.nanmax(np.abs(u), initial=0)))
         self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
 
-    def _picture(self, trial: Trial) -> Picture | None:
+    def _picture(self, trial: Trial) -> GridSolution | None:
         if trial not in self._pictures:
             options = options_for_decay(self.decay, 1e-10)
             self.take(trial, self._solve(trial, options))

@@ -1,7 +1,7 @@
 """The scheme that the options ask for."""
 
 from blochtorrey.errors import InputError
-from blochtorrey.model.acquisition.scheme import GAMMA, Scheme
+from blochtorrey.mri.acquisition.scheme import GAMMA, Scheme
 from blochtorrey.runtime.options import Options
 
 _PULSES = ("small_delta", "big_delta")

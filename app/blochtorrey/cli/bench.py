@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from blochtorrey import checks
 from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model import checks, examples
+from blochtorrey.model import examples
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm

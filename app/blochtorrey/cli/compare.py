@@ -5,8 +5,8 @@ from blochtorrey.cli.results import Results
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
-from blochtorrey.solver.method import time_limit
-from blochtorrey.solver.solver_options import check_petsc_options
+from blochtorrey.solver.plan.method import time_limit
+from blochtorrey.solver.plan.petsc_options import check_petsc_options
 from blochtorrey.studies import compare
 
 _DEFAULT_TIME_LIMIT = 120.0

@@ -6,9 +6,9 @@ from blochtorrey.output.table import listing
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
-from blochtorrey.solver.footprint import PROCESS_BYTES, Footprint
-from blochtorrey.solver.method import choose_method
-from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.plan.memory import PROCESS_BYTES, MemoryEstimate
+from blochtorrey.solver.plan.method import choose_method
+from blochtorrey.solver.plan.stage import Stage
 
 
 def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
@@ -16,20 +16,23 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
     # Another number of ranks will run elsewhere, so the memory here must not choose their window.
     usable = available if ranks == comm.size else float("inf")
     method = choose_method(request.problem, sizes, Options(), ranks, usable)
-    footprint, stages = Footprint(request.problem, method.mesh, ranks), [method.start, method.main]
-    needed = footprint.bytes(stages) + PROCESS_BYTES
+    estimate, stages = (
+        MemoryEstimate(request.problem, method.mesh, ranks),
+        [method.start, method.main],
+    )
+    needed = estimate.bytes(stages) + PROCESS_BYTES
     is_too_large = ranks == comm.size and needed - PROCESS_BYTES > available
     levels = (method.main.compressed or method.main).window
     lines = {
         "unknowns": f"{method.mesh.unknowns:,}",
-        "ranks": f"{ranks} ({' x '.join(map(str, footprint.parts))})",
-        "per rank": f"{footprint.points_per_rank * levels:,} unknowns at most",
+        "ranks": f"{ranks} ({' x '.join(map(str, estimate.parts))})",
+        "per rank": f"{estimate.points_per_rank * levels:,} unknowns at most",
         "solver": _described(method.main),
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
         f"{memory.size_text(needed * ranks)} in all",
         "available": f"{memory.size_text(available)} per rank, as started here on {comm.size}",
-        "advice": footprint.remedy(stages, available) if is_too_large else None,
+        "advice": estimate.remedy(stages, available) if is_too_large else None,
     }
     Options().mark_used(method.options)
     return listing(f"{request.describe(sizes)} (dry run)", lines)

@@ -6,7 +6,7 @@ from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
-from blochtorrey.solver.method import time_limit
+from blochtorrey.solver.plan.method import time_limit
 from blochtorrey.studies.paper_figures import draw_figure
 from blochtorrey.studies.paper_tables import reproduce_table
 

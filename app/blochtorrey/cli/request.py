@@ -6,17 +6,18 @@ from typing import Any
 
 from blochtorrey.accuracy.first_grid import first_counts
 from blochtorrey.errors import InputError
-from blochtorrey.model import examples, problem_file
-from blochtorrey.model.boundary_text import boundary_from_text
+from blochtorrey.model import examples
 from blochtorrey.model.problem import (
     DIFFUSION_FORMS,
     SPACE_MESHES,
     TIME_MESHES,
     Problem,
+    data_of,
     is_graded,
-    terms_of,
 )
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.readers import problem_file
+from blochtorrey.readers.boundary_option import boundary_from_text
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
 
@@ -39,7 +40,7 @@ class Request:
         return Sizes.checked(self.problem, *given)
 
     def _usual_nx(self, nx: int) -> int | tuple[int, ...]:
-        region = terms_of(self.problem).walls.region
+        region = data_of(self.problem).boundary.region
         return (
             nx if region is None or region.voxels is None else first_counts(self.problem, nx // 2)
         )

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model.array_file import names_array_file
-from blochtorrey.model.problem_file import MAY_BE_FILES
+from blochtorrey.model.arrays.kinds import names_array_file
 from blochtorrey.output import figures, table
+from blochtorrey.readers.problem_file import MAY_BE_FILES
 from blochtorrey.runtime import files
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors

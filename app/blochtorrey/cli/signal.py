@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.accuracy.measured import measure
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.cli.acquisition import read_scheme
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.model.acquisition.scheme import measurements_of
-from blochtorrey.model.checks import AXIS_NAMES
-from blochtorrey.model.problem_file import array_paths
-from blochtorrey.output import signal_file
-from blochtorrey.output.signal_plot import draw_signals
+from blochtorrey.mri.acquisition.scheme import measurements_of
+from blochtorrey.mri.output import maps_file
+from blochtorrey.mri.output.plot import draw_signals
+from blochtorrey.mri.result import measure
 from blochtorrey.output.table import Column, Row, Table, listing
+from blochtorrey.readers.problem_file import array_paths
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
@@ -42,7 +42,7 @@ def run(comm: Comm) -> None:
         scheme = read_scheme(options)
     for path in on_root(comm, partial(array_paths, Path(options.text("problem")))):
         results.reserve(path, "an array of -problem")
-    output = results.path("output", signal_file.check_target)
+    output = results.path("output", maps_file.check_target)
     report, plot = results.report(), results.plot()
     problem, title = request.problem, request.describe()
     with results:
@@ -55,7 +55,7 @@ def run(comm: Comm) -> None:
         content, rows = measured.report, measured.report["measurements"]
         by_axis = [row | {"direction": _components(row)} for row in rows]
         results.write_report(report, content, by_axis)
-        results.write(output, partial(signal_file.write_maps, measured))
+        results.write(output, partial(maps_file.write_maps, measured))
         results.write(plot, partial(draw_signals, problem, measurements_of(scheme), rows, title))
         written = [str(path) for path in (output, report, plot) if path in results.written]
         results.say(f"{_table(title, rows)}\n{_summary(content, written)}")

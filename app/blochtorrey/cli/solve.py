@@ -20,8 +20,8 @@ from blochtorrey.output.table import listing
 from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
-from blochtorrey.solver.kept import Keeping
-from blochtorrey.solver.method import Method
+from blochtorrey.solver.plan.method import Method
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
 
@@ -57,12 +57,12 @@ def run(comm: Comm) -> None:
         exporting = partial(export_system, request.problem, nx, nt, comm)
         results.write_together(export, exporting, is_first=True)
 
-        def keeping_for(method: Method) -> Keeping:
-            return _keeping(method, comm, output, keep_every, plot is not None, cleanup)
+        def snapshots_for(method: Method) -> Snapshots:
+            return _snapshots(method, comm, output, keep_every, plot is not None, cleanup)
 
         estimates = request.example is None and problem.exact is None
         try:
-            record = answer(problem, nx, nt, comm, "", keeping_for, estimates)
+            record = answer(problem, nx, nt, comm, "", snapshots_for, estimates)
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise
@@ -78,13 +78,13 @@ def run(comm: Comm) -> None:
             raise NotConvergedError(record.report["message"], record.report["reason"])
 
 
-def _keeping(
+def _snapshots(
     method: Method, comm: Comm, output: Path | None, stride: int, draws: bool, cleanup: ExitStack
-) -> Keeping:
+) -> Snapshots:
     """One window's levels are in memory anyway. Those of many windows stream to a file."""
     sizes, checkpoint = method.mesh.sizes, method.checkpoint
     if method.main.windows == 1 and not (checkpoint or method.restart):
-        return Keeping()
+        return Snapshots()
     if output is not None:
         path = output
     elif checkpoint or method.restart:  # a checkpoint holds the levels, for a later -output
@@ -94,8 +94,8 @@ def _keeping(
         path = cleanup.enter_context(scratch_folder(comm)) / "u.h5"
         stride = _plot_stride(sizes.nt, len(sizes.nx))
     else:
-        return Keeping(sizes.nt)
-    return Keeping(stride, partial(StreamedLevels, path=path, cleanup=cleanup, owner=checkpoint))
+        return Snapshots(sizes.nt)
+    return Snapshots(stride, partial(StreamedLevels, path=path, cleanup=cleanup, owner=checkpoint))
 
 
 def _save(

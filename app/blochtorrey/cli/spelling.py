@@ -5,7 +5,7 @@ import difflib
 from blochtorrey.cli.usage import option_names
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.options import Options
-from blochtorrey.solver.solver_options import PETSC_FAMILIES, SOLVER_OPTIONS
+from blochtorrey.solver.plan.petsc_options import PETSC_FAMILIES, SOLVER_OPTIONS
 
 # PETSc reads these as it shuts down.
 _READ_LAST = ("log_view", "options_", "malloc", "memory_view", "objects_dump", "citations", "help")

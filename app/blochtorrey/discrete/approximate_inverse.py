@@ -202,4 +202,4 @@ def is_exact(inverse: ApproximateInverse) -> bool:
 
 def needs_mass_apart(term: DiffusionTerm) -> bool:
     low, high = term.kappa.row_scale_range
-    return term.grid.mesh.walls.is_closed and low < high
+    return term.grid.mesh.boundary.is_closed and low < high

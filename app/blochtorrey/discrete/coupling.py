@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, as_lines, spans
-from blochtorrey.numerics.low_rank import Part
+from blochtorrey.numerics.low_rank import FactorBlock
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.parallel.partition import LINES
 
@@ -62,7 +62,7 @@ class Coupling:
         self.flops_per_element = 4 * entries / max(layout.shape[axis], 1)
 
     @property
-    def local_parts(self) -> list[Part]:
+    def local_parts(self) -> list[FactorBlock]:
         """All that the product needs, if it `is_local`."""
         return [
             (part.modes.start, part.modes.stop, len(part.transposed), part.factor, part.transposed)

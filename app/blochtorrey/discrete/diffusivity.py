@@ -8,9 +8,9 @@ from enum import Enum
 import numpy as np
 
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Instants
+from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Place
 from blochtorrey.runtime.petsc import MPI, shared_errors
 
 _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8

@@ -9,20 +9,19 @@ import numpy as np
 from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.inflow import add_inflow
+from blochtorrey.discrete.lines import Lines, Operators
 from blochtorrey.discrete.links import with_face_values, with_links
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.openings import Opening, opening
-from blochtorrey.discrete.operators import Lines, Operators
 from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.discrete.spill import Spill
-from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
-from blochtorrey.model.jumps import may_jump
-from blochtorrey.model.problem import Problem, terms_of
-from blochtorrey.model.walls import Face
+from blochtorrey.discrete.timeline import Instants, Steps
+from blochtorrey.model.discontinuities import may_jump
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.petsc import Comm, logged, shared_errors
@@ -52,7 +51,7 @@ class Equation:
     """Every method is collective."""
 
     def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
-        self.comm, self.data, self.scale = comm, terms_of(problem), mesh.scale
+        self.comm, self.data, self.scale = comm, data_of(problem), mesh.scale
         self.grid, self.timeline = Grid(mesh, comm), mesh.timeline
         self.layout = self.grid.layout
         self._operators = Operators(self.grid)
@@ -62,7 +61,7 @@ class Equation:
     def with_data_of(self, problem: Problem) -> "Equation":
         """For a problem that has the same matrix, whose set-up it shares."""
         other = copy.copy(self)
-        other.data, other._sampler = terms_of(problem), cache(partial(Sampler, self.grid))
+        other.data, other._sampler = data_of(problem), cache(partial(Sampler, self.grid))
         return other
 
     def initial(self) -> np.ndarray:
@@ -103,8 +102,9 @@ class Equation:
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
         if self.data.kappa_varies:
             # Only the pointwise form has to turn a flux into a slope.
-            walls = self.data.walls
-            faces = walls.places(Face.VALUED) if is_conservative else list(walls.fluxes)
+            boundary = self.data.boundary
+            valued = [p for p, c in boundary.conditions if p and c.has_value]
+            faces = valued if is_conservative else list(boundary.fluxes)
             kappa = with_face_values(kappa, grid, self.data.kappa, at, faces)
         if grid.cells is None and not is_conservative:
             return DiffusionTerm(grid, lines, kappa)
@@ -157,7 +157,7 @@ class Equation:
             out[chunk] += self.scale * (averages + change)
 
     def add_inflow(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
-        add_inflow(self.grid, self.data.walls, self._sampler, instants, diffusion, out)
+        add_inflow(self.grid, self.data.boundary, self._sampler, instants, diffusion, out)
 
     def add_source(self, instants: Instants, out: np.ndarray) -> None:
         """This one is not collective."""

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.region_cells import Box, RegionCells
-from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
-from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.boundary.whole import Boundary
 from blochtorrey.model.fields import Field
-from blochtorrey.model.hats import Hats
 from blochtorrey.model.patch import Patch
-from blochtorrey.model.walls import Face, Walls
+from blochtorrey.numerics.hats import Hats
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.petsc import Comm, shared_errors
 
@@ -25,9 +25,9 @@ class Grid:
         self._own: Box = tuple(slice(own.start + 1, own.stop + 1) for own in self.layout.box)
         self._hats = tuple(Hats(a.nodes, a.spacing, a.operator.wraps) for a in self.axes)
         self.cells: RegionCells | None = None
-        if (region := mesh.walls.region) is not None:
+        if (region := mesh.boundary.region) is not None:
             with shared_errors(comm):
-                self.cells = RegionCells(region, mesh.walls.reflects, self.axes, self._own)
+                self.cells = RegionCells(region, mesh.boundary.wall_mirrors, self.axes, self._own)
         # An array's averages would reach across a region's wall.
         self._averages = mesh.is_fitted and region is None
 
@@ -104,12 +104,12 @@ class Grid:
         gaps = enumerate(self.axes[axis].gaps)
         return sum(((gap - 0.5) * self.beside_face(axis, side) for side, gap in gaps), np.ones(()))
 
-    def faces_alone(self, walls: Walls, at: Instants) -> np.ndarray:
+    def faces_alone(self, boundary: Boundary, at: Instants) -> np.ndarray:
         """Whole levels of results that hold the boundary values, and zero elsewhere."""
         u = np.zeros((len(at), *(len(axis.points) for axis in self.axes)))
-        firsts = [int(axis.faces[0] is not Face.VALUED) for axis in self.axes]
+        firsts = [int(not axis.faces[0].has_value) for axis in self.axes]
         whole = tuple(slice(i, i + n) for i, n in zip(firsts, u.shape[1:], strict=True))
-        for (axis, side), face in walls.values.items():
+        for (axis, side), face in boundary.values.items():
             box = self.face(axis, side, whole)
             values = face.evaluate(self.patch(at, box))
             if self.cells is not None:

@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from blochtorrey.discrete.axes.boundary_layers import layer_shift
 from blochtorrey.discrete.diffusivity import at_levels
-from blochtorrey.discrete.fitted_axis import layer_shift
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.sampler import Sampler
-from blochtorrey.discrete.steps import Instants
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.exchange import ExchangeTerm
+from blochtorrey.discrete.timeline import Instants
+from blochtorrey.model.boundary.table import Place
+from blochtorrey.model.boundary.whole import Boundary
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Face, Place, Walls
 from blochtorrey.runtime.petsc import shared_errors
 
 _NO_WEIGHT = 1e-13  # what an FFT leaves of a zero in G
@@ -20,7 +21,7 @@ _NO_WEIGHT = 1e-13  # what an FFT leaves of a zero in G
 
 def add_inflow(
     grid: Grid,
-    walls: Walls,
+    boundary: Boundary,
     sampler: Callable[[Field, Place], Sampler],
     instants: Instants,
     diffusion: DiffusionTerm,
@@ -29,19 +30,19 @@ def add_inflow(
     """Collective."""
     chunks = list(grid.layout.level_chunks(len(instants)))
     with shared_errors(grid.layout.comm):
-        for (axis, side), field in walls.values.items():
+        for (axis, side), field in boundary.values.items():
             for chunk in chunks:
                 values = grid.sample_face(field, instants[chunk], axis, side)
                 out[chunk] -= diffusion.of_face(chunk, axis, side, values)
-        for (axis, side), field in walls.fluxes.items():
+        for (axis, side), field in boundary.fluxes.items():
             weights = _flux_weights(grid, axis, side)
             for chunk in chunks:
                 flux = sampler(field, (axis, side)).at(instants[chunk])
                 out[chunk] += weights * flux * diffusion.flux_share(chunk, axis, side)
-    if walls.wall_value is not None:
+    if boundary.wall_value is not None:
         assert isinstance(diffusion, ExchangeTerm)
         for axis in range(len(grid.axes)):
-            _add_wall(grid, walls.wall_value, axis, instants, diffusion, out)
+            _add_wall(grid, boundary.wall_value, axis, instants, diffusion, out)
 
 
 def _flux_weights(grid: Grid, axis: int, side: int) -> np.ndarray:
@@ -70,7 +71,7 @@ def _add_wall(
     # A face of the wall lies only half a step off, so it takes a part of the distance's term too.
     half_step = 1 / (0.5 + layer_shift(operator.beta)) - 1
     nearer = [
-        inside * grid.beside_face(axis, side) * (half_step if face is Face.WALL else 0.0)
+        inside * grid.beside_face(axis, side) * (half_step if face.is_wall else 0.0)
         for side, face in enumerate(grid.axes[axis].faces)
     ]
     for chunk in grid.layout.level_chunks(len(instants)):

@@ -15,13 +15,13 @@ class Integral:
     """It takes the unknowns, not the results: on fitted points their sum is the more accurate."""
 
     def __init__(self, equation: Equation) -> None:
-        self._grid, self._walls = equation.grid, equation.data.walls
+        self._grid, self._boundary = equation.grid, equation.data.boundary
         self._sampled = equation.timeline.main.sampled
 
     def of(self, levels: range, values: np.ndarray | Expansion) -> np.ndarray:
         """Collective."""
         grid, sums = self._grid, weighted_sums(values, self._grid.volumes)
-        if self._walls.values or self._walls.wall_value is not None:
+        if self._boundary.values or self._boundary.wall_value is not None:
             with shared_errors(grid.layout.comm):
                 for chunk in grid.layout.level_chunks(len(levels)):
                     sums[chunk] += self._of_given_values(levels[chunk])
@@ -44,9 +44,9 @@ class Integral:
         grid, at = self._grid, self._sampled[levels.start : levels.stop]
         parts: list[tuple[Field, Box | None, np.ndarray]] = [
             (field, grid.face(*place), self._strip(*place))
-            for place, field in self._walls.values.items()
+            for place, field in self._boundary.values.items()
         ]
-        if grid.cells is not None and (wall := self._walls.wall_value) is not None:
+        if grid.cells is not None and (wall := self._boundary.wall_value) is not None:
             parts.append((wall, None, grid.cells.fractions - grid.cells.volumes))
         sums = np.zeros(len(at))
         for field, box, weights in parts:

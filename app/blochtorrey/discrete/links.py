@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.diffusivity import Diffusivity
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Instants
 from blochtorrey.model.arrays.kinds import VoxelArray, values_of
-from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
-from blochtorrey.model.walls import Place
 from blochtorrey.runtime.petsc import shared_errors
 
 _JUMP = 0.02  # a relative change between neighbours, above which it is looked into
@@ -83,7 +83,7 @@ def _resistances(
         places[name] += shares * grid.axes[axis].spacing
         if isinstance(field.array, VoxelArray):
             in_space = [places[key] for key in AXIS_NAMES[: len(patch.axes)]]
-            return 1 / field.array.region.sample(values_of(field.array), in_space)
+            return 1 / field.array.image.sample(values_of(field.array), in_space)
         return 1 / np.broadcast_to(field.call(constants | places, shares.shape), shares.shape)
 
     with np.errstate(all="ignore"):

@@ -3,34 +3,26 @@
 import math
 from functools import cached_property
 
-from blochtorrey.discrete.axis import Axis
-from blochtorrey.discrete.fitted_axis import FittedAxis
+from blochtorrey.discrete.axes.axis import Axis
 from blochtorrey.discrete.timeline import GradedTimeline, Timeline, UniformTimeline
-from blochtorrey.discrete.valued_axis import ValuedAxis, ValuedOperator
-from blochtorrey.discrete.walled_axis import WalledAxis
 from blochtorrey.errors import InputError
-from blochtorrey.model.problem import Problem, is_graded, terms_of
+from blochtorrey.model.problem import Problem, data_of, is_graded
 from blochtorrey.model.sizes import Sizes
 
 
 class Mesh:
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         self._problem, self.sizes = problem, sizes
-        self.walls, self.is_fitted = terms_of(problem).walls, problem.space_mesh == "fitted"
-        self.axes = tuple(map(self._axis, range(len(sizes.nx))))
-        self.points = tuple(axis.operator.size for axis in self.axes)  # that are unknown
-        self.has_walls = self.walls.region is not None or any(
-            isinstance(a, WalledAxis) for a in self.axes
+        self.boundary, self.is_fitted = data_of(problem).boundary, problem.space_mesh == "fitted"
+        betas, boundary = data_of(problem).beta, self.boundary
+        self.axes = tuple(
+            Axis((low, high), beta, nx, faces, self.is_fitted, boundary.wall_mirrors)
+            for (low, high), beta, nx, faces in zip(
+                problem.domain, betas, sizes.nx, boundary.faces, strict=True
+            )
         )
+        self.points = tuple(axis.size for axis in self.axes)  # that are unknown
         self.unknowns = math.prod(self.points) * (sizes.nt - 1)
-
-    def _axis(self, number: int) -> Axis:
-        (low, high), faces = self._problem.domain[number], self.walls.faces[number]
-        beta, count = terms_of(self._problem).beta[number], self.sizes.nx[number]
-        if faces != ValuedAxis.faces:
-            return WalledAxis(low, high, beta, count, faces, self.is_fitted, self.walls.reflects)
-        kind = FittedAxis if self.is_fitted else ValuedAxis
-        return kind(low, high, ValuedOperator(beta, count))
 
     @cached_property
     def axis_scales(self) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from blochtorrey.discrete.axis import AxisModes
+from blochtorrey.discrete.axes.operator import AxisModes
 from blochtorrey.discrete.coupling import Coupling
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.numerics import low_rank

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.operators import Lines
-from blochtorrey.model.walls import Face
+from blochtorrey.discrete.lines import Lines
 from blochtorrey.numerics import riesz
 from blochtorrey.runtime.petsc import shared_errors
 
@@ -37,7 +36,7 @@ def opening(grid: Grid, lines: Lines, number: int) -> Opening:
     with shared_errors(layout.comm):
         low, high = (
             grid.on_axis(number, operator.face_weights(side))
-            * (np.minimum(grid.open_face(number, side), volumes) if face is Face.VALUED else 0.0)
+            * (np.minimum(grid.open_face(number, side), volumes) if face.has_value else 0.0)
             for side, face in enumerate(axis.faces)
         )
         if cells is not None and is_cut:

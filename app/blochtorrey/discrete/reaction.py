@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
-from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.patch import Patch
-from blochtorrey.numerics.branch import Sample, Sampler
+from blochtorrey.numerics.branch import ReactionAt, ReactionValues
 from blochtorrey.runtime.petsc import logged, shared_errors
 
 _MOST_PATCHES = 16
@@ -33,25 +33,27 @@ class Reaction:
     def slopes(self, chunk: slice, u: np.ndarray) -> np.ndarray:
         return self._guarded(self._field.slope, self._patch(chunk), u)
 
-    def sample(self, chunk: slice, u: np.ndarray) -> Sample:
-        return Sample(u, self.values(chunk, u), self.slopes(chunk, u))
+    def sample(self, chunk: slice, u: np.ndarray) -> ReactionValues:
+        return ReactionValues(u, self.values(chunk, u), self.slopes(chunk, u))
 
-    def at_zero(self, chunk: slice) -> Sample:
+    def at_zero(self, chunk: slice) -> ReactionValues:
         shape = self._patch(chunk).shape
         levels = chunk if self._field.varies_in_time else slice(0, 1)
         zero = self.sample(levels, np.zeros(self._patch(levels).shape))
-        return Sample(*(np.broadcast_to(part, shape) for part in zero))
+        return ReactionValues(*(np.broadcast_to(part, shape) for part in zero))
 
-    def before_and_after(self, chunk: slice, u: np.ndarray) -> tuple[Sample, Sample]:
+    def before_and_after(
+        self, chunk: slice, u: np.ndarray
+    ) -> tuple[ReactionValues, ReactionValues]:
         """`u` has one level more than `chunk`, in front. Both samples are at the chunk's times."""
         if self._field.varies_in_time:
             return self.sample(chunk, u[:-1]), self.sample(chunk, u[1:])
         t = self.instants[np.zeros(len(u), dtype=int)]
         patch, functions = self._new_patch(t), (self._field.evaluate, self._field.slope)
-        both = Sample(u, *(self._guarded(function, patch, u) for function in functions))
+        both = ReactionValues(u, *(self._guarded(function, patch, u) for function in functions))
         return both.at(slice(-1)), both.at(slice(1, None))
 
-    def sampler(self, chunk: slice, among: np.ndarray) -> Sampler:
+    def sampler(self, chunk: slice, among: np.ndarray) -> ReactionAt:
         """For single points, numbered as they are in `among`, which indexes the flattened chunk."""
         whole = self._patch(chunk)
         index = np.unravel_index(among, whole.shape)
@@ -59,7 +61,7 @@ class Reaction:
         # Data see the points as so many levels of a box that has one point.
         shape, box = (-1, *(1,) * len(whole.box)), (slice(1, 2),) * len(whole.box)
 
-        def sample(points: np.ndarray, u: np.ndarray) -> Sample:
+        def sample(points: np.ndarray, u: np.ndarray) -> ReactionValues:
             coordinates = {name: at[points].reshape(shape) for name, at in places.items()}
             levels = whole.levels[index[0][points]]
             patch = replace(whole, coordinates=coordinates, levels=levels, box=box)
@@ -70,7 +72,7 @@ class Reaction:
             value, slope = (
                 self._guarded(f, patch, u.reshape(shape), counted).ravel() for f in functions
             )
-            return Sample(u, value, slope)
+            return ReactionValues(u, value, slope)
 
         return sample
 

@@ -12,11 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from blochtorrey.discrete.axis import Axis
-from blochtorrey.discrete.fitted_axis import layer_shift
-from blochtorrey.model.cut_cells import inside_fractions, wall_distances
+from blochtorrey.discrete.axes.axis import Axis
+from blochtorrey.discrete.axes.boundary_layers import layer_shift
+from blochtorrey.geometry.cut_cells import inside_fractions, wall_distances
 from blochtorrey.model.region import Region
-from blochtorrey.model.walls import Face
 
 Box = tuple[slice, ...]  # among the axes' nodes
 _SLIVER = 1e-4  # of a cell: less is left out, since its row would dwarf the others
@@ -134,12 +133,12 @@ class RegionCells:
         for side, move in enumerate((-1, 1)):
             beside, face = within_faces(axis)[own + move], axis.faces[side]
             at_end = own == (1, last)[side]
-            if face is Face.PERIODIC:
+            if face.wraps:
                 beside[at_end] = axis.nodes[(last, 1)[side]]
             places = [*self._centres[:number], beside, *self._centres[number + 1 :]]
             is_blocked = ~self._region.contains(np.ix_(*places))
-            if face in (Face.WALL, Face.REFLECTING):
-                np.moveaxis(is_blocked, number, 0)[at_end] = face is Face.WALL
+            if face.is_wall or face.mirrors:
+                np.moveaxis(is_blocked, number, 0)[at_end] = face.is_wall
             index = np.nonzero(is_blocked & self.counted)
             starts = [along[i] for along, i in zip(self._centres, index, strict=True)]
             steps[side][index] = self._steps_to_wall(number, starts, side)

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.steps import Instants
-from blochtorrey.model.averaging.cubature import averages
-from blochtorrey.model.averaging.search import RoughPart, rough_parts
-from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.discrete.timeline import Instants
+from blochtorrey.geometry.projection.cubature import averages
+from blochtorrey.geometry.projection.rough_data import RoughIntegrand, rough_integrands
+from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
 from blochtorrey.model.patch import Patch
-from blochtorrey.model.walls import Place
 
 
 class Sampler:
@@ -21,7 +21,7 @@ class Sampler:
         self._grid, self._field, self._face = grid, field, face
         if face is not None:
             self._field = field.fixed(AXIS_NAMES[face[0]], grid.nodes[face[0]][-face[1]])
-        self._steady_parts: dict[RoughPart, np.ndarray] = {}
+        self._steady_parts: dict[RoughIntegrand, np.ndarray] = {}
 
     def at(self, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to [t, x, y, z], and must not be changed."""
@@ -50,11 +50,11 @@ class Sampler:
         return self._grid.sample(self._field, self._grid.mesh.timeline.main.levels[:1])
 
     @cached_property
-    def _rough(self) -> list[RoughPart]:
+    def _rough(self) -> list[RoughIntegrand]:
         times = self._grid.mesh.timeline.main.levels.times
-        return rough_parts(self._field, self._grid.nodes, times)
+        return rough_integrands(self._field, self._grid.nodes, times)
 
-    def _averaged(self, rough: RoughPart, patch: Patch) -> np.ndarray:
+    def _averaged(self, rough: RoughIntegrand, patch: Patch) -> np.ndarray:
         if rough in self._steady_parts:
             return self._steady_parts[rough]
         axes, varies = rough.part.axes, rough.part.varies_in_time

@@ -1,16 +1,42 @@
 """The time levels of a problem: the small L1 steps to level 1, and the L2 levels after it."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.steps import Instants, Steps
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.time_scales import breaks_of, is_at_rest, relaxation_time
 from blochtorrey.numerics import time_mesh
 from blochtorrey.numerics.caputo import CaputoWeights, UniformWeights
 from blochtorrey.numerics.interpolation import Stencil, stencil
+
+
+@dataclass(frozen=True, eq=False)
+class Instants:
+    times: np.ndarray
+    positions: np.ndarray  # among the levels 0 … nt; fractions lie between levels
+
+    def __getitem__(self, which: slice | np.ndarray) -> "Instants":
+        return Instants(self.times[which], self.positions[which])
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """One formula's run through time. Its first `weights.degree` levels are known beforehand."""
+
+    weights: CaputoWeights
+    levels: Instants
+    sampled: Instants  # for the equation's data, which at a break take their value from before it
+
+    @property
+    def unknown(self) -> range:
+        return range(self.weights.degree, len(self.levels))
+
 
 # A run is long if its slowest mode has λ t_final^α above this.
 _LONG_RUN = 1e3

@@ -1,1 +1,1 @@
-"""What is solved: problems, their files and their formulas. No PETSc and no MPI."""
+"""What is solved: a problem, its fields, its region and its boundary conditions."""

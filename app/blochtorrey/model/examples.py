@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey import checks
 from blochtorrey.errors import InputError
-from blochtorrey.model import checks
-from blochtorrey.model.problem import Problem, terms_of
-from blochtorrey.model.walls import Face
+from blochtorrey.model.fields import Separable
+from blochtorrey.model.problem import Problem, data_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,9 +41,11 @@ def example(name: str, **changes: Any) -> Problem:
     problem = Problem(**{**keys, "time_mesh": "uniform", "initial": 0.0, **changes})
     data = _Manufactured(problem, chosen)
     fitted = {"initial": data.initial, "source": data.source, "exact": data.exact}
-    walls = terms_of(problem).walls
-    has_walls = walls.region is not None or any(set(pair) != {Face.VALUED} for pair in walls.faces)
-    if has_walls or changes.keys() & {"initial", "source", "reaction"}:
+    if not data_of(problem).boundary.is_dirichlet_box or changes.keys() & {
+        "initial",
+        "source",
+        "reaction",
+    }:
         del fitted["exact"]
     return dataclasses.replace(problem, **{**fitted, **changes})
 
@@ -55,21 +57,15 @@ def is_example(problem: Problem) -> bool:
     return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 
-def time_profiles(data: object, t: np.ndarray) -> np.ndarray | None:
-    """Columns that span the dependence on t of an example's source or solution; else None."""
-    owner = getattr(data, "__self__", None)
-    return owner.time_profiles(t) if isinstance(owner, _Manufactured) else None
-
-
-class _Manufactured:
+class _Manufactured(Separable):
     def __init__(self, problem: Problem, chosen: _Example) -> None:
-        terms = terms_of(problem)
-        kappas = [kappa.constant for kappa in terms.kappa if kappa.constant is not None]
-        if len(kappas) < len(terms.kappa):
+        data = data_of(problem)
+        kappas = [kappa.constant for kappa in data.kappa if kappa.constant is not None]
+        if len(kappas) < len(data.kappa):
             raise InputError("an example needs a constant kappa; use a problem file to vary it")
         self._alpha, self._amplitude = problem.alpha, chosen.amplitude
-        self._axes = list(zip(problem.domain, terms.beta, kappas, strict=True))
-        self._powers = chosen.powers(problem.alpha, terms.beta[0])
+        self._axes = list(zip(problem.domain, data.beta, kappas, strict=True))
+        self._powers = chosen.powers(problem.alpha, data.beta[0])
 
     def initial(self, *point: np.ndarray) -> Any:
         return self.exact(*point, np.zeros(()))

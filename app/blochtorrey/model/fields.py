@@ -1,6 +1,7 @@
 """A problem's data (number, formula, callable or array) behind one way of sampling it."""
 
 import copy
+import functools
 import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
@@ -8,26 +9,46 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.errors import InputError
+from blochtorrey.expression.derivative import derivative
+from blochtorrey.expression.formula import Formula, evaluator
+from blochtorrey.expression.notation import respelled
+from blochtorrey.expression.separability import profiles_in_time
+from blochtorrey.expression.tree import Node
 from blochtorrey.model.arrays.kinds import PinnedArray, values_of
 from blochtorrey.model.arrays.places import require_axes
 from blochtorrey.model.arrays.sampling import sample_array
 from blochtorrey.model.callables import bind
-from blochtorrey.model.checks import AXIS_NAMES, is_number, number_in
-from blochtorrey.model.derivative import derivative
-from blochtorrey.model.formula import Averages, Formula, averaged_or
-from blochtorrey.model.hats import interval_count
-from blochtorrey.model.notation import respelled
 from blochtorrey.model.patch import Patch
+
+Averages = Mapping[Node | None, np.ndarray]  # of a formula's factors; None stands for a callable
+
+
+class Separable:
+    """The base of objects whose methods serve as data, and are short sums Σ p_k(t) f_k(x)."""
+
+    def time_profiles(self, t: np.ndarray) -> np.ndarray:
+        """The p_k at the times `t`, as columns."""
+        raise NotImplementedError
 
 
 class Field:
-    """The data given for `key`, as a function of `variables`."""
+    """The `data` given for `key`, as a function of `variables`.
+
+    A formula may also use the named `scalars`, and the sizes nx and nt. `dirichlet_faces` counts
+    for each axis the faces that hold a value, which decides where nx puts the grid's points.
+    """
 
     def __init__(
-        self, key: str, data: Any, variables: Sequence[str], scalars: Mapping[str, float]
+        self,
+        key: str,
+        data: Any,
+        variables: Sequence[str],
+        scalars: Mapping[str, float],
+        dirichlet_faces: Sequence[int] = (2, 2, 2),
     ) -> None:
-        self.key, self.given = key, data
+        self.key, self.given, self._dirichlet_faces = key, data, dirichlet_faces
         self.constant: float | None = None
         self.formula: Formula | None = None
         self.scalars = {name: np.float64(value) for name, value in scalars.items()}
@@ -107,7 +128,10 @@ class Field:
         if self.constant is not None:
             return np.array(self.constant)
         if self.array is not None:
-            return sample_array(self.key, self.array, patch, float(self.scalars["t_final"]))
+            nx = interval_counts(patch.axes, self._dirichlet_faces)
+            has_cells = [count == 0 for count in self._dirichlet_faces[: len(nx)]]
+            t_final = float(self.scalars["t_final"])
+            return sample_array(self.key, self.array, patch, t_final, nx, has_cells)
         if 0 in patch.shape:
             return np.zeros(patch.shape)
         if self.formula is not None and self.formula.has_masses:
@@ -115,10 +139,25 @@ class Field:
         return self.call({**self._arguments(patch), "u": u}, patch.shape)
 
     def with_averages(self, patch: Patch, averages: Averages) -> np.ndarray:
+        """As `evaluate`, with cell `averages` in place of some factors' values at the points."""
         if self.formula is None:
-            return np.asarray(averaged_or(averages[None], lambda: self.evaluate(patch)))
+            return np.asarray(_averaged_or(averages[None], lambda: self.evaluate(patch)))
         with np.errstate(all="ignore"):
-            return self.formula.on_patch(patch, self._arguments(patch), averages)
+            return _sum_of_products(self.formula, patch, self._arguments(patch), averages)
+
+    def time_profiles(
+        self, times: np.ndarray, axes: Sequence[np.ndarray], nt: int
+    ) -> np.ndarray | None:
+        """Columns p_k(`times`) such that the field is Σ p_k(t) f_k(x); None if none are known.
+
+        A formula's structure may show them, and a method's object may offer them.
+        """
+        if not self.varies_in_time:
+            return np.ones((len(times), 1))
+        if self.formula is not None:
+            return profiles_in_time(self.formula.tree, times, self.constants_on(axes, nt))
+        owner = getattr(self.given, "__self__", None)
+        return owner.time_profiles(times) if isinstance(owner, Separable) else None
 
     def call(self, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> np.ndarray:
         """The formula's or callable's values, for `arguments` that broadcast to `shape`."""
@@ -146,7 +185,7 @@ class Field:
 
     def constants_on(self, axes: Sequence[np.ndarray], nt: int) -> dict[str, Any]:
         """The arguments that are the same all over a grid."""
-        sizes = {interval_count(axis) if self._uses_nx else 0 for axis in axes}
+        sizes = set(interval_counts(axes, self._dirichlet_faces)) if self._uses_nx else {0}
         if self._uses_nx and len(sizes) > 1:
             raise InputError(f"the formula for {self.key} uses nx, which differs between axes")
         grid = {"nx": np.float64(sizes.pop()), "nt": np.float64(nt)}
@@ -155,6 +194,42 @@ class Field:
 
     def _arguments(self, patch: Patch) -> dict[str, Any]:
         return {**self.constants_on(patch.axes, patch.nt), **patch.coordinates}
+
+
+def interval_counts(axes: Sequence[np.ndarray], dirichlet_faces: Sequence[int]) -> list[int]:
+    """The nx that gave the `axes` their points, which include both faces.
+
+    Between two Dirichlet faces nx counts the intervals, and otherwise the points between the faces.
+    """
+    pairs = zip(axes, dirichlet_faces, strict=False)
+    return [len(points) - (1 if count == 2 else 2) for points, count in pairs]
+
+
+def _sum_of_products(
+    formula: Formula, patch: Patch, values: Mapping[str, Any], averages: Averages
+) -> np.ndarray:
+    """Each delta's mass is shared among the points around it."""
+    total = np.zeros(())
+    for product in formula.products:
+        term = np.ones(())
+        for factor in sorted(product.factors, key=lambda node: len(node.names)):
+            at_points = functools.partial(evaluator(factor), values)
+            term = term * _averaged_or(averages.get(factor), at_points)
+        for name, position in product.masses.items():
+            axis, shape = AXIS_NAMES.index(name), np.shape(values[name])
+            places = np.ravel(evaluator(position)(values))
+            density = patch.hats[axis].at(places, patch.box[axis]).reshape(-1, *shape[1:])
+            term = np.where(density == 0, 0.0, term * density)
+        total = total + term
+    return total
+
+
+def _averaged_or(average: np.ndarray | None, at_points: Callable[[], Any]) -> Any:
+    """The values at the points stand in wherever there is no finite average."""
+    if average is None:
+        return at_points()
+    is_finite = np.isfinite(average)
+    return average if is_finite.all() else np.where(is_finite, average, at_points())
 
 
 def _real_array(key: str, data: Any) -> np.ndarray:

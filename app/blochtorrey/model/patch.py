@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blochtorrey.model.hats import Hats
+from blochtorrey.numerics.hats import Hats
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES, per_axis
+from blochtorrey.expression.notation import respelled
+from blochtorrey.expression.tree import SPACE, has_point_test
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, centres, values_of
 from blochtorrey.model.arrays.places import part_among, places_of
-from blochtorrey.model.checks import AXIS_NAMES, per_axis
 from blochtorrey.model.fields import Field
-from blochtorrey.model.notation import respelled
-from blochtorrey.model.problem import Problem, boundary_of, terms_of
+from blochtorrey.model.problem import Problem, boundary_of, data_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.model.tree import SPACE, has_point_test
-from blochtorrey.model.walls import Face
 
 _SINGLE_KEYS = ("initial", "source", "exact", "reaction", "t2")
 
@@ -38,12 +37,12 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
     a fixed number in their place it would lose its weight on a finer grid.
     """
 
-    def pin(field: Field, data: Any) -> Any:
+    def pin(field: Field, given: Any) -> Any:
         if isinstance(field.array, np.ndarray):
             places = _places(problem, field, sizes)
             return PinnedArray(field.array, places, _times(problem, field, sizes, times))
         if field.formula is None or sizes is None:
-            return data
+            return given
         tree, counts = field.formula.tree, {}
         if "nx" in tree.names and len(set(sizes.nx)) == 1:
             counts["nx"] = sizes.nx[0], SPACE
@@ -51,36 +50,36 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
             counts["nt"] = sizes.nt, frozenset("t")
         for name, (count, coordinates) in counts.items():
             if not has_point_test(tree, coordinates):
-                data = re.sub(rf"\b{name}\b", str(count), respelled(data))
-        return data
+                given = re.sub(rf"\b{name}\b", str(count), respelled(given))
+        return given
 
-    terms, changes = terms_of(problem), {}
+    data, changes = data_of(problem), {}
     for key in _SINGLE_KEYS:
-        if (field := getattr(terms, key)) is not None:
+        if (field := getattr(data, key)) is not None:
             changes[key] = pin(field, getattr(problem, key))
-    given = dict(zip(terms.kappa, per_axis("kappa", problem.kappa, len(terms.kappa)), strict=True))
-    kappas = {field: pin(field, data) for field, data in given.items()}
-    if any(kappas[field] is not data for field, data in given.items()):
-        each = [kappas[field] for field in terms.kappa]
+    by_field = dict(zip(data.kappa, per_axis("kappa", problem.kappa, len(data.kappa)), strict=True))
+    kappas = {field: pin(field, given) for field, given in by_field.items()}
+    if any(kappas[field] is not given for field, given in by_field.items()):
+        each = [kappas[field] for field in data.kappa]
         changes["kappa"] = each if len(kappas) > 1 else each[0]
     if problem.boundary:
         changes["boundary"] = dict(boundary_of(problem))
-        for field in terms.walls.fields:
-            _, face, *flux = field.key.split(".")
-            data = pin(field, field.given)
-            changes["boundary"][face] = {"flux": data} if flux else data
+        for field in data.boundary.fields:
+            _, face, *name = field.key.split(".")
+            table, given = changes["boundary"], pin(field, field.given)
+            table[face] = {**table[face], name[0]: given} if name else given
     return dataclasses.replace(problem, **changes)
 
 
 def _fields(problem: Problem) -> list[Field]:
-    terms = terms_of(problem)
-    return list(filter(None, (*(getattr(terms, key) for key in _SINGLE_KEYS), *terms.kappa)))
+    data = data_of(problem)
+    return list(filter(None, (*(getattr(data, key) for key in _SINGLE_KEYS), *data.kappa)))
 
 
 def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:
     assert field.array is not None
     nx = None if sizes is None else sizes.nx
-    is_fitted, has_cells = problem.space_mesh == "fitted", terms_of(problem).walls.has_cells
+    is_fitted, has_cells = problem.space_mesh == "fitted", data_of(problem).boundary.has_cells
     return places_of(field.key, field.array, problem.domain, nx, is_fitted, has_cells)
 
 
@@ -112,11 +111,11 @@ def _off_grid(problem: Problem, field: Field, sizes: Sizes) -> Iterator[str]:
 
 
 def _is_on_points(problem: Problem, axis: int, places: np.ndarray, nx: int) -> bool:
-    terms, (low, high) = terms_of(problem), problem.domain[axis]
-    if terms.walls.has_cells[axis]:
+    data, (low, high) = data_of(problem), problem.domain[axis]
+    if data.boundary.has_cells[axis]:
         return bool(part_among(places, centres((low, high), nx))) and len(places) == nx
-    is_shifted = problem.space_mesh == "fitted" and terms.beta[axis] < 2
-    is_plain = set(terms.walls.faces[axis]) == {Face.VALUED} and not is_shifted
+    is_shifted = problem.space_mesh == "fitted" and data.beta[axis] < 2
+    is_plain = data.boundary.dirichlet_faces[axis] == 2 and not is_shifted
     return is_plain and bool(part_among(places, np.linspace(low, high, nx + 1)))
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey import checks
 from blochtorrey.errors import InputError
-from blochtorrey.model import checks
 from blochtorrey.model.arrays.kinds import as_voxels
+from blochtorrey.model.boundary.table import checked_boundary
+from blochtorrey.model.boundary.whole import Boundary, dirichlet_faces
 from blochtorrey.model.fields import Field
 from blochtorrey.model.region import Region
 from blochtorrey.model.times import checked_times
-from blochtorrey.model.walls import Walls, checked_boundary, walls_of
 
 Data = float | str | Callable[..., Any] | np.ndarray
 TIME_MESHES = ("uniform", "graded")
@@ -21,7 +22,7 @@ DIFFUSION_FORMS = ("pointwise", "conservative")
 
 
 @dataclass(frozen=True)
-class Terms:
+class ProblemData:
     """A problem's values once checked, with one entry per axis where that applies."""
 
     beta: tuple[float, ...]
@@ -31,7 +32,7 @@ class Terms:
     exact: Field | None
     reaction: Field | None
     t2: Field | None
-    walls: Walls
+    boundary: Boundary
     is_conservative: bool  # and κ varies, so that it matters
 
     @property
@@ -40,12 +41,12 @@ class Terms:
 
     @property
     def has_inflow(self) -> bool:
-        return any(f is not None and f.constant != 0 for f in (self.source, *self.walls.fields))
+        return any(f is not None and f.constant != 0 for f in (self.source, *self.boundary.fields))
 
     @property
     def is_homogeneous(self) -> bool:
         """Whether diffusion is the same all over the box."""
-        return not self.kappa_varies and self.walls.region is None
+        return not self.kappa_varies and self.boundary.region is None
 
     @property
     def is_uniform(self) -> bool:
@@ -127,7 +128,7 @@ class Problem:
     diffusion_form: str | None = None
     region: Data | None = None
     t2: Data | None = None
-    _terms: Terms = field(init=False, repr=False)
+    _data: ProblemData = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -165,11 +166,11 @@ class Problem:
                 raise InputError("times must hold a time after 0")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "_terms", _check_terms(self))
+        object.__setattr__(self, "_data", _checked_data(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Parsed formulas can't be pickled, and a sweep sends problems between ranks.
-        return _rebuild, ({key: value for key, value in vars(self).items() if key != "_terms"},)
+        return _rebuild, ({key: value for key, value in vars(self).items() if key != "_data"},)
 
 
 def _rebuild(values: dict[str, Any]) -> Problem:
@@ -185,8 +186,8 @@ def is_graded(problem: Problem) -> bool:
     return problem.time_mesh == "graded" or (problem.time_mesh is None and bool(problem.breaks))
 
 
-def terms_of(problem: Problem) -> Terms:
-    return problem._terms
+def data_of(problem: Problem) -> ProblemData:
+    return problem._data
 
 
 def boundary_of(problem: Problem) -> Mapping[str, Any]:
@@ -194,7 +195,7 @@ def boundary_of(problem: Problem) -> Mapping[str, Any]:
     return problem.boundary if isinstance(problem.boundary, Mapping) else {}
 
 
-def _check_terms(problem: Problem) -> Terms:
+def _checked_data(problem: Problem) -> ProblemData:
     dimension = len(problem.domain)
     axes = checks.AXIS_NAMES[:dimension]
     beta = checks.per_axis("beta", problem.beta, dimension)
@@ -203,38 +204,39 @@ def _check_terms(problem: Problem) -> Terms:
 
     region = None if problem.region is None else Region(problem.region, problem.domain, scalars)
 
-    def placed(data: Any) -> Any:
-        return as_voxels(data, region)
+    faces = dirichlet_faces(boundary_of(problem), dimension, region is not None)
+
+    def placed(key: str, data: Any, variables: Sequence[str], **fixed: float) -> Field:
+        image = None if region is None else region.image
+        return Field(key, as_voxels(data, image), variables, scalars | fixed, faces)
 
     given_kappa = checks.per_axis("kappa", problem.kappa, dimension)
-    distinct = {
-        id(data): Field("kappa", placed(data), (*axes, "t"), scalars) for data in given_kappa
-    }
+    distinct = {id(data): placed("kappa", data, (*axes, "t")) for data in given_kappa}
     kappa = tuple(distinct[id(data)] for data in given_kappa)
     for constant in (k.constant for k in kappa if k.constant is not None):
         checks.number_in("kappa", constant, 0)
     scalars |= _scalar_names("kappa", [k.constant for k in kappa])
 
     def field(key: str, data: Any, *first: str) -> Field:
-        return Field(key, placed(data), (*first, *axes, "t"), scalars)
+        return placed(key, data, (*first, *axes, "t"))
 
     def optional(key: str, data: Any, *first: str) -> Field | None:
         return None if data is None else field(key, data, *first)
 
-    t2 = None if problem.t2 is None else Field("t2", placed(problem.t2), axes, scalars)
+    t2 = None if problem.t2 is None else placed("t2", problem.t2, axes)
     if t2 is not None and t2.constant is not None:
         checks.number_in("t2", t2.constant, 0)
     reaction = optional("reaction", problem.reaction, "u")
     is_conservative = problem.diffusion_form == "conservative"
-    return Terms(
+    return ProblemData(
         beta=beta,
         kappa=kappa,
-        initial=Field("initial", placed(problem.initial), axes, {**scalars, "t": 0.0}),
+        initial=placed("initial", problem.initial, axes, t=0.0),
         source=optional("source", problem.source),
         exact=optional("exact", problem.exact),
         reaction=None if reaction is None or reaction.constant == 0 else reaction,
         t2=t2,
-        walls=walls_of(boundary_of(problem), dimension, region, field),
+        boundary=Boundary(boundary_of(problem), dimension, region, field),
         is_conservative=is_conservative and any(k.constant is None for k in kappa),
     )
 

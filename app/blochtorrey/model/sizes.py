@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from blochtorrey.model import checks
+from blochtorrey import checks
 from blochtorrey.model.problem import Problem, check_is_problem
 
 

@@ -5,12 +5,12 @@ import weakref
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
-from blochtorrey.model import intervals
-from blochtorrey.model.breaks import find_breaks
-from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.expression import intervals
+from blochtorrey.expression.breaks import break_times
 from blochtorrey.model.fields import Field
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.numerics.time_mesh import SMALLEST_STEP
 
 _BREAKS: weakref.WeakKeyDictionary[Problem, tuple[float, ...]] = weakref.WeakKeyDictionary()
@@ -29,7 +29,7 @@ def breaks_of(problem: Problem) -> tuple[float, ...]:
 
 def is_at_rest(problem: Problem, until: float) -> bool:
     """Whether the formulas prove that u is 0 before the time `until`."""
-    terms = terms_of(problem)
+    data = data_of(problem)
     limits = {**dict(zip(AXIS_NAMES, problem.domain, strict=False)), "u": (0, 0)}
     limits["t"] = (0, until * (1 - SMALLEST_STEP))
     ranges = {name: (np.float64(low), np.float64(high)) for name, (low, high) in limits.items()}
@@ -43,16 +43,16 @@ def is_at_rest(problem: Problem, until: float) -> bool:
         with np.errstate(all="ignore"):
             return not np.any(intervals.enclose(field.formula.tree, known))
 
-    fields = (terms.initial, terms.source, terms.reaction, *terms.walls.fields)
+    fields = (data.initial, data.source, data.reaction, *data.boundary.fields)
     return all(is_zero(field) for field in fields if field is not None)
 
 
 def relaxation_time(problem: Problem) -> float:
     """λ^(−1/α), for a rough value λ of the slowest mode's rate."""
-    terms = terms_of(problem)
+    data = data_of(problem)
     rate = sum(
         typical(kappa, problem) * (math.pi / (high - low)) ** beta
-        for kappa, beta, (low, high) in zip(terms.kappa, terms.beta, problem.domain, strict=True)
+        for kappa, beta, (low, high) in zip(data.kappa, data.beta, problem.domain, strict=True)
     )
     return math.exp(min(max(-math.log(rate) / problem.alpha, -700), 700)) if rate > 0 else math.inf
 
@@ -75,3 +75,27 @@ def typical(kappa: Field, problem: Problem) -> float:
     except InputError:
         return 0.0
     return value if math.isfinite(value) else 0.0
+
+
+def find_breaks(problem: Problem) -> np.ndarray:
+    """The sorted times inside (0, t_final) at which one of the problem's formulas jumps or bends.
+
+    Of more than `MOST_BREAKS`, one more is returned. Two breaks that happen to cancel, as in
+    (t < 1) + (t >= 1), still count as one.
+    """
+    data = data_of(problem)
+    box = {name: (low, high) for name, (low, high) in zip(AXIS_NAMES, problem.domain, strict=False)}
+    everywhere = {data.source, data.reaction, *data.boundary.on_wall, *data.kappa}
+    fields = [(field, box) for field in everywhere]
+    for (axis, side), face in data.boundary.on_faces:
+        position = problem.domain[axis][side]
+        fields.append((face, box | {AXIS_NAMES[axis]: (position, position)}))
+    formulas = [
+        (
+            field.formula.tree,
+            ranges | {name: (float(at), float(at)) for name, at in field.scalars.items()},
+        )
+        for field, ranges in fields
+        if field is not None and field.formula is not None and field.varies_in_time
+    ]
+    return break_times(formulas, problem.t_final)

@@ -13,16 +13,18 @@ _MOST_STEPS = 400
 _RESOLUTION, _FARTHEST = 1e-15, 1e9  # of the size of u
 
 
-class Sample(NamedTuple):
+class ReactionValues(NamedTuple):
     u: np.ndarray
     value: np.ndarray
     slope: np.ndarray
 
-    def at(self, where: slice | np.ndarray) -> "Sample":
-        return Sample(self.u[where], self.value[where], self.slope[where])
+    def at(self, where: slice | np.ndarray) -> "ReactionValues":
+        return ReactionValues(self.u[where], self.value[where], self.slope[where])
 
 
-Sampler = Callable[[np.ndarray, np.ndarray], Sample]  # from some points' indices and their u
+ReactionAt = Callable[
+    [np.ndarray, np.ndarray], ReactionValues
+]  # from some points' indices and their u
 
 
 class Roots(NamedTuple):
@@ -31,7 +33,7 @@ class Roots(NamedTuple):
     is_held: np.ndarray  # the branch ends at u, short of a root
 
 
-def may_hide_a_pole(a: Sample, b: Sample) -> np.ndarray:
+def may_hide_a_pole(a: ReactionValues, b: ReactionValues) -> np.ndarray:
     """Whether r is undefined at `b`, or on the way there turns as no parabola would."""
     step, change = b.u - a.u, b.value - a.value
     first, second = a.slope * step, b.slope * step
@@ -45,14 +47,14 @@ def may_hide_a_pole(a: Sample, b: Sample) -> np.ndarray:
 
 
 def first_roots(
-    sample: Sampler, c: np.ndarray, target: np.ndarray, start: np.ndarray, size: float, sign: int
+    sample: ReactionAt, c: np.ndarray, target: np.ndarray, start: np.ndarray, size: float, sign: int
 ) -> Roots:
     """At each point, the first root of c·u − r(u) = `target` that is met on the way from `start`.
 
     `size` is that of u. A `sign` of 1 or −1 ends the branch at 0, and keeps that side of it.
     """
     points = np.arange(len(start))
-    here = Sample(*(np.array(part) for part in sample(points, start)))
+    here = ReactionValues(*(np.array(part) for part in sample(points, start)))
     beyond = np.full(len(start), np.nan)  # a value on the root's other side, once one is known
     reach, is_held = np.full(len(start), np.inf), np.zeros(len(start), dtype=bool)
     tiny = _RESOLUTION * size
@@ -96,14 +98,16 @@ def _trial(u: np.ndarray, newton: np.ndarray, reach: np.ndarray, beyond: np.ndar
     return np.where(is_outside | (u == 0) & ~np.isnan(beyond), middle, trial)
 
 
-def _sample_near(sample: Sampler, points: np.ndarray, origin: np.ndarray, u: np.ndarray) -> Sample:
+def _sample_near(
+    sample: ReactionAt, points: np.ndarray, origin: np.ndarray, u: np.ndarray
+) -> ReactionValues:
     """Where r is undefined at 0 itself, as u·log(u) is, a point just short of 0 stands for it."""
     found = sample(points, u)
     is_undefined = (u == 0) & ~np.isfinite(found.value)
     return sample(points, np.where(is_undefined, origin * 1e-6, u)) if is_undefined.any() else found
 
 
-def _is_singular(a: Sample, b: Sample, large: np.ndarray) -> np.ndarray:
+def _is_singular(a: ReactionValues, b: ReactionValues, large: np.ndarray) -> np.ndarray:
     """Over a step too short to divide: whether r ends or has a pole, rather than jumps or bends."""
     change = np.abs(b.value - a.value)
     steep = (np.abs(a.slope) + np.abs(b.slope)) * np.abs(b.u - a.u) > 0.01 * change

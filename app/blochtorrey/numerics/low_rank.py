@@ -13,12 +13,18 @@ try:
 except ImportError:
     IS_COMPILED = False
 
-Part = tuple[int, int, int, np.ndarray, np.ndarray]  # first and last mode, U's rank, U and Uᵀ
+FactorBlock = tuple[
+    int, int, int, np.ndarray, np.ndarray
+]  # first and last mode, U's rank, U and Uᵀ
 _NO_SCALE = np.zeros(0)
 
 
 def multiply(
-    axes: Sequence[list[Part]], x: np.ndarray, out: np.ndarray, scale: np.ndarray | None, add: bool
+    axes: Sequence[list[FactorBlock]],
+    x: np.ndarray,
+    out: np.ndarray,
+    scale: np.ndarray | None,
+    add: bool,
 ) -> None:
     """Sets `out` to the product with `scale` · `x`, or adds that to it.
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import blochtorrey
-from blochtorrey.model import checks
+from blochtorrey import checks
 from blochtorrey.output.saved import FORMAT_VERSION
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.solver.solution import Record

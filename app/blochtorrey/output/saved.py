@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
-from blochtorrey.model.checks import AXIS_NAMES
 from blochtorrey.model.times import values_at
 from blochtorrey.numerics.interpolation import stencil
 

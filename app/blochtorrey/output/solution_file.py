@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from blochtorrey import checks
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.steps import Instants
+from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
-from blochtorrey.model import checks
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.output import saved, xdmf
 from blochtorrey.output.description import describe
 from blochtorrey.output.new_hdf5 import NewHdf5
 from blochtorrey.runtime import files
 from blochtorrey.runtime.petsc import Comm, logged, on_root, shared_errors
-from blochtorrey.solver.kept import Deferred, every_level, with_faces
+from blochtorrey.solver.snapshots import Deferred, every_level, with_faces
 from blochtorrey.solver.solution import Record, Solution, record_of
 
 _VALUES_AT_ONCE = 2**19
@@ -138,7 +138,7 @@ class StreamedLevels:
         cleanup: ExitStack,
         owner: Path | None,
     ) -> None:
-        self._grid, self._walls = equation.grid, equation.data.walls
+        self._grid, self._boundary = equation.grid, equation.data.boundary
         self._instants, self.times, self.count = instants, instants.times, 0
         self._draft = _Draft(self._grid.mesh, equation.comm, self.times, path, cleanup, owner)
         self._error: files.WriteError | None = None
@@ -148,7 +148,7 @@ class StreamedLevels:
         try:
             for part in self._draft.parts(len(values)) if self._error is None else ():
                 at = self._instants[first : self.count][part]
-                whole = with_faces(self._grid, self._walls, at, values[part].__getitem__, False)
+                whole = with_faces(self._grid, self._boundary, at, values[part].__getitem__, False)
                 self._draft.put(first + part.start, whole)
         except files.WriteError as error:
             self._error = error

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blochtorrey.model.checks import AXIS_NAMES
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.output import saved
 from blochtorrey.output.figures import figure
 

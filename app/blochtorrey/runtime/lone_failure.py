@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from blochtorrey.errors import InputError, NotConvergedError
 
 if TYPE_CHECKING:
-    from blochtorrey.runtime.petsc import Comm
+    from mpi4py.MPI import Intracomm as Comm
 
 PATIENCE_SECONDS = 10.0
 # Copies of the communicators at work, innermost last. Nothing but failures meet on them.

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from blochtorrey.errors import InputError
-from blochtorrey.model.text_file import read_text
+from blochtorrey.readers.text import read_text
 from blochtorrey.runtime.options_yaml import Option, read_yaml
 
 SHIPPED = Path(__file__).parents[1] / "petsc_options"

@@ -1,11 +1,11 @@
 """P_l⁻¹, P_r⁻¹ and their product as PETSc Python preconditioners."""
 
-from blochtorrey.discrete.echo.terms import PhasedTimeTerm
+from blochtorrey.mri.equation.march import MarchInverse
+from blochtorrey.mri.equation.terms import PhasedTimeTerm
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PC, Vec, Viewer, one_blas_thread
 from blochtorrey.shells.choices import Bilateral
 from blochtorrey.shells.inverses import Inverses
-from blochtorrey.shells.march_inverse import MarchInverse
 from blochtorrey.shells.matrix import frame_of, print_lines
 
 

@@ -1,1 +1,1 @@
-"""The discrete system on PETSc and MPI, and the ways of solving it."""
+"""From a planned method to a solution: the march through windows, and KSP and SNES in each."""

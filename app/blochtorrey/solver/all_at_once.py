@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blochtorrey.discrete.correction import Correction
+from blochtorrey import checks
+from blochtorrey.discrete.boundary.correction import Correction
 from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation, Window
+from blochtorrey.discrete.low_rank_rhs import low_rank_right_hand_side
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.products import thin_right_hand_side
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, TooLargeError
-from blochtorrey.model import checks
-from blochtorrey.model.problem import Data, Problem, terms_of
+from blochtorrey.model.problem import Data, Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.clock import Clock
@@ -32,9 +32,9 @@ from blochtorrey.shells import assembly
 from blochtorrey.shells.choices import Bilateral, basis_bytes
 from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame
 from blochtorrey.shells.matrix import shell_matrix
-from blochtorrey.solver.kept import HeldLevels
 from blochtorrey.solver.march import March
-from blochtorrey.solver.method import start_alone
+from blochtorrey.solver.plan.method import start_alone
+from blochtorrey.solver.snapshots import HeldLevels
 from blochtorrey.solver.windows import WindowSolver, first_level
 
 _DATA_KEYS = ("initial", "source", "boundary")
@@ -71,7 +71,7 @@ class AllAtOnceSystem:
         sizes, comm = Sizes.checked(problem, nx, nt), mpi_comm(comm)
         PETSc.garbage_cleanup(comm)  # PETSc keeps systems dropped without `destroy` until asked
         self._mesh = mesh = Mesh(problem, sizes)
-        if terms_of(problem).reaction is not None:
+        if data_of(problem).reaction is not None:
             raise InputError("a problem with a reaction has no single matrix and right-hand side")
         what = f"a system of {mesh.unknowns:,} unknowns"
         memory.require(comm, 8 * 4 * min(mesh.unknowns, 1e30) / comm.size, what)
@@ -97,7 +97,7 @@ class AllAtOnceSystem:
             first = first_level(march, march.run(solver.solve))
             known = np.concatenate([initial, first])
             window, history = Window(main, main.unknown), equation.history(main, known)
-            if (thin := thin_right_hand_side(equation, main, history, False)) is not None:
+            if (thin := low_rank_right_hand_side(equation, main, history, False)) is not None:
                 return known, self._frame.enter_expansion(thin)
             rhs = equation.right_hand_side(window, self._frame.system, history)
             return known, self._frame.enter(rhs)
@@ -109,8 +109,8 @@ class AllAtOnceSystem:
             raise InputError("this system has been destroyed")
         data = {checks.one_of("an argument of update", k, _DATA_KEYS): v for k, v in data.items()}
         problem = dataclasses.replace(self._problem, **data)  # type: ignore[arg-type]
-        old, new = terms_of(self._problem).walls, terms_of(problem).walls
-        if (old.faces, old.reflects) != (new.faces, new.reflects):
+        old, new = data_of(self._problem).boundary, data_of(problem).boundary
+        if not new.has_matrix_of(old):
             raise InputError(
                 "update can change the values and fluxes in boundary, but another kind of face or "
                 "wall needs a new system; name the unchanged faces too"

@@ -13,14 +13,15 @@ from blochtorrey.runtime import memory, progress, stop_signals
 from blochtorrey.runtime.clock import TIME_LIMIT, Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, one_blas_thread
+from blochtorrey.solver.diagnostics import Adviser
 from blochtorrey.solver.fitting import require_memory
-from blochtorrey.solver.kept import Keeping
-from blochtorrey.solver.method import Method, choose_method
+from blochtorrey.solver.plan.method import Method, choose_method
 from blochtorrey.solver.report import report_of
 from blochtorrey.solver.run import Run
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
-EVERY_LEVEL = Keeping()
+EVERY_LEVEL = Snapshots()
 
 
 def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method:
@@ -34,9 +35,11 @@ def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method
     return choose_method(problem, sizes, options, comm.size, available)
 
 
-def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
+def run(
+    method: Method, comm: Comm, snapshots: Snapshots = EVERY_LEVEL, adviser: Adviser | None = None
+) -> Record:
     """Collective. A NotConvergedError carries the report of the run as far as it went."""
-    require_memory(method, comm, keeping)
+    require_memory(method, comm, snapshots)
     # A trial ends at a signal that its own run has been told to mind.
     minds_signals = method.checkpoint is not None or method.is_trial
     clock, begun = Clock(comm, method.time_limit, minds_signals, method.is_trial), None
@@ -46,7 +49,7 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
         try:
             _check_factoring_time(method)
             with clock.stage("setup"):
-                begun = Run(method, comm, clock, keeping)
+                begun = Run(method, comm, clock, snapshots, adviser)
             begun.solve()
         except NotConvergedError as failure:
             verdict = {"converged": False, "reason": failure.reason, "message": str(failure)}
@@ -55,19 +58,19 @@ def run(method: Method, comm: Comm, keeping: Keeping = EVERY_LEVEL) -> Record:
     assert begun.main is not None
     outcome, is_stepped = begun.main.outcome, method.main.window == 1 < method.main.levels
     diagnostics = {"residual_history": np.array([] if is_stepped else outcome.history)}
-    if begun.findings.errors is not None:
-        diagnostics |= begun.findings.errors.diagnostics()
+    if begun.diagnostics.errors is not None:
+        diagnostics |= begun.diagnostics.errors.diagnostics()
     words = (word for name, value in method.options.items() for word in (f"-{name}", value) if word)
     return Record(
         problem=method.problem,
         mesh=method.mesh,
         comm=comm,
-        levels=begun.findings.store,
+        levels=begun.diagnostics.store,
         report=report_of(method, comm, clock, begun),
         diagnostics=diagnostics,
-        integral=begun.findings.kept_integrals(),
+        integral=begun.diagnostics.kept_integrals(),
         iteration_cost=outcome.iteration_cost,
-        peak=begun.findings.peak,
+        peak=begun.diagnostics.peak,
         rtol=method.main.rtol,
         options=shlex.join(words),
     )

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.thin import separated
+from blochtorrey.discrete.low_rank import separated
 from blochtorrey.model.fields import Field
-from blochtorrey.model.separation import time_profiles
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, spans
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.runtime.petsc import MPI, shared_errors
-from blochtorrey.solver.march import Stretch
+from blochtorrey.solver.march import SolvedWindow
 
 _TILE_POINTS = 1024
 
@@ -27,12 +26,12 @@ class ExactErrors:
         self.is_complete = False
         self._final: np.ndarray | None = None
 
-    def measure(self, stretch: Stretch) -> None:
+    def measure(self, solved: SolvedWindow) -> None:
         """Collective."""
         grid, layout = self._grid, self._grid.layout
-        numbers = np.arange(max(stretch.levels.start, 1), stretch.levels.stop)
+        numbers = np.arange(max(solved.levels.start, 1), solved.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
-        for rows, error in self._pieces(stretch, numbers):
+        for rows, error in self._pieces(solved, numbers):
             if grid.cells is not None:
                 error = np.where(grid.cells.shown.ravel(), error, 0.0)
             squares[rows] += np.einsum("ij,ij->i", error, error)
@@ -41,25 +40,27 @@ class ExactErrors:
         cell = math.prod(axis.spacing for axis in grid.axes)
         self.norms[0, numbers - 1] = layout.reduce(largest, MPI.MAX)
         self.norms[1, numbers - 1] = np.sqrt(cell * layout.reduce(squares))
-        self.is_complete = stretch.levels.stop == len(self._levels)
+        self.is_complete = solved.levels.stop == len(self._levels)
         if self.is_complete:
-            self._final = stretch.at(numbers[-1:]) - self._sampled(numbers[-1:])
+            self._final = solved.at(numbers[-1:]) - self._sampled(numbers[-1:])
 
     def _sampled(self, numbers: np.ndarray) -> np.ndarray:
         with shared_errors(self._grid.layout.comm):
             values = self._grid.sample(self._exact, self._levels[numbers])
         return np.broadcast_to(values, (len(numbers), *self._grid.layout.shape))
 
-    def _pieces(self, stretch: Stretch, numbers: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    def _pieces(
+        self, solved: SolvedWindow, numbers: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
         """The error, indexed [level, point], in pieces that fit the cache where they can."""
-        grid, layout, scratch, u = self._grid, self._grid.layout, Scratch(), stretch.values
+        grid, layout, scratch, u = self._grid, self._grid.layout, Scratch(), solved.values
         times, nt = self._levels.times[numbers], grid.mesh.sizes.nt
         profiles = None
         if isinstance(u, Expansion) and not self._is_corrected:
-            profiles = time_profiles(self._exact, times, grid.nodes, nt)
+            profiles = self._exact.time_profiles(times, grid.nodes, nt)
         if profiles is None or not isinstance(u, Expansion):
             for rows in layout.level_chunks(len(numbers), 4096 if isinstance(u, Expansion) else 32):
-                values = stretch.at(numbers[rows])
+                values = solved.at(numbers[rows])
                 with np.errstate(all="ignore"):
                     error = np.subtract(
                         values, self._sampled(numbers[rows]), scratch("error", values.shape)
@@ -87,7 +88,8 @@ class ExactErrors:
         layout = self._grid.layout
         whole = np.empty((1, *layout.points)) if layout.comm.rank == 0 else None
         layout.collect(self._final, whole, everywhere=False)
-        if whole is not None and self._grid.mesh.has_walls:  # then on all of the results' points
+        if whole is not None and not self._grid.mesh.boundary.is_dirichlet_box:
+            # Then it is given on all of the results' points
             padded = np.zeros((1, *(len(axis.points) for axis in self._grid.axes)))
             padded[(slice(None), *self._grid.unknown)], whole = whole, padded
         by_level = {"error_max": self.norms[0], "error_l2": self.norms[1]}

@@ -13,11 +13,10 @@ from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
 from blochtorrey.shells.split_frame import SplitFrame
-from blochtorrey.solver import krylov
+from blochtorrey.solver.ksp import Monitor, configure, reason_name
 from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
-from blochtorrey.solver.stage import Stage
-from blochtorrey.solver.watch import Watch
+from blochtorrey.solver.plan.stage import Stage
 
 _TIGHTEST = 1e-13
 
@@ -31,9 +30,9 @@ class LinearSolver:
         self._ksp = ksp = PETSc.KSP().create(system.layout.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(stage.prefix or None)
-        self._frame, matrix = krylov.configure(ksp, system, stage, cleanup, ksp.setFromOptions)
+        self._frame, matrix = configure(ksp, system, stage, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
-        self._watch = Watch(ksp, system.layout, clock)
+        self._monitor = Monitor(ksp, system.layout, clock)
         with petsc_errors_as_input(f"to set up -pc_type {stage.pc_type}"):
             ksp.getPC().setUp()
         if 8 * self._frame.sizes[1] >= LARGE * system.layout.comm.size:
@@ -50,7 +49,7 @@ class LinearSolver:
         """The solution on the grid. `rhs` is overwritten. `masses` are from `masses_of`."""
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
-        self._watch.norms.clear()
+        self._monitor.norms.clear()
         balance = MassBalance(self._system, rhs, masses)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
@@ -78,10 +77,10 @@ class LinearSolver:
         """Leaves the residual in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
-        reason = krylov.reason_name(PETSc.KSP.ConvergedReason, code)
+        reason = reason_name(PETSc.KSP.ConvergedReason, code)
         outcome = Outcome(reason, "", ksp.getType(), count, may_halve=self._krylov.may_halve)
-        outcome.history, outcome.rhs_norm = list(self._watch.norms), rhs_norm
-        outcome.iteration_cost = self._watch.iteration_cost
+        outcome.history, outcome.rhs_norm = list(self._monitor.norms), rhs_norm
+        outcome.iteration_cost = self._monitor.iteration_cost
         with np.errstate(all="ignore"):
             self._frame.residual(x.array_r, b.array_w)
             balance.clear(self._frame, b.array_w)

@@ -18,7 +18,7 @@ WindowSolve = Callable[[range, History], tuple[np.ndarray, Outcome]]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SolvedWindow:
     """One window's solution. It can look a few levels back, until the march goes on."""
 
     levels: range
@@ -46,13 +46,13 @@ class March:
     def __init__(self, history: History, window: int) -> None:
         self.history, self.window, self.outcome = history, window, Outcome()
 
-    def take(self, levels: range, values: np.ndarray | Expansion, outcome: Outcome) -> Stretch:
+    def take(self, levels: range, values: np.ndarray | Expansion, outcome: Outcome) -> SolvedWindow:
         self.outcome = self.outcome.followed_by(outcome)
-        return Stretch(levels, values, self.history)
+        return SolvedWindow(levels, values, self.history)
 
     def run(
         self, solve: WindowSolve, between: Callable[[], None] = lambda: None
-    ) -> Iterator[Stretch]:
+    ) -> Iterator[SolvedWindow]:
         """Yields each window, and ends after the last or after one that failed.
 
         `between` is called once a window is part of the history and another is to come.

@@ -73,7 +73,7 @@ def _weights(system: System) -> np.ndarray:
 def _is_needed(system: System) -> bool:
     term = system.diffusion
     is_real = system.layout is system.grid.layout  # a gradient conserves nothing
-    if not (system.mesh.walls.is_closed and is_real) or system.reaction is not None:
+    if not (system.mesh.boundary.is_closed and is_real) or system.reaction is not None:
         return False
     if isinstance(term, ExchangeTerm):
         return term.is_conservative or system.kappa.has_one_shape

@@ -7,8 +7,8 @@ from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, Comm
 from blochtorrey.runtime.process import MEGABYTE, peak_bytes
 from blochtorrey.solver.march import March
-from blochtorrey.solver.method import Method
 from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.plan.method import Method
 from blochtorrey.solver.run import Run
 
 _ESTIMATE_FIELDS = (
@@ -24,7 +24,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
     start = Outcome() if run is None else run.start.outcome
     march = None if run is None else run.main
     main = Outcome() if march is None else march.outcome
-    errors, advice = (None, []) if run is None else (run.findings.errors, run.findings.advice)
+    errors, advice = (None, []) if run is None else (run.diagnostics.errors, run.diagnostics.advice)
     norms = errors.norms if errors is not None and errors.is_complete else None
     is_fast_l1, factorization = method.start.solver == "fast_l1", method.main.factorization
     notes = [*run.notes, _halving_note(method, march)] if run and march else []

@@ -12,31 +12,37 @@ from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import Comm, shared_errors
 from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
-from blochtorrey.solver.advice import data_warnings, unreached_faces
-from blochtorrey.solver.checkpoint_file import Snapshot
-from blochtorrey.solver.checkpoints import Checkpoints
-from blochtorrey.solver.compressed import CompressedSolver, NotCompressible
-from blochtorrey.solver.findings import Findings
+from blochtorrey.solver.checkpoints.file import Checkpoint
+from blochtorrey.solver.checkpoints.schedule import Checkpoints
+from blochtorrey.solver.compression import CompressedSolver, NotCompressible
+from blochtorrey.solver.diagnostics import Adviser, Diagnostics
 from blochtorrey.solver.fitting import require_memory
-from blochtorrey.solver.kept import Keeping
-from blochtorrey.solver.march import March, Stretch
-from blochtorrey.solver.method import Method
+from blochtorrey.solver.march import March, SolvedWindow
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.stage import Stage
-from blochtorrey.solver.steep_jumps import about_steep_jumps
+from blochtorrey.solver.plan.method import Method
+from blochtorrey.solver.plan.stage import Stage
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.windows import Timer, WindowSolver, first_level, untimed
 
 
 class Run:
     """Every method is collective."""
 
-    def __init__(self, method: Method, comm: Comm, clock: Clock, keeping: Keeping) -> None:
-        self._method, self._comm, self._clock, self._keeping = method, comm, clock, keeping
+    def __init__(
+        self,
+        method: Method,
+        comm: Comm,
+        clock: Clock,
+        snapshots: Snapshots,
+        adviser: Adviser | None,
+    ) -> None:
+        self._adviser = adviser
+        self._method, self._comm, self._clock, self._snapshots = method, comm, clock, snapshots
         self._equation = equation = Equation(method.problem, method.mesh, comm)
         if not method.is_trial:
             equation.grid.require_points()
-        self.findings = Findings(method, equation, clock, keeping)
-        self._checkpoints = Checkpoints(method, equation, self.findings.store)
+        self.diagnostics = Diagnostics(method, equation, clock, snapshots, adviser)
+        self._checkpoints = Checkpoints(method, equation, self.diagnostics.store)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._initial = equation.initial()
@@ -54,19 +60,17 @@ class Run:
             self._solve_main(self.main or self._solve_first_level())
         except NotConvergedError as failure:
             if self._clock.is_expired() and not (self.main or self.start).outcome.failure:
-                raise self._checkpoints.at_stop(failure, self._snapshot) from None
+                raise self._checkpoints.at_stop(failure, self._checkpoint) from None
             raise
-        if not self._method.is_trial:
-            self.warnings = data_warnings(self._method.problem, self._method.mesh, self._comm)
-            self.warnings += unreached_faces(self._equation)
-            self.warnings += about_steep_jumps(self._equation, self._method.problem.alpha)
+        if self._adviser is not None:
+            self.warnings = self._adviser.warnings(self._method.problem, self._equation)
 
     def _solve_first_level(self) -> March:
         with self._clock.stage("start"):
-            first = first_level(self.start, self._stretches(self.start))
+            first = first_level(self.start, self._windows(self.start))
         known = np.concatenate([self._initial, first])
         main = self._begin_main(known)
-        self.findings.observe(Stretch(range(2), known, main.history))
+        self.diagnostics.observe(SolvedWindow(range(2), known, main.history))
         if first.nbytes * main.window > 32 * MEGABYTE:
             release_freed_memory()
         return main
@@ -77,14 +81,14 @@ class Run:
         return self.main
 
     def _solve_main(self, main: March) -> None:
-        with closing(self._stretches(main)) as stretches:
-            for stretch in stretches:
-                self.findings.observe(stretch, is_solved=not main.outcome.failure)
-                del stretch  # or it would add to the next window's peak
+        with closing(self._windows(main)) as windows:
+            for solved in windows:
+                self.diagnostics.observe(solved, is_solved=not main.outcome.failure)
+                del solved  # or it would add to the next window's peak
         if main.outcome.failure:
             raise NotConvergedError(main.outcome.failure, main.outcome.reason)
 
-    def _stretches(self, march: March) -> Generator[Stretch, None, None]:
+    def _windows(self, march: March) -> Generator[SolvedWindow, None, None]:
         """All that is left of `march`: compressed if the method says so and the data allow it."""
         equation, clock, history = self._equation, self._clock, march.history
         timer: Timer
@@ -114,7 +118,7 @@ class Run:
 
     def _require_memory(self, stage: Stage) -> None:
         """For a `stage` that has turned out otherwise than planned."""
-        require_memory(replace(self._method, start=stage, main=stage), self._comm, self._keeping)
+        require_memory(replace(self._method, start=stage, main=stage), self._comm, self._snapshots)
 
     def _announce(self, march: March, levels: range) -> None:
         start, main = self._method.start.levels, self._method.main.levels
@@ -125,7 +129,7 @@ class Run:
 
     def _between_windows(self) -> None:
         with self._clock.uncounted():
-            self._checkpoints.offer(self._snapshot)
+            self._checkpoints.offer(self._checkpoint)
         self._clock.check()
 
     def _probe(self) -> None:
@@ -138,24 +142,30 @@ class Run:
                 if equation.data.exact is not None:
                     equation.grid.sample(equation.data.exact, levels[number : number + 1])
 
-    def _snapshot(self) -> Snapshot:
-        march, findings, timeline = self.main or self.start, self.findings, self._equation.timeline
+    def _checkpoint(self) -> Checkpoint:
+        march, diagnostics, timeline = (
+            self.main or self.start,
+            self.diagnostics,
+            self._equation.timeline,
+        )
         shared, by_point = march.history.state()
-        if findings.errors is not None:
-            shared["error_norms"] = findings.errors.norms
-        shared["integrals"] = findings.integrals
+        if diagnostics.errors is not None:
+            shared["error_norms"] = diagnostics.errors.norms
+        shared["integrals"] = diagnostics.integrals
         facts = {
             "start": asdict(self.start.outcome),
             "main": None if self.main is None else asdict(self.main.outcome),
             "window": march.window,
-            "advice": findings.advice,
-            "peak": findings.peak,
+            "advice": diagnostics.advice,
+            "peak": diagnostics.peak,
         }
         steps = timeline.start if self.main is None else timeline.main
-        return Snapshot(float(steps.levels.times[march.history.next - 1]), facts, shared, by_point)
+        return Checkpoint(
+            float(steps.levels.times[march.history.next - 1]), facts, shared, by_point
+        )
 
-    def _restore(self, saved: Snapshot) -> None:
-        facts, findings = saved.facts, self.findings
+    def _restore(self, saved: Checkpoint) -> None:
+        facts, diagnostics = saved.facts, self.diagnostics
         self.start.outcome = Outcome(**facts["start"])
         if facts["main"] is not None:
             self._begin_main(saved.by_point["whole"][:2]).outcome = Outcome(**facts["main"])
@@ -163,7 +173,7 @@ class Run:
         march.history.restore(saved.shared, saved.by_point)
         if march.outcome.halved_after:
             march.window = min(march.window, facts["window"])
-        if findings.errors is not None:
-            findings.errors.norms = saved.shared["error_norms"]
-        findings.integrals = saved.shared.get("integrals", findings.integrals)
-        findings.advice, findings.peak = facts["advice"], facts["peak"]
+        if diagnostics.errors is not None:
+            diagnostics.errors.norms = saved.shared["error_norms"]
+        diagnostics.integrals = saved.shared.get("integrals", diagnostics.integrals)
+        diagnostics.advice, diagnostics.peak = facts["advice"], facts["peak"]

@@ -13,7 +13,7 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.times import values_at
 from blochtorrey.runtime.petsc import MPI, Comm
-from blochtorrey.solver.kept import Levels
+from blochtorrey.solver.snapshots import Levels
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,21 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation, Window
-from blochtorrey.discrete.products import outflow, thin_right_hand_side
-from blochtorrey.discrete.steps import Steps
+from blochtorrey.discrete.low_rank_rhs import low_rank_right_hand_side, outflow
 from blochtorrey.discrete.system import System
-from blochtorrey.discrete.valued_axis import ValuedAxis
+from blochtorrey.discrete.timeline import Steps
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.linear import LinearSolver
-from blochtorrey.solver.march import March, Stretch
+from blochtorrey.solver.march import March, SolvedWindow
 from blochtorrey.solver.mass_balance import masses_of
 from blochtorrey.solver.nonlinear.branch import Branch
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.nonlinear.window import solve_with_reaction
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.plan.stage import Stage
 from blochtorrey.solver.toeplitz_inverse import ToeplitzInverse
 
 Timer = Callable[[str], AbstractContextManager[None]]
@@ -89,7 +88,7 @@ class WindowSolver:
         equation, is_linear = self._equation, isinstance(self._linear, LinearSolver)
         rhs: np.ndarray | Expansion | None = None
         if is_linear and window.levels == history.levels:
-            rhs = thin_right_hand_side(equation, self._steps, history, offset is not None)
+            rhs = low_rank_right_hand_side(equation, self._steps, history, offset is not None)
         if rhs is None:
             rhs = equation.right_hand_side(window, system, history, offset)
         masses = masses_of(system, rhs) if is_linear else None
@@ -121,10 +120,8 @@ class WindowSolver:
 
     def _linear_solver(self, system: System) -> LinearSolver | ToeplitzInverse:
         solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
-        axis, *others = system.grid.axes
-        is_toeplitz = (
-            isinstance(axis, ValuedAxis) and self._equation.data.is_homogeneous and not others
-        )
+        data = self._equation.data
+        is_toeplitz = data.boundary.is_dirichlet_box and data.is_homogeneous and len(data.beta) == 1
         if self._stage.solver == "fast_l1" and is_toeplitz:
             return ToeplitzInverse(system, solver)
         return solver
@@ -134,11 +131,11 @@ class WindowSolver:
         self._latest = self._linear = None
 
 
-def first_level(march: March, stretches: Iterator[Stretch]) -> np.ndarray:
+def first_level(march: March, windows: Iterator[SolvedWindow]) -> np.ndarray:
     """Level 1, where the `march` through the L1 steps ends."""
-    for stretch in stretches:
-        level = stretch.values[-1:].copy()
-        del stretch  # or it would add to the next window's peak
+    for solved in windows:
+        level = solved.values[-1:].copy()
+        del solved  # or it would add to the next window's peak
     if march.outcome.failure:
         message = f"in the first level's solve (-start_* options), {march.outcome.failure}"
         raise NotConvergedError(message, march.outcome.reason)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from blochtorrey.accuracy.difference import Picture, largest_difference
+from blochtorrey.accuracy.difference import GridSolution, largest_difference
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.model.jumps import has_kinks
+from blochtorrey.model.discontinuities import has_kinks
 from blochtorrey.model.pinning import pinned
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
@@ -18,7 +18,7 @@ from blochtorrey.runtime.petsc import Comm
 from blochtorrey.runtime.progress import with_progress
 from blochtorrey.solver import driver
 from blochtorrey.solver.fitting import require_memory
-from blochtorrey.solver.kept import Keeping
+from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
 DIRECTIONS = ("time", "space", "both")
@@ -46,7 +46,7 @@ def convergence(
         for i in range(min(grids, 64))
     ]
     problem = dataclasses.replace(problem, times=None)  # grids are compared at all levels
-    require_memory(driver.plan(problem, sequence[-1], comm), comm, Keeping())
+    require_memory(driver.plan(problem, sequence[-1], comm), comm, Snapshots())
     problem = pinned(problem, given, Mesh(problem, given).timeline.main.levels.times)
     rows: list[Row] = []
     coarser = None
@@ -91,8 +91,10 @@ def _difference(coarse: Record, fine: Record) -> float:
         u = coarse.levels.collect(np.array([level]), everywhere=False)
         around = fine.levels.collect(stencil.levels, everywhere=False)
         if u is not None and around is not None:
-            finer = Picture(fine.mesh.axes, stencil.apply(around)[None], has_kinks(fine.problem))
-            largest = max(largest, largest_difference(Picture(coarse.mesh.axes, u), finer))
+            finer = GridSolution(
+                fine.mesh.axes, stencil.apply(around)[None], has_kinks(fine.problem)
+            )
+            largest = max(largest, largest_difference(GridSolution(coarse.mesh.axes, u), finer))
     return coarse.comm.bcast(largest)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from blochtorrey.model.acquisition.measurement import B_UNIT
+from blochtorrey.mri.acquisition.waveform import B_UNIT
 
 _ORDERS, _ROOTS, _NODES = 8, 8, 80
 

@@ -45,11 +45,12 @@ class SolveJob:
     def run(self, comm: Any = None) -> Report:
         """The solve's report, whether or not it converged, with what a study needs besides."""
         # Imported here, so that a baseline's process holds no PETSc.
+        from blochtorrey.accuracy import advice
         from blochtorrey.output.solution_file import write_solution
         from blochtorrey.runtime.options import Options
         from blochtorrey.runtime.petsc import failing_together, mpi_comm
         from blochtorrey.solver import driver
-        from blochtorrey.solver.kept import Keeping
+        from blochtorrey.solver.snapshots import Snapshots
         from blochtorrey.solver.solution import Solution
 
         comm = mpi_comm(comm)
@@ -57,8 +58,8 @@ class SolveJob:
             try:
                 with failing_together(comm):
                     method = driver.plan(self.problem, Sizes(self.nx, self.nt), comm)
-                    kept = Keeping(stride=self.nt if self.output is None else 1)
-                    record = driver.run(method, comm, kept)
+                    kept = Snapshots(stride=self.nt if self.output is None else 1)
+                    record = driver.run(method, comm, kept, advice)
                 if self.output is not None:
                     with contextlib.suppress(WriteError):  # the run's row then lacks a difference
                         write_solution(record, self.output, viewer=False)

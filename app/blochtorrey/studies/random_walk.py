@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from blochtorrey.model.acquisition.measurement import B_UNIT
-from blochtorrey.model.acquisition.waveform import two_pulses
+from blochtorrey.mri.acquisition.waveform import B_UNIT, two_pulses
 from blochtorrey.studies.cylinder import Cylinder
 
 _PILOT_WALKERS, _FEWEST_STEPS, _FINER = 100_000, 16, 4

@@ -13,7 +13,7 @@ from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
-from blochtorrey.model.problem import Problem, terms_of
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime import memory
@@ -38,7 +38,7 @@ class Spectrum:
     def __init__(
         self, problem: Problem, sizes: Sizes, settings: Bilateral = PAPERS_PRECONDITIONER
     ) -> None:
-        if terms_of(problem).reaction is not None:
+        if data_of(problem).reaction is not None:
             raise InputError("spectrum needs a problem without a reaction: it has no single matrix")
         mesh = Mesh(problem, sizes)
         bases = settings.bases(mesh, 1)
@@ -47,7 +47,7 @@ class Spectrum:
         equation = Equation(problem, mesh, MPI.COMM_SELF)
         equation.grid.require_points()
         self._system = system = equation.whole_system()
-        self._time, self._is_static = system.time.matrix, not terms_of(problem).kappa_varies_in_time
+        self._time, self._is_static = system.time.matrix, not data_of(problem).kappa_varies_in_time
         self._is_constant = system.kappa.contrast is Contrast.NONE
         modes = system.diffusion.modes(bases)
         self._frame = ModeFrame(system, modes, False) if self._is_constant else Frame(system)

@@ -65,12 +65,12 @@ def _slow_iterations(term: DiffusionTerm) -> float:
     for_kappa = 3 * math.sqrt(high / low) if term.kappa.contrast is Contrast.HIGH else 0.0
     if cells is None:
         return for_kappa
-    stretches = _stretches(term.grid.layout.whole(cells.volumes[None])[0] > 0)
-    is_slow = stretches > _INTRICATE or (not cells.reflects and len(term.kappa.blend()) > 1)
-    return max(for_kappa, 25 * stretches) if is_slow else for_kappa
+    windows = _windows(term.grid.layout.whole(cells.volumes[None])[0] > 0)
+    is_slow = windows > _INTRICATE or (not cells.reflects and len(term.kappa.blend()) > 1)
+    return max(for_kappa, 25 * windows) if is_slow else for_kappa
 
 
-def _stretches(inside: np.ndarray) -> float:
+def _windows(inside: np.ndarray) -> float:
     """Into how many pieces the walls cut a line of points, on average along the worst axis."""
     return max(
         np.count_nonzero(np.diff(inside, axis=axis, prepend=False) & inside)

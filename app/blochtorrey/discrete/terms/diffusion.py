@@ -9,8 +9,8 @@ from scipy import sparse
 
 from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
 from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.lines import Lines
 from blochtorrey.discrete.modes import Modes
-from blochtorrey.discrete.operators import Lines
 from blochtorrey.discrete.terms import Entries
 from blochtorrey.discrete.terms.lines import LineEntries, LineRows
 from blochtorrey.numerics.chunks import Scratch

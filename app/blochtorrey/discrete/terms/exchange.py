@@ -11,8 +11,8 @@ import numpy as np
 
 from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
 from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.lines import Lines
 from blochtorrey.discrete.openings import Opening
-from blochtorrey.discrete.operators import Lines
 from blochtorrey.discrete.terms.diffusion import DiffusionTerm
 from blochtorrey.discrete.terms.lines import LineEntries, LineRows
 from blochtorrey.parallel.natural import NaturalOrder

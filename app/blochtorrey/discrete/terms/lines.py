@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from blochtorrey.discrete.axis import Operator
+from blochtorrey.discrete.axes.operator import Operator
 
 
 def reached(operator: Operator, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from blochtorrey.model.region import Region
+from blochtorrey.model.label_image import LabelImage
+
+ARRAY_FILE_ENDINGS = (".npy", ".csv", ".nii", ".nii.gz")
 
 
 class CsvArray(np.ndarray):
@@ -44,18 +45,18 @@ class PinnedArray:
 class VoxelArray(PinnedArray):
     """Of the shape of a region's image, and so constant within each of its voxels."""
 
-    region: "Region"
+    image: LabelImage
 
 
-def as_voxels(data: Any, region: "Region | None") -> Any:
+def as_voxels(data: Any, image: LabelImage | None) -> Any:
     """`data` as they are, unless they are an array with a value for each voxel of an image."""
-    if region is None or region.voxels is None:
+    if image is None:
         return data
     if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
         return data
-    if values_of(data).shape[-len(region.voxels) :] != region.voxels:
+    if values_of(data).shape[-len(image.shape) :] != image.shape:
         return data
-    return VoxelArray(data, tuple(map(centres, region.domain, region.voxels)), None, region)
+    return VoxelArray(data, tuple(map(centres, image.domain, image.shape)), None, image)
 
 
 def centres(ends: Sequence[float], count: int) -> np.ndarray:
@@ -65,3 +66,8 @@ def centres(ends: Sequence[float], count: int) -> np.ndarray:
 def values_of(array: np.ndarray | PinnedArray) -> np.ndarray:
     array = array.given if isinstance(array, PinnedArray) else array
     return np.asarray(array)[:, 1] if isinstance(array, CoordinateTable) else array
+
+
+def names_array_file(text: str) -> bool:
+    """Whether `text` is the name of a file that holds an array, and so no formula."""
+    return text.strip().lower().endswith(ARRAY_FILE_ENDINGS)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from blochtorrey.model.hats import Hats
 from blochtorrey.numerics.chunks import spans
+from blochtorrey.numerics.hats import Hats
 
 _FINER = 0.7  # steps of the data, in cells, below which point values could miss a feature
 _EDGE = 4  # entries that an extrapolation needs, the face's included

@@ -1,5 +1,6 @@
 """An array's values on a patch of any grid."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -7,17 +8,19 @@ import numpy as np
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, values_of
 from blochtorrey.model.arrays.places import part_among, places_of
 from blochtorrey.model.arrays.resampling import along_axis, linear_weights, resampled
-from blochtorrey.model.hats import half_cells, interval_count
 from blochtorrey.model.patch import Patch
 
 
 def sample_array(
-    key: str, array: np.ndarray | PinnedArray, patch: Patch, t_final: float
+    key: str,
+    array: np.ndarray | PinnedArray,
+    patch: Patch,
+    t_final: float,
+    nx: Sequence[int],
+    has_cells: Sequence[bool],
 ) -> np.ndarray:
-    """Values that broadcast to the patch."""
+    """Values that broadcast to the patch. `nx` and `has_cells` are as for `places_of`."""
     domain = [(points[0], points[-1]) for points in patch.axes]
-    nx = [interval_count(points) for points in patch.axes]
-    has_cells = [half_cells(points) == 2 for points in patch.axes]
     places = places_of(key, array, domain, nx, patch.is_fitted, has_cells)
     if 0 in patch.shape:
         return np.zeros(patch.shape)
@@ -44,7 +47,7 @@ def _in_voxels(
 ) -> np.ndarray:
     places = np.ix_(*(points[own] for points, own in zip(patch.axes, patch.box, strict=True)))
     wanted = [0] if levels is None else levels
-    return np.array([array.region.sample(values[n], places) for n in wanted])
+    return np.array([array.image.sample(values[n], places) for n in wanted])
 
 
 def _in_space(

@@ -9,8 +9,8 @@ import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.reaction import Reaction
-from blochtorrey.discrete.steps import Instants
-from blochtorrey.numerics.branch import Sample, first_roots, may_hide_a_pole
+from blochtorrey.discrete.timeline import Instants
+from blochtorrey.numerics.branch import ReactionValues, first_roots, may_hide_a_pole
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 
 
@@ -84,7 +84,12 @@ class Branch:
 
 
 def _jumps(
-    task: NonlinearWindow, chunk: slice, before: Sample, zero: Sample, after: Sample, size: float
+    task: NonlinearWindow,
+    chunk: slice,
+    before: ReactionValues,
+    zero: ReactionValues,
+    after: ReactionValues,
+    size: float,
 ) -> bool:
     """Whether some point, followed from its value a level before, ends at another root."""
     is_doubtful = may_hide_a_pole(before, after)
@@ -103,7 +108,7 @@ def _jumps(
 
 
 def _is_pushed_from_zero(
-    task: NonlinearWindow, chunk: slice, zero: Sample, at: Sample, size: float
+    task: NonlinearWindow, chunk: slice, zero: ReactionValues, at: ReactionValues, size: float
 ) -> np.ndarray:
     """Where the reaction drives u from 0 faster than its slope at 0 accounts for, and is too steep
     for the time step: here, or on the other side of 0, whence u has undershot."""

@@ -15,7 +15,7 @@ from blochtorrey.solver.nonlinear.branch import Branch
 from blochtorrey.solver.nonlinear.snes import Newton
 from blochtorrey.solver.nonlinear.task import BLOW_UP, NonlinearWindow
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.plan.stage import Stage
 
 _LEVEL = slice(0, 1)
 _PATIENCE = 10  # steps, with growth that no step can follow

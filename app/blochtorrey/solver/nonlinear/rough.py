@@ -44,9 +44,9 @@ def rough_levels(task: NonlinearWindow, clock: Clock) -> Rough:
     done, blow_up = 0, None
     with logged("BTNewtonStart"), np.errstate(all="ignore"):
         march = March(history, steps.plan(0))
-        for stretch in march.run(steps.solve, clock.check):
-            chunk = slice(done, done + len(stretch.levels))
-            u[chunk], done = stretch.values[:] + task.offset, chunk.stop
+        for solved in march.run(steps.solve, clock.check):
+            chunk = slice(done, done + len(solved.levels))
+            u[chunk], done = solved.values[:] + task.offset, chunk.stop
             if march.outcome.failure != _OUTSIDE and (blow_up := task.blow_up(chunk, u[chunk])):
                 break
             march.window = steps.plan(done)

@@ -11,11 +11,10 @@ from blochtorrey.discrete.terms.diagonal import DiagonalTerm
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import SNES, Mat, PETSc, Vec, petsc_errors_as_input
-from blochtorrey.solver import krylov
+from blochtorrey.solver.ksp import Monitor, configure, reason_name
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
-from blochtorrey.solver.stage import Stage
-from blochtorrey.solver.watch import Watch
+from blochtorrey.solver.plan.stage import Stage
 
 
 class Newton:
@@ -39,10 +38,10 @@ class Newton:
             self._ksp = snes.getKSP()
             cleanup.callback(self._ksp.destroy)
             cleanup.enter_context(Options(stage.prefix).defaults(self._default_options()))
-            self._frame, self._matrix = krylov.configure(
+            self._frame, self._matrix = configure(
                 self._ksp, jacobian, stage, cleanup, snes.setFromOptions
             )
-            self._watch = Watch(self._ksp, self._layout, self._clock)
+            self._monitor = Monitor(self._ksp, self._layout, self._clock)
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -88,14 +87,14 @@ class Newton:
         # The floor grows with the iterate, and SNES learns of that only once it has begun a step.
         if code == reasons.DIVERGED_LINE_SEARCH and steps > 0 and norm <= floor:
             code = reasons.CONVERGED_FNORM_ABS
-        reason = krylov.reason_name(reasons, code) if code else "DIVERGED_FNORM_NAN"
+        reason = reason_name(reasons, code) if code else "DIVERGED_FNORM_NAN"
         outcome = Outcome(reason, "", self._ksp.getType(), snes.getLinearSolveIterations(), steps)
         outcome.residual_norm, outcome.rhs_norm = norm, self._rhs_norm or first_norm
-        outcome.history = self._watch.norms
+        outcome.history = self._monitor.norms
         outcome.may_halve = self._stage.krylov[self._task.system.kappa.contrast].may_halve
         ending = f"Newton's method ended with {reason} after {steps} steps"
         if code == reasons.DIVERGED_LINEAR_SOLVE:
-            inner = krylov.reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
+            inner = reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
             outcome.failure = f"{ending}: {self._ksp.getType()} ended with {inner}"
         elif code <= 0:
             outcome.failure = f"{ending}; the solution may blow up, or need a larger nt"

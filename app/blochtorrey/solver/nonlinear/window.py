@@ -11,7 +11,7 @@ from blochtorrey.solver.nonlinear.newton import PlainNewton, QuickNewton
 from blochtorrey.solver.nonlinear.rough import rough_levels
 from blochtorrey.solver.nonlinear.task import NonlinearWindow
 from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.stage import Stage
+from blochtorrey.solver.plan.stage import Stage
 
 _OFF_BRANCH = "DIVERGED_OFF_BRANCH"
 _SHORT = 6.0  # a window's |∂r/∂u| t^α, up to which Newton's method copes with a poor guess

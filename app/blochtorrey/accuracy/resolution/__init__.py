@@ -1,0 +1,1 @@
+"""Features of the data and of the region that a grid does not resolve."""

@@ -1,0 +1,1 @@
+"""Formulas: parsing, evaluation, bounds, derivatives, and what their structure shows."""

@@ -1,0 +1,86 @@
+"""delta(x - a) in a formula: where it has a meaning, and where its mass lies."""
+
+from blochtorrey.errors import InputError
+from blochtorrey.expression.tree import DELTA, SPACE, Node, number, rewritten
+
+_KEYS_WITH_MASSES = ("initial", "source")
+_ONE_AXIS = "its argument must be linear in one of x, y and z, as in delta(2*x - 1)"
+
+
+def require_meaning(key: str, tree: Node) -> None:
+    """Raises an InputError unless the formula is linear in each of its deltas."""
+    if tree.has_delta and key not in _KEYS_WITH_MASSES:
+        raise InputError(f"the formula for {key} uses delta, which only initial and source may use")
+    _axes_with_mass(key, tree)
+
+
+def without_masses(tree: Node) -> Node:
+    """A plain formula with the same names, which jumps at the same times."""
+
+    def stand_in(node: Node) -> Node | None:
+        if node.operation != DELTA:
+            return None
+        positive = Node("+", number(2), Node("arctan", _at_origin(*node.operands)))
+        # Like a moving delta, the arctan of its argument is no sum of products in t and x.
+        return Node("+", positive, Node("*", number(0), Node("arctan", *node.operands)))
+
+    return rewritten(tree, stand_in) if tree.has_delta else tree
+
+
+def located(delta: Node) -> tuple[str, Node, Node]:
+    """The axis, the position and the mass of a delta."""
+    (argument,), (name,) = delta.operands, delta.names & SPACE
+    slope = _slope(argument, name)
+    assert slope is not None
+    position = Node("negative", Node("/", _at_origin(argument), slope))
+    return name, position, Node("/", number(1), Node("abs", slope))
+
+
+def _at_origin(argument: Node) -> Node:
+    return rewritten(argument, lambda node: number(0) if node.name in SPACE else None)
+
+
+def _axes_with_mass(key: str, node: Node) -> frozenset[str]:
+    def refusal(cause: str) -> InputError:
+        return InputError(f"the formula for {key} {cause}")
+
+    if not node.has_delta:
+        return frozenset()
+    below = [_axes_with_mass(key, operand) for operand in node.operands]
+    if node.operation == DELTA and not below[0]:
+        axes = node.names & SPACE
+        if not axes and "t" in node.names and key == "source":
+            raise refusal(
+                "has a delta in time; use a short pulse of unit area, such as "
+                "(0.5 <= t < 0.501) / 0.001"
+            )
+        if len(axes) != 1 or _slope(node.operands[0], min(axes)) is None:
+            raise refusal(f"has a delta that marks no single point of an axis; {_ONE_AXIS}")
+        return axes
+    if node.operation == "*" and (twice := below[0] & below[1]):
+        raise refusal(f"multiplies two deltas in {min(twice)}, which has no meaning")
+    is_linear = {"/": not below[-1], "where": not below[0]}.get(
+        node.operation, node.operation in ("+", "-", "*", "negative")
+    )
+    if not is_linear:
+        place = {"^": "a power", "/": "a divisor"}.get(node.operation, f"'{node.operation}'")
+        raise refusal(
+            f"has delta inside {place}, which has no meaning; it can only be added and multiplied"
+        )
+    return frozenset().union(*below)
+
+
+def _slope(node: Node, name: str) -> Node | None:
+    """The factor of `name`, if `node` is linear in it."""
+    if name not in node.names or not node.operands:
+        return number(node.name == name)
+    slopes = [slope for operand in node.operands if (slope := _slope(operand, name))]
+    if len(slopes) < len(node.operands):
+        return None
+    if node.operation in ("+", "-", "negative"):
+        return Node(node.operation, *slopes)
+    if node.operation in ("*", "/") and name not in node.operands[1].names:
+        return Node(node.operation, slopes[0], node.operands[1])
+    if node.operation == "*" and name not in node.operands[0].names:
+        return Node("*", node.operands[0], slopes[1])
+    return None

@@ -1,0 +1,90 @@
+"""Volumes under a wall of which only the sides are known: Gauss's rule over bisected chords.
+
+Points and steps are arrays of the shape [axis, point].
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+Indicator = Callable[[Sequence[np.ndarray]], np.ndarray]
+
+_BITS = 30  # to which a wall is found
+_GAUSS_NODES = 0.5 + np.array([[-1], [1]]) / np.sqrt(12)  # on (0, 1), with equal weights
+
+
+def wall_shares(
+    inside: Indicator, starts: np.ndarray, steps: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """The share of each step at which `inside` ceases to be what `states` has for its start."""
+    # Below 3D there are few lines and each call's overhead counts, so two bits are found at once.
+    bits = 2 if len(starts) < 3 else 1
+    marks = np.arange(1.0, 2**bits)[:, None]
+    shares = np.zeros(len(states))
+    for level in range(bits, _BITS + 1, bits) if len(states) else ():
+        trials = shares + marks * 0.5**level
+        points = [start + trials * step for start, step in zip(starts, steps, strict=True)]
+        is_before = inside(points) == states
+        for earlier, later in itertools.pairwise(is_before):
+            later &= earlier
+        shares += is_before.sum(axis=0, dtype=np.uint8) * 0.5**level
+    return shares + 0.5 ** (_BITS + 1)
+
+
+def cut_shares(
+    inside: Indicator, corners: np.ndarray, sizes: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """The share of each box that is inside.
+
+    `states` is `inside` at the corners and midpoints, as [place along each axis, box]. An axis
+    with one place is flat.
+    """
+    dimension, count = corners.shape
+    axes = np.array([axis for axis in range(dimension) if states.shape[axis] > 1])
+    changes = [np.diff(states, axis=axis).reshape(-1, count).sum(axis=0) for axis in axes]
+    # The chords, which come last, run along the axis on which the wall is crossed most often.
+    order = axes[np.argsort(changes, axis=0, kind="stable")]
+    edges = np.where(order[:, None, :] == np.arange(dimension)[:, None], sizes, 0.0)
+    return _shares(inside, corners, edges)
+
+
+def _shares(inside: Indicator, corners: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The shares of boxes with the given `edges`, as integrals over slices across the first."""
+    along, across, count = edges[0], edges[1:], corners.shape[1]
+    starts = corners[:, None, :]
+    for edge in across:
+        starts = np.concatenate([starts, starts + edge[:, None, :]], axis=1)
+    states, boundary = _crossings(inside, starts, along)
+    if not len(across):
+        first, second = boundary[:, 0]
+        lengths = np.array([first, second - first, 1 - second])
+        return (lengths * states[:, 0]).sum(axis=0)
+    # A slice's share is smooth between the places where the wall crosses the box's edges.
+    breaks = np.where(states[:-1] != states[1:], boundary, 1.0).reshape(-1, count)
+    breaks = np.sort(np.vstack([np.zeros(count), breaks, np.ones(count)]), axis=0)
+    lengths = np.diff(breaks, axis=0)
+    piece, box = np.nonzero(lengths)
+    places = (breaks[piece, box] + _GAUSS_NODES * lengths[piece, box]).ravel()
+    weights, box = np.tile(lengths[piece, box], 2), np.tile(box, 2)
+    slices = _shares(inside, corners[:, box] + places * along[:, box], across[..., box])
+    return np.bincount(box, weights * slices, count) / np.bincount(box, weights, count)
+
+
+def _crossings(
+    inside: Indicator, starts: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`inside` at each line's ends and middle, and the share at which each half meets the wall.
+
+    `starts` is [axis, line, box], and the results are [place or half, line, box]. A half that
+    doesn't meet the wall gives 0.5.
+    """
+    shares = np.array([0.0, 0.5, 1.0])[:, None, None]
+    points = starts[:, None] + shares * steps[:, None, None]
+    states = inside(list(points))
+    crossed = half, line, box = np.nonzero(states[:-1] != states[1:])
+    begins = np.ascontiguousarray(points[:, half, line, box])
+    within_half = wall_shares(inside, begins, steps.take(box, axis=1) / 2, states[crossed])
+    boundary = np.full(states[1:].shape, 0.5)
+    boundary[crossed] = (half + within_half) / 2
+    return states, boundary

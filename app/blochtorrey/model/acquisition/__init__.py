@@ -1,1 +1,0 @@
-"""What a scanner plays: waveforms, measurements, their files and their units."""

@@ -1,1 +1,0 @@
-"""Averages of data that are too rough in space for their values at the points to serve."""

@@ -1,0 +1,1 @@
+"""Boundary conditions, one kind in each file, and the table `boundary` that places them."""

@@ -1,0 +1,31 @@
+"""Whether data may jump in space where the grid takes their values, and doesn't average them."""
+
+from blochtorrey.expression.tree import SPACE, STEPS
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem, data_of
+
+
+def has_sampled_jumps(problem: Problem) -> bool:
+    data = data_of(problem)
+    boundary, dimension = data.boundary, len(problem.domain)
+    fields = [
+        data.reaction,
+        boundary.wall_value,
+        *(boundary.values.values() if dimension > 1 else ()),
+    ]
+    fields += data.kappa
+    if boundary.region is not None:  # there is no average beside its wall
+        fields += [data.initial, data.source, *boundary.fluxes.values()]
+    return any(map(may_jump, filter(None, fields)))
+
+
+def has_kinks(problem: Problem) -> bool:
+    """Whether u's slope may jump, as it does to keep the flux the same across a jump in κ."""
+    data = data_of(problem)
+    return data.is_conservative and any(map(may_jump, data.kappa))
+
+
+def may_jump(field: Field) -> bool:
+    if field.formula is None:
+        return field.is_function and not SPACE.isdisjoint(field.variables)
+    return any(node.operation in STEPS and node.names & SPACE for node in field.formula.tree.walk())

@@ -1,1 +1,0 @@
-"""The search behind `unseen`, for features of the data that a grid does not resolve."""

@@ -1,0 +1,1 @@
+"""The MRI signal: acquisitions, the signal's equation, its solver, its accuracy and its output."""

@@ -1,0 +1,1 @@
+"""The error of a signal, and the grid that meets a tolerance."""

@@ -1,0 +1,98 @@
+"""Where the search for a signal's grid begins, and what a given grid can't resolve."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from blochtorrey.accuracy.first_grid import first_counts
+from blochtorrey.accuracy.resolution.unresolved import Unresolved, find_unresolved
+from blochtorrey.checks import AXIS_NAMES
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import InputError
+from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.mri.accuracy.search import Direction
+from blochtorrey.mri.acquisition.waveform import Measurement, Waveform
+from blochtorrey.mri.equation.levels import first_steps, least_steps
+
+_FIRST_NX, _FIRST_IN_REGION = (32, 16, 16), (64, 24, 16)  # by dimension
+_FIRST_TURN, _MOST_TURN = 0.4, 0.8  # radians of phase from one point to the next
+_SAMPLES = 1025
+
+
+def windings(problem: Problem, solves: Sequence[Measurement]) -> np.ndarray:
+    """The most radians by which the phase turns across the box, along each axis that has to
+    resolve it. A uniform periodic axis has not."""
+    largest, integrals = np.zeros(len(problem.domain)), {}
+    for each in solves:
+        if (waveform := each.waveform) not in integrals:
+            times = np.union1d(waveform.times, np.linspace(0, waveform.echo, _SAMPLES))
+            integrals[waveform] = waveform.integral(times)
+        largest = np.maximum(largest, np.abs(integrals[waveform] @ each.amplitude).max(axis=0))
+    data = data_of(problem)
+    is_free = [data.is_uniform and faces[0].wraps for faces in data.boundary.faces]
+    return np.where(is_free, 0.0, largest * np.ptp(problem.domain, axis=1))
+
+
+def phase_warnings(turns: np.ndarray, nx: Sequence[int]) -> list[str]:
+    worst = int(np.argmax(turns / nx))
+    if turns[worst] <= _MOST_TURN * nx[worst]:
+        return []
+    return [
+        f"the grid can't resolve the phase, which turns by {turns[worst] / nx[worst]:.2g} radians "
+        f"from one point to the next along {AXIS_NAMES[worst]}; use nx = "
+        f"{math.ceil(turns[worst] / _FIRST_TURN)} or more there, or leave nx out"
+    ]
+
+
+def unresolved_on(problem: Problem, nx: tuple[int, ...]) -> list[Unresolved]:
+    axes = [axis.nodes for axis in Mesh(problem, Sizes(nx, 2)).axes]
+    return find_unresolved(problem, axes, np.linspace(0, problem.t_final, 3))
+
+
+def in_space(
+    problem: Problem, turns: np.ndarray, nx: tuple[int, ...] | None, keeps_maps: bool
+) -> Direction:
+    data = data_of(problem)
+    density = data.initial
+    # Nothing varies along a closed axis with no phase to resolve, so two points will do.
+    varied = tuple(
+        bool(turn or not is_closed or not data.is_uniform or density.array is not None)
+        or name in density.variables
+        for name, turn, is_closed in zip(AXIS_NAMES, turns, data.boundary.has_cells, strict=False)
+    )
+    # Jumps in the data, a region's wall and an absorbing face for β < 2 leave irregular errors.
+    is_regular = data.is_uniform and density.constant is not None
+    is_regular &= data.boundary.is_closed or set(data.beta) == {2}
+    counts = nx or tuple(
+        count if is_varied or keeps_maps else 2
+        for count, is_varied in zip(_first_counts(problem, turns), varied, strict=True)
+    )
+    return Direction(counts, 2, nx is None, nx is None, 2, 3, 3 if is_regular else 1, varied)
+
+
+def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Direction:
+    """The `waveforms` are reversed. Even a given nt is extrapolated from its half, since those
+    levels follow the corners too."""
+    least = max(map(least_steps, waveforms))
+    if nt is not None and nt < least:
+        raise InputError(
+            f"nt = {nt} is too few to put a level on each corner of the waveform; use {least} or "
+            "more, or leave nt out"
+        )
+    nested = 2 * max(map(first_steps, waveforms))
+    count = 4 * nested if nt is None else nt + nt % 2 * (nt > nested)
+    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, 4, (True,))
+
+
+def _first_counts(problem: Problem, turns: np.ndarray) -> list[int]:
+    region = data_of(problem).boundary.region
+    least = (_FIRST_NX if region is None else _FIRST_IN_REGION)[len(turns) - 1]
+    counts = first_counts(problem, least)
+    unresolved = unresolved_on(problem, counts)
+    needs = np.maximum(turns / _FIRST_TURN, max((each.nx for each in unresolved), default=0))
+    steps = [4] * len(counts) if region is None or region.voxels is None else counts
+    return [
+        max(n, s * math.ceil(need / s)) for n, s, need in zip(counts, steps, needs, strict=True)
+    ]

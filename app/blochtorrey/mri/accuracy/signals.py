@@ -1,0 +1,165 @@
+"""The signals of some measurements, with what is known of their error."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blochtorrey.accuracy.answer import NOT_MET, on_any_grid
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.model.pinning import interpolation_notes
+from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.mri.accuracy import first_grid
+from blochtorrey.mri.accuracy.search import FAINT, Found, SignalSearch
+from blochtorrey.mri.acquisition.waveform import Measurement
+from blochtorrey.mri.distinct import plan_for
+from blochtorrey.mri.input_checks import require_suitable
+from blochtorrey.mri.solver.scan import Scan, Scanner
+from blochtorrey.parallel.teams import Teams
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import MPI, Comm, on_root
+from blochtorrey.runtime.process import MEGABYTE, peak_bytes
+from blochtorrey.solver.plan.method import DEFAULT_RTOL
+
+_IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3  # the tolerances where none is given
+# Points times levels of one measurement, unasked and for a tolerance that was given.
+_MOST_UNASKED, _MOST_ASKED = 4e7, 2e10
+
+
+@dataclass(frozen=True)
+class Signals:
+    values: np.ndarray  # ∫M at the echo over ∫M at t = 0
+    unweighted: np.ndarray  # the same with no gradient
+    axes: tuple[np.ndarray, ...]
+    maps: np.ndarray | None  # [measurement, x, y, z]
+    report: dict[str, Any]
+
+
+def signals(
+    problem: Problem,
+    measurements: Sequence[Measurement],
+    nx: Any,
+    nt: Any,
+    comm: Comm,
+    prefix: str = "",
+    keeps_maps: bool = False,
+) -> Signals:
+    """Collective. Sizes that are None are chosen. A result that misses its tolerance is returned
+    all the same, with a report that says so."""
+    began, options, warnings = time.perf_counter(), Options(prefix), require_suitable(problem)
+    given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
+    nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
+    asked = tolerance = problem.tolerance
+    if asked is None and None in (nx, nt):
+        tolerance = _IN_A_BOX if problem.region is None else _IN_A_REGION
+    estimates = options.flag("estimate_error") or tolerance is not None
+    problem = _until_echo(problem, max(each.waveform.echo for each in measurements))
+    if estimates:
+        problem = on_any_grid(problem, None if nx is None else Mesh(problem, given))
+    rtol = DEFAULT_RTOL if tolerance is None else min(max(0.1 * FAINT * tolerance, 1e-13), 1e-6)
+    plan = plan_for(measurements, _half_widths(problem), rtol if tolerance else 10 * rtol)
+    turns = first_grid.windings(problem, plan.solves)
+    which = len(measurements) + np.array([plan.waveforms.index(m.waveform) for m in measurements])
+    scans: dict[Sizes, Scan] = {}
+
+    def scan_at(sizes: Sizes) -> Scan:
+        if sizes not in scans:
+            scans[sizes] = scanner.scan(sizes)
+        return scans[sizes]
+
+    def in_the_limit(sizes: Sizes, part: Callable[[Scan], Any]) -> np.ndarray:
+        if not steps.is_extrapolated:
+            return part(scan_at(sizes))
+        return steps.limit(part(scan_at(sizes)), part(scan_at(Sizes(sizes.nx, sizes.nt // 2))))
+
+    def scales(values: np.ndarray) -> np.ndarray:
+        floors = FAINT * np.abs(np.append(values[which], values[len(measurements) :]))
+        return np.maximum(np.abs(values), np.maximum(floors, 1e-300))
+
+    with Teams(comm) as teams:
+        scanner = Scanner(problem, plan, teams, options, rtol, keeps_maps)
+        space = on_root(comm, lambda: first_grid.in_space(problem, turns, nx, keeps_maps))
+        steps = first_grid.in_time(problem.alpha, list(scanner.reversed.values()), nt)
+        search, first = (
+            SignalSearch(lambda sizes: scan_at(sizes).values, scales),
+            Sizes(space.counts, *steps.counts),
+        )
+        try:
+            _require_spins(scan_at(first).values, first)
+            if tolerance is not None:
+                most = _MOST_ASKED if asked else _MOST_UNASKED
+                found = search.to_tolerance(space, steps, tolerance, most)
+            elif estimates:
+                found = search.estimated(space, steps)
+            else:
+                found = Found(
+                    first, in_the_limit(first, lambda scan: scan.values), math.nan, math.nan
+                )
+            maps = in_the_limit(found.sizes, lambda scan: scan.maps) if keeps_maps else None
+        except NotConvergedError as failure:
+            failure.report = {"converged": False, "reason": failure.reason, "message": str(failure)}
+            raise
+    scan = scans[found.sizes]
+    warnings += first_grid.phase_warnings(turns, found.sizes.nx)
+    warnings += on_root(
+        comm, lambda: [u.text for u in first_grid.unresolved_on(problem, found.sizes.nx)]
+    )
+    report = _report(found, scan, list(scans.values()), comm) | {"warnings": warnings}
+    seconds = {"total": comm.allreduce(time.perf_counter() - began, MPI.MAX)}
+    report |= {"solves": len(scanner.jobs), "tolerance": tolerance, "seconds": seconds}
+    report["note"] = "; ".join(interpolation_notes(problem, found.sizes)) or None
+    if found.obstacle:
+        missed = f"the error is about {found.error:.1e}, above {tolerance:g}; {found.obstacle}"
+        if asked:
+            report |= {"converged": False, "reason": NOT_MET, "message": missed}
+        elif not found.obstacle.startswith("the given"):
+            warnings.append(f"{missed}; give a tolerance to go on, or to accept less")
+    axes = tuple(axis.points for axis in Mesh(problem, found.sizes).axes)
+    maps = None if maps is None else maps[: len(measurements)]
+    return Signals(
+        found.values[: len(measurements)], np.abs(found.values[which]), axes, maps, report
+    )
+
+
+def _until_echo(problem: Problem, echo: float) -> Problem:
+    """The sequence sets the levels, so the keys about them are dropped."""
+    unused: dict[str, Any] = dict.fromkeys(("times", "breaks", "grading", "time_mesh", "exact"))
+    return replace(problem, t_final=echo, space_mesh=problem.space_mesh or "fitted", **unused)
+
+
+def _half_widths(problem: Problem) -> np.ndarray:
+    wraps = [faces[0].wraps for faces in data_of(problem).boundary.faces]
+    return np.where(wraps, np.inf, np.ptp(problem.domain, axis=1) / 2)
+
+
+def _require_spins(values: np.ndarray, sizes: Sizes) -> None:
+    if np.isnan(values).any():
+        raise InputError(
+            f"no spins lie on the grid at {sizes}; check that initial is not 0, and that a region "
+            "lies in the domain and has the same unit"
+        )
+
+
+def _report(found: Found, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str, Any]:
+    """The solver's figures are the worst of any system on any grid."""
+    outcomes = [outcome for each in scans for outcome in each.outcomes]
+    errors = {"": found.error, "_space": found.space_error, "_time": found.time_error}
+    return {
+        "converged": True,
+        "reason": outcomes[-1].reason if outcomes else "NOT_RUN",
+        "iterations": max((outcome.most_iterations for outcome in outcomes), default=0),
+        "residual": max((outcome.residual for outcome in outcomes), default=0.0),
+        "windows": max((outcome.windows for outcome in scan.outcomes), default=0),
+        "nx": list(found.sizes.nx),
+        "nt": found.sizes.nt,
+        "ranks": comm.size,
+        "ksp_type": outcomes[-1].ksp_type if outcomes else scan.stage.ksp_type,
+        "pc_type": scan.stage.pc_name,
+        "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
+        **{f"error_estimate{part}": None if math.isnan(e) else e for part, e in errors.items()},
+    }

@@ -1,0 +1,1 @@
+"""What a scanner plays: waveforms, measurements, and the files that list them."""

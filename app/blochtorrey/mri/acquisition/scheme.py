@@ -1,0 +1,206 @@
+"""An acquisition, as users give it."""
+
+import os
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blochtorrey import checks
+from blochtorrey.errors import InputError
+from blochtorrey.mri.acquisition import sequences
+from blochtorrey.mri.acquisition.scheme_files import read_camino, read_fsl
+from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement
+from blochtorrey.mri.acquisition.waveform_file import read_waveform
+
+GAMMA = 267.513e6  # of the proton in water, in rad/s/T
+FileName = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class _Content:
+    measurements: tuple[Measurement, ...]
+    warnings: Sequence[str] = ()
+    strongest_gradient: float | None = None  # None if b-values set the strengths
+
+
+class Scheme:
+    """The measurements of an acquisition: two rectangular pulses each, or a sampled waveform.
+
+    All is in SI units but b, which is in s/mm². The arguments broadcast against each other, and
+    the measurements are in the order of the result, row by row. `len(scheme)` counts them.
+
+    Args:
+        bvalues: b ≥ 0. It sets γg, so γ is not needed.
+        directions: A vector, or an array of them along its last axis; None means x. They are
+            normalised, and missing components are 0. A zero vector with b ≤ 50 means b = 0.
+        small_delta: δ, the length of each pulse.
+        big_delta: Δ ≥ δ, the time from the start of one pulse to the start of the other.
+        echo_time: TE, which is Δ + δ by default. The pulses are centred about TE/2.
+
+    Example:
+        Scheme([0, 1000, 3000], [1, 0, 0], small_delta=0.01, big_delta=0.04)
+        Scheme([[1000], [3000]], np.eye(3), 0.01, 0.04)  # two shells of three directions
+    """
+
+    def __init__(
+        self,
+        bvalues: ArrayLike,
+        directions: ArrayLike | None,
+        small_delta: ArrayLike,
+        big_delta: ArrayLike,
+        echo_time: ArrayLike | None = None,
+    ) -> None:
+        vectors = _vectors("directions", [1] if directions is None else directions)
+        given = {
+            "bvalues": _numbers("bvalues", bvalues),
+            "directions": vectors[..., 0],
+            "small_delta": _numbers("small_delta", small_delta),
+            "big_delta": _numbers("big_delta", big_delta),
+            "echo_time": _numbers("echo_time", 0 if echo_time is None else echo_time),
+        }
+        try:
+            shape = np.broadcast_shapes(*(values.shape for values in given.values()))
+        except ValueError:
+            shapes = ", ".join(f"{key} {v.shape}" for key, v in given.items() if v.ndim)
+            raise InputError(f"the numbers of values don't broadcast: {shapes}") from None
+        b, _, small, big, echo = (np.broadcast_to(v, shape).ravel() for v in given.values())
+        vectors = np.broadcast_to(vectors, (*shape, 3)).reshape(-1, 3)
+        if b.any() and not vectors.any():
+            raise InputError("the direction must not be 0")
+        self._content = _Content(sequences.pulsed(b, vectors, small, big, echo, _numbered))
+
+    @classmethod
+    def from_camino(cls, path: FileName, gamma: float = GAMMA) -> Self:
+        """Reads a Camino scheme, whose rows are x y z |g| Δ δ TE. `gamma` is in rad/s/T."""
+        gamma = _checked_gamma(gamma)
+        table, lines = read_camino(_path("path", path))
+        vectors, (g, big, small, echo) = table[:, :3], table[:, 3:].T
+
+        def place(row: int) -> str:
+            return f"'{path}', line {lines[row]}: "
+
+        sequences.require_sizes(place, g=g, small_delta=small, big_delta=big)
+        cause = "|g| = {} needs a pulse, but delta is 0; for narrow pulses use a short one"
+        has_direction = np.nan_to_num(vectors).any(axis=1)
+        sequences.require((small > 0) | (g == 0) | ~has_direction, place, cause, g)
+        b = (gamma * g * small) ** 2 * np.abs(big - small / 3) / B_UNIT
+        measurements = sequences.pulsed(b, vectors, small, big, echo, place)
+        return cls._of(measurements, sequences.length_warnings(vectors[b > 0], str(path)), g.max())
+
+    @classmethod
+    def from_fsl(
+        cls,
+        bval: FileName,
+        bvec: FileName,
+        small_delta: ArrayLike,
+        big_delta: ArrayLike,
+        echo_time: ArrayLike | None = None,
+    ) -> Self:
+        """Reads FSL's files of b-values and directions, which hold no times."""
+        b, vectors = read_fsl(_path("bval", bval), _path("bvec", bvec))
+        measurements = measurements_of(cls(b, vectors, small_delta, big_delta, echo_time))
+        return cls._of(measurements, sequences.length_warnings(vectors[b > 0], str(bvec)))
+
+    @classmethod
+    def from_waveform(
+        cls,
+        times: ArrayLike | FileName,
+        gradients: ArrayLike | None = None,
+        *,
+        bvalues: ArrayLike | None = None,
+        direction: ArrayLike | None = None,
+        gamma: float = GAMMA,
+    ) -> Self:
+        """A sampled effective gradient, which is linear between its samples.
+
+        Args:
+            times: From the excitation at 0 to the echo. A repeated time is a jump. In place of
+                both arrays, this may name a CSV file whose columns are t and the components.
+            gradients: In T/m, with one value or up to three components for each time.
+            bvalues: The waveform is scaled to each of these. Without them it is played once.
+            direction: That of a waveform with one component; x by default.
+            gamma: In rad/s/T.
+        """
+        if gradients is None:
+            t, g = read_waveform(_path("without gradients, times", times), bvalues is not None)
+        else:
+            t, g = _numbers("times", times), _numbers("gradients", gradients)
+        vector = None if direction is None else _vectors("direction", direction)
+        gamma = _checked_gamma(gamma)
+        played = sequences.sampled(t, g[:, None] if g.ndim == 1 else g, vector, gamma)
+        warnings = sequences.refocusing_warnings(played.waveform)
+        if bvalues is None:
+            return cls._of((played,), warnings, np.abs(g).max())
+        b = _numbers("bvalues", bvalues).ravel()
+        sequences.require_sizes(_numbered, b=b)
+        return cls._of(sequences.scaled(played, b), warnings)
+
+    @classmethod
+    def _of(cls, *content: Any) -> Self:
+        scheme = cls.__new__(cls)
+        scheme._content = _Content(*content)
+        return scheme
+
+    def __len__(self) -> int:
+        return len(self._content.measurements)
+
+    def __repr__(self) -> str:
+        largest = max(measurement.b for measurement in self._content.measurements)
+        return f"<Scheme of {len(self)} measurements, with b up to {largest:g} s/mm^2>"
+
+
+def measurements_of(scheme: Scheme) -> tuple[Measurement, ...]:
+    if not isinstance(scheme, Scheme):
+        raise InputError(f"scheme must be a blochtorrey.Scheme, not {type(scheme).__name__}")
+    return scheme._content.measurements
+
+
+def scheme_warnings(scheme: Scheme) -> list[str]:
+    """What is odd about the scheme, though it can be solved."""
+    return list(scheme._content.warnings)
+
+
+def strongest_gradient(scheme: Scheme) -> float | None:
+    """The largest |g| that was given, or None if b-values were given instead."""
+    return scheme._content.strongest_gradient
+
+
+def _numbered(row: int) -> str:
+    return f"measurement {row + 1}: "
+
+
+def _path(key: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{key} must name a file, not {reprlib.repr(value)}")
+    return Path(value)
+
+
+def _numbers(key: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iuf" or not array.size:
+        raise InputError(f"{key} must be one or more real numbers, not {reprlib.repr(value)}")
+    return array.astype(float)
+
+
+def _checked_gamma(gamma: float) -> float:
+    gamma = checks.number_in("gamma", gamma, 0, 1e20)
+    if abs(2 * np.pi * gamma / GAMMA - 1) < 0.005:
+        raise InputError(
+            f"gamma = {gamma:g} seems to be in Hz/T; give it in rad/s/T, 2π times that"
+        )
+    return gamma
+
+
+def _vectors(key: str, value: Any) -> np.ndarray:
+    array = np.atleast_1d(_numbers(key, value))
+    if array.shape[-1] > 3:
+        raise InputError(f"{key} must have at most 3 components, not {array.shape[-1]}")
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, 3 - array.shape[-1])])

@@ -1,0 +1,138 @@
+"""Measurements of two pulses or of a sampled waveform, from numbers that are checked here."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement, Waveform, two_pulses
+
+Place = Callable[[int], str]  # from a row to the start of a message about it
+
+_NOMINAL_B = 50.0  # scanners give their unweighted images b-values up to this
+_ROUNDING = 0.01  # files give times to as few as three digits
+_SHORTEST_PULSE = 1e-11  # of the echo; round-off would blur a shorter one
+
+
+def require(good: np.ndarray, place: Place, cause: str, *columns: np.ndarray) -> None:
+    """Refuses the first row that isn't `good`, with its values of `columns` put into `cause`."""
+    for row in np.flatnonzero(~good):
+        raise InputError(place(row) + cause.format(*(f"{column[row]:g}" for column in columns)))
+
+
+def require_sizes(place: Place, **columns: np.ndarray) -> None:
+    for name, values in columns.items():
+        cause = f"{name} must be a finite number >= 0, not {{}}"
+        require((values >= 0) & (values < 1e50), place, cause, values)
+
+
+def pulsed(
+    b: np.ndarray,
+    directions: np.ndarray,
+    small: np.ndarray,
+    big: np.ndarray,
+    echo: np.ndarray,
+    place: Place,
+) -> tuple[Measurement, ...]:
+    """One for each row of b, direction, δ, Δ and TE. A TE of 0 stands for none."""
+    require_sizes(place, small_delta=small, big_delta=big, echo_time=echo, b=b)
+    directions = np.where(np.isnan(directions).all(axis=1, keepdims=True), 0, directions)
+    lengths = np.linalg.norm(directions, axis=1)
+    require(np.isfinite(lengths), place, "the direction must be finite")
+    require((lengths > 0) | (b <= _NOMINAL_B), place, "b = {} needs a direction that isn't 0", b)
+    b = np.where(lengths > 0, b, 0)
+
+    cause = "small_delta = {} can't make b = {}; use a short one, of 1e-10 TE or more"
+    require((small > _SHORTEST_PULSE * np.maximum(echo, big)) | (b == 0), place, cause, small, b)
+    cause = "the pulses overlap: their length small_delta = {} exceeds their spacing big_delta = {}"
+    require(small <= big * (1 + 1e-6), place, cause, small, big)
+    small = np.minimum(small, big)
+    span = big + small
+    cause = "the echo time {} comes before the second pulse ends, at big_delta + small_delta = {}"
+    require((echo == 0) | (echo >= (1 - _ROUNDING) * span), place, cause, echo, span)
+    echo = _filled(np.where(echo > (1 + 1e-9) * span, echo, span))
+
+    waveforms: dict[tuple[float, ...], Waveform] = {}
+    measurements = []
+    for row, times in enumerate(zip(small, big, echo, strict=True)):
+        timing = tuple(float(f"{time:.12e}") for time in times)  # the same but for round-off
+        if timing not in waveforms:
+            waveforms[timing] = two_pulses(*map(float, times))
+        waveform, amplitude = waveforms[timing], np.zeros((1, 3))
+        if b[row] > 0:
+            strength = np.sqrt(b[row] * B_UNIT / waveform.b_matrix)
+            amplitude = strength * directions[row] / lengths[row]
+        measurements.append(Measurement(waveform, amplitude))
+    return tuple(measurements)
+
+
+def _filled(echo: np.ndarray) -> np.ndarray:
+    """A row with no times takes the echo of the next row that has some, or else of the last."""
+    timed = np.flatnonzero(echo)
+    if not len(timed):
+        raise InputError("the scheme has no duration: big_delta, small_delta and TE are all 0")
+    return echo[timed[np.minimum(np.searchsorted(timed, np.arange(len(echo))), len(timed) - 1)]]
+
+
+def length_warnings(directions: np.ndarray, source: str) -> list[str]:
+    """Some tools scale a direction to lower its b-value, and that is not followed here."""
+    lengths = np.linalg.norm(directions, axis=1)
+    odd = lengths[(lengths > 0) & (np.abs(lengths - 1) > 0.02)]
+    if not len(odd):
+        return []
+    return [
+        f"{len(odd)} of the directions in '{source}' are not unit vectors (one has length "
+        f"{odd[0]:.3g}); they were normalised, and their lengths don't change b"
+    ]
+
+
+def sampled(
+    times: np.ndarray, gradients: np.ndarray, direction: np.ndarray | None, gamma: float
+) -> Measurement:
+    """`gradients` is [sample, component], and is 0 before the first of `times`."""
+    if times.ndim != 1 or gradients.ndim != 2 or gradients.shape[0] != len(times):
+        raise InputError("gradients must have one row for each of times")
+    if len(times) < 2 or not 1 <= gradients.shape[1] <= 3:
+        raise InputError("a waveform needs two samples or more, with one to three components")
+    if not (np.abs(np.column_stack([times, gradients])) < 1e50).all():
+        raise InputError("the waveform's times and gradients must be finite")
+    for row in np.flatnonzero(np.diff(times) < 0):
+        raise InputError(
+            f"the waveform's t = {times[row + 1]:g} follows {times[row]:g}; t must not fall"
+        )
+    if times[0] < 0 or times[-1] == times[0]:
+        raise InputError(
+            "the waveform's t must run from the excitation, at 0, to the echo, "
+            f"not from {times[0]:g} to {times[-1]:g}"
+        )
+    if times[0] > 0:
+        times, gradients = np.append([0, times[0]], times), np.pad(gradients, ((2, 0), (0, 0)))
+
+    axes = np.eye(gradients.shape[1], 3)
+    if direction is not None:
+        if len(axes) > 1:
+            raise InputError("a direction is for a waveform of one component; this has its own")
+        if direction.shape != (3,) or not 0 < np.linalg.norm(direction) < np.inf:
+            raise InputError("a waveform's direction must be one finite vector that isn't 0")
+        axes = direction[None] / np.linalg.norm(direction)
+    peak = np.abs(gradients).max() or 1.0
+    return Measurement(Waveform(times, gradients / peak), gamma * peak * axes)
+
+
+def scaled(measurement: Measurement, bvalues: np.ndarray) -> tuple[Measurement, ...]:
+    own = measurement.b
+    if own == 0:
+        raise InputError("the waveform is 0 throughout, so it can't be scaled to b-values")
+    waveform, amplitude = measurement.waveform, measurement.amplitude
+    return tuple(Measurement(waveform, amplitude * np.sqrt(b / own)) for b in bvalues)
+
+
+def refocusing_warnings(waveform: Waveform) -> list[str]:
+    middles = (waveform.times[:-1] + waveform.times[1:]) / 2
+    q = np.linalg.norm(waveform.integral(np.append(middles, waveform.times)), axis=1)
+    if q[-1] <= 0.01 * q.max():  # less is put down to sampling
+        return []
+    return [
+        f"the waveform doesn't refocus: its integral at the echo is {q[-1] / q.max():.0%} of its "
+        "largest; give the effective gradient, whose sign changes at each refocusing pulse"
+    ]

@@ -1,0 +1,86 @@
+"""Free diffusion as a yardstick: typical κ and T₂, their signal, and apparent diffusivities."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blochtorrey.model.arrays.kinds import values_of
+from blochtorrey.model.fields import Field
+from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.time_scales import typical
+from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement, Waveform
+from blochtorrey.numerics.caputo import CaputoWeights
+from blochtorrey.numerics.time_mesh import segmented_levels
+
+
+def typical_kappas(problem: Problem) -> list[float]:
+    """One for each axis, or 0 where none can be had."""
+    return [_typical_value(kappa, problem) for kappa in data_of(problem).kappa]
+
+
+def typical_t2(problem: Problem) -> float:
+    """Infinite where there is no relaxation, or no value can be had."""
+    t2 = data_of(problem).t2
+    return np.inf if t2 is None else _typical_value(t2, problem) or np.inf
+
+
+def _typical_value(field: Field, problem: Problem) -> float:
+    """An array's median, or else the value in the middle of the box."""
+    if field.array is None:
+        return max(typical(field, problem), 0.0)
+    values = values_of(field.array)
+    values = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(values)) if values.size else 0.0
+
+
+_STEPS, _STEPS_PER_CORNER, _MOST_STEPS = 300, 30, 1500
+
+
+def free_signals(problem: Problem, waveform: Waveform, amplitudes: np.ndarray) -> np.ndarray:
+    """One for each of `amplitudes` [case, component, 3], to about four decimals.
+
+    It solves D_t^α w = −Σ κ_a |q_a(t)|^β_a w from w = 1, where q integrates the reversed waveform.
+    """
+    backwards, echo = waveform.reversed(), waveform.echo
+    edges = np.array([0, *backwards.corners, echo]) / echo
+    count = len(edges) - 1
+    steps = max(min(_STEPS + _STEPS_PER_CORNER * count, _MOST_STEPS), 4 * count)
+    levels, on_edges = segmented_levels(steps, edges, np.full(count, 2.0), np.ones(count), False)
+    q = backwards.integral(levels * echo) @ amplitudes  # [case, level, axis]
+    axes = enumerate(zip(typical_kappas(problem), data_of(problem).beta, strict=True))
+    rates = np.sum([kappa * np.abs(q[..., a]) ** beta for a, (kappa, beta) in axes], axis=0)
+
+    caputo = CaputoWeights(problem.alpha, levels, 2, echo**-problem.alpha, on_edges[1:-1].tolist())
+    weights = caputo.block(np.arange(1, steps + 1), np.arange(steps + 1))
+    w = np.ones((steps + 1, len(amplitudes)))
+    for n, row in enumerate(weights, start=1):
+        w[n] = -(row[:n] @ w[:n]) / (row[n] + rates[:, n])
+    return np.abs(w[-1]) * np.exp(-echo / typical_t2(problem))
+
+
+def series_of(measurements: Sequence[Measurement]) -> list[list[int]]:
+    """The measurements with b > 0, in groups of one waveform and direction.
+
+    Directions count as one if they are opposite, or agree to three decimals.
+    """
+    groups: dict[tuple[object, ...], list[int]] = {}
+    for number, measurement in enumerate(measurements):
+        if measurement.b > 0:
+            direction = measurement.direction.round(3)
+            either = max(tuple(direction), tuple(-direction))
+            groups.setdefault((measurement.waveform, either), []).append(number)
+    return list(groups.values())
+
+
+def fitted_adc(b: np.ndarray, signal: np.ndarray, unweighted: np.ndarray) -> float | None:
+    """The D that fits −ln(signal/unweighted) = b D by least squares, or None if there is none.
+
+    The weights are the squared signals, as suits errors of one size in all of them. So signals
+    that have vanished don't count, and one measurement gives −ln(signal/unweighted)/b.
+    """
+    usable = (b > 0) & (signal > 0) & (unweighted > 0)
+    if not usable.any():
+        return None
+    b, ratios = b[usable] * B_UNIT, signal[usable] / unweighted[usable]
+    weights = (ratios / ratios.max()) ** 2
+    return float(np.sum(weights * b * -np.log(ratios)) / np.sum(weights * b * b))

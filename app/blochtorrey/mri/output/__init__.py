@@ -1,0 +1,1 @@
+"""The signal's HDF5 file and its plot."""

@@ -1,0 +1,34 @@
+"""Writing the signal by starting point to HDF5."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+
+import blochtorrey
+from blochtorrey.checks import AXIS_NAMES
+from blochtorrey.mri.result import SignalResult
+from blochtorrey.output.new_hdf5 import NewHdf5
+from blochtorrey.runtime import files
+
+FORMAT_VERSION = 1
+
+
+def check_target(path: Path) -> None:
+    import h5py  # noqa: F401  (a broken installation then shows before the solve)
+
+    files.check_writable(path)
+
+
+def write_maps(measured: SignalResult, path: Path) -> None:
+    """For one rank. An earlier file of that name stays untouched until the new one is complete."""
+    with files.replacing(path) as temporary, ExitStack() as cleanup:
+        hdf5 = NewHdf5(temporary)
+        cleanup.callback(hdf5.abandon)
+        for name in ("maps", "signal", "phase", "b", "directions"):
+            hdf5.file[name] = getattr(measured, name)
+        for name, points in zip(AXIS_NAMES, measured.axes, strict=False):
+            hdf5.file[name] = points
+        hdf5.file.attrs["format_version"] = FORMAT_VERSION
+        hdf5.file.attrs["blochtorrey_version"] = blochtorrey.__version__
+        hdf5.file.attrs["report"] = json.dumps(measured.report)
+        hdf5.close()

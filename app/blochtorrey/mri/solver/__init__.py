@@ -1,0 +1,1 @@
+"""Solving the signal's equation for all of a scheme's measurements on one grid."""

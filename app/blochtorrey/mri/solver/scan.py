@@ -1,0 +1,148 @@
+"""The signals of a plan's measurements on any grid. Ranks share them out before they split it."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import cache, partial
+
+import numpy as np
+
+from blochtorrey.discrete.boundary.correction import Correction
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.errors import TooLargeError
+from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.sizes import Sizes
+from blochtorrey.mri.acquisition.waveform import Measurement
+from blochtorrey.mri.distinct import Plan
+from blochtorrey.mri.equation.sample import Sample
+from blochtorrey.mri.solver.echo import Echo
+from blochtorrey.mri.solver.method import EchoMethod, echo_method
+from blochtorrey.numerics.chunks import spans
+from blochtorrey.parallel.teams import Teams
+from blochtorrey.runtime import memory, progress
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm, one_blas_thread
+from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.plan.method import time_limit
+from blochtorrey.solver.plan.stage import Stage
+from blochtorrey.solver.snapshots import with_faces
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Values for all of the plan's measurements, and then for each waveform without a gradient.
+    They are NaN if no spin lies on the grid."""
+
+    values: np.ndarray
+    maps: np.ndarray | None
+    outcomes: list[Outcome]  # one for each system
+    stage: Stage
+
+
+@dataclass
+class _Share:
+    stage: Stage
+    values: list[complex] = field(default_factory=list)
+    maps: list[np.ndarray] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+
+
+class Scanner:
+    """`problem` ends at the latest echo. Every method is collective."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Plan,
+        teams: Teams,
+        options: Options,
+        rtol: float,
+        keeps_maps: bool,
+    ) -> None:
+        self._problem, self._plan, self._teams, self._options = problem, plan, teams, options
+        self._rtol, self._keeps_maps = rtol, keeps_maps
+        self._clock = Clock(teams.comm, time_limit(options))
+        data, self.jobs = data_of(problem), list(plan.solves)
+        self._rate = None
+        if data.boundary.is_closed and (data.t2 is None or data.t2.constant) and not keeps_maps:
+            self._rate = 0.0 if data.t2 is None else 1 / (data.t2.constant or math.inf)
+        else:
+            shapes = ((each.shapes.shape[1], len(problem.domain)) for each in plan.waveforms)
+            self.jobs += map(Measurement, plan.waveforms, map(np.zeros, shapes))
+        self._order = sorted(
+            range(len(self.jobs)), key=lambda i: plan.waveforms.index(self.jobs[i].waveform)
+        )
+        self.reversed = {waveform: waveform.reversed() for waveform in plan.waveforms}
+        self._samples: dict[tuple[tuple[int, ...], int], Sample] = {}
+
+    def scan(self, sizes: Sizes) -> Scan:
+        mesh = Mesh(self._problem, sizes)
+        count = self._team_count(mesh)
+        with one_blas_thread():
+            shares = self._teams.run(count, len(self.jobs), partial(self._share, mesh))
+        values = [value for share in shares for value in share.values]
+        maps = [picture for share in shares for picture in share.maps]
+        outcomes = [outcome for share in shares for outcome in share.outcomes]
+        by_job = np.argsort(self._order)
+        found = np.array(values, complex)[by_job]
+        if self._rate is not None:
+            found = np.append(found, [math.exp(-self._rate * w.echo) for w in self._plan.waveforms])
+        pictures = self._expanded(np.array(maps)[by_job]) if self._keeps_maps else None
+        return Scan(self._expanded(found), pictures, outcomes, shares[0].stage)
+
+    def _team_count(self, mesh: Mesh) -> int:
+        """As many as there are ranks and measurements, and memory for. Refuses what doesn't fit."""
+        comm = self._teams.comm
+        count = max(min(comm.size, len(self.jobs)), 1)
+        available = cache(lambda: memory.available_per_rank(comm))
+        while True:
+            method = self._method(mesh, comm.size // count, math.ceil(len(self.jobs) / count))
+            try:
+                method.estimate.require([method.stage], available)
+                return count
+            except TooLargeError:
+                if count == 1:
+                    raise
+                count //= 2
+
+    def _expanded(self, found: np.ndarray) -> np.ndarray:
+        solved, unweighted = np.split(found, [len(self._plan.solves)])
+        return np.concatenate([self._plan.expanded(solved, unweighted), unweighted])
+
+    def _method(self, mesh: Mesh, ranks: int, count: int) -> EchoMethod:
+        return echo_method(self._problem, mesh, self._options, ranks, max(count, 1), self._rtol)
+
+    def _share(self, mesh: Mesh, team: Comm, share: range) -> _Share:
+        method, key = self._method(mesh, team.size, len(share)), (mesh.sizes.nx, id(team))
+        if key not in self._samples:
+            self._samples[key] = Sample(self._problem, mesh, team)
+        sample, clock = self._samples[key], self._clock.on(team)
+        found = _Share(method.stage)
+        jobs = [self.jobs[self._order[number]] for number in share]
+        with progress.shown(clock.progress, self._teams.comm.rank == 0):
+            for waveform, group in itertools.groupby(jobs, lambda job: job.waveform):
+                amplitudes = np.array([job.amplitude for job in group])
+                for part in spans(len(amplitudes), method.together):
+                    done = len(found.values) + np.array([0, part.stop - part.start])
+                    clock.progress.begin_piece(*done / len(jobs))
+                    clock.check()
+                    echo = Echo(
+                        sample, self.reversed[waveform], amplitudes[part], method.stage, clock
+                    )
+                    by_start, outcome = echo.solve()
+                    sums = sample.layout.by_level(by_start) @ sample.weights.ravel()
+                    real, imaginary = sample.layout.reduce([sums.real, sums.imag])
+                    found.values += list(real + 1j * imaginary)
+                    found.maps += _whole(sample, by_start) if self._keeps_maps else []
+                    found.outcomes.append(outcome)
+        return found
+
+
+def _whole(sample: Sample, by_start: np.ndarray) -> list[np.ndarray]:
+    """As results are given, on the team's first rank."""
+    equation, parts = sample.equation, np.concatenate([by_start.real, by_start.imag])
+    at = equation.timeline.main.levels[np.full(len(parts), -1)]
+    results = Correction(equation, sample.alpha).applied(at, parts)
+    whole = with_faces(sample.grid, equation.data.boundary, at, results.__getitem__, False)
+    return [] if whole is None else list(whole[: len(by_start)] + 1j * whole[len(by_start) :])

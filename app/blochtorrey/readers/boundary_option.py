@@ -1,0 +1,38 @@
+"""The option -boundary: x_min=reflecting,x_max=flux:t, or a table as a problem file writes it."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from blochtorrey.errors import InputError
+from blochtorrey.model.boundary.table import checked_boundary
+
+_NAME = re.compile(r"(?:^|,)\s*([A-Za-z_]{2,})\s*=(?!=)")
+
+
+def boundary_from_text(text: str, earlier: Any, dimension: int, has_region: bool) -> Any:
+    """The faces that `text` names replace theirs in the `earlier` boundary, and the rest stay."""
+    faces = _faces(text.strip())
+    if faces is None:
+        return text
+    if isinstance(earlier, str):
+        earlier = checked_boundary(earlier, dimension, has_region)
+    kept = earlier if isinstance(earlier, Mapping) else {}
+    return {str(name).lower(): data for table in (kept, faces) for name, data in table.items()}
+
+
+def _faces(text: str) -> dict[str, Any] | None:
+    if text.startswith("{"):
+        try:
+            return tomllib.loads(f"boundary = {text}")["boundary"]
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"-boundary is not a valid TOML table: {error}") from None
+    before, *parts = _NAME.split(text)
+    if before or not parts:
+        return None
+    faces: dict[str, Any] = {}
+    for name, data in zip(parts[::2], parts[1::2], strict=True):
+        word, colon, flux = data.partition(":")
+        faces[name] = {word.strip(): flux} if colon else data
+    return faces

@@ -1,0 +1,221 @@
+"""A CSV file as named columns of numbers, with its titles, header and units set apart."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.readers.csv.cells import (
+    Role,
+    Row,
+    fault,
+    is_label,
+    is_number,
+    is_unit,
+    is_word,
+    read_rows,
+    role_of,
+    split,
+    value_of,
+    without_units,
+)
+
+_LONGEST_HEADER = 2**16  # below the limit of the csv module
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str  # empty if it has none
+    name_line: int
+    lines: list[int]
+    cells: list[str | None]  # None where a row ends before this column
+
+    @property
+    def role(self) -> Role:
+        return role_of(self.name)
+
+
+def read_columns(path: Path, dimension: int, kind: str = "array file") -> list[Column]:
+    everything, delimiter = read_rows(path, dimension, kind)
+    rows = [row for row in everything if not row.is_comment]
+    if dimension == 1 and (lying := _rows_with_names(rows)):
+        return lying
+    data = rows[_heading_count(rows) :]
+    if not data:
+        raise InputError(f"'{path}' holds no numbers")
+    columns = list(zip_longest(*(row.cells for row in data)))
+    above = [row for row in everything if row.line < data[0].line]
+    name_line, names = _header(above, delimiter, len(columns))
+    lines = [row.line for row in data]
+    return [
+        Column(name or "", name_line, lines, list(cells or [None] * len(data)))
+        for name, cells in zip_longest(names, columns)
+    ]
+
+
+def _rows_with_names(rows: list[Row]) -> list[Column]:
+    """The columns of a table that lies on its side, as in "x,0,0.5,1" above "u,0,3,0"."""
+
+    def is_named(row: Row) -> bool:
+        name, *rest = row.cells
+        return len(rest) > 2 and is_label(name) and not any(map(is_word, rest))
+
+    named = list(takewhile(is_named, reversed(rows)))[::-1]
+    named = [row for row in named if any(row.cells[1:]) or role_of(row.cells[0]) is Role.VALUE]
+    if not 1 <= len(named) <= 2 or len({len(row.cells) for row in named}) > 1:
+        return []
+    return [
+        Column(row.cells[0], row.line, [row.line] * len(row.cells[1:]), list(row.cells[1:]))
+        for row in named
+    ]
+
+
+def _heading_count(rows: list[Row]) -> int:
+    """How many rows come before the data, whose look is taken from the file's later half."""
+    later = list(zip_longest(*(row.cells for row in rows[len(rows) // 2 :]), fillvalue=""))
+    numeric = {i for i, cells in enumerate(later) if any(map(is_number, cells))}
+    textual = {i for i, cells in enumerate(later) if i not in numeric and any(cells)}
+    above: list[str] = []
+    for count, row in enumerate(rows):
+        cells, below = row.cells, [row.cells for row in rows[count + 1 : count + 3]]
+        numbers = {i for i, cell in enumerate(cells) if is_number(cell)}
+        others = {i for i, cell in enumerate(cells) if cell} - numbers
+        named = {i for i, cell in enumerate(above) if is_word(cell) and i < len(rows[-1].cells)}
+        is_like_data = bool(numeric) and numeric <= numbers and others <= textual | named
+        is_data = is_like_data or not _has_heading_words(cells) or _is_spoilt(above, cells, below)
+        if is_data and not (_numbers_the_columns(cells, below) or (named and _is_units(cells))):
+            return count
+        above = cells
+    return len(rows)
+
+
+def _has_heading_words(cells: list[str]) -> bool:
+    """A spoilt or missing number doesn't make a heading, or it would be lost silently."""
+    filled = [cell for cell in cells if cell]
+    words = [cell for cell in filled if is_word(cell)]
+    return bool(words) and (words[0] == filled[0] or 2 * len(words) >= len(filled))
+
+
+def _is_units(cells: list[str]) -> bool:
+    """A dash or a 1 stands for no unit."""
+    has_dash = len(cells) > 1 and "-" in cells
+    is_plain = all(cell in ("", "-") for cell in cells)
+    all_units = all(cell in ("", "-", "1") or is_word(cell) for cell in cells)
+    return has_dash and all_units and (is_plain or any(map(is_word, cells)))
+
+
+def _numbers_the_columns(cells: list[str], below: list[list[str]]) -> bool:
+    """pandas heads unnamed columns with ",0,1,2", and counts the rows under the empty corner."""
+    is_counted = [row[0] for row in below] == ["0", "1"]
+    return is_counted and cells == ["", *map(str, range(len(cells) - 1))]
+
+
+def _is_spoilt(above: list[str], cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row with words is the first of the data: it holds the first x, or its words
+    stand before a number, as in "about 3"."""
+    if len(below) < 2 or any(len(row) != len(cells) for row in below):
+        return False
+    is_headed = len(above) == len(cells) and all(map(is_word, above))
+    if is_headed and any(map(is_number, cells)):
+        pairs = zip(cells, below[0], strict=True)
+        if all(is_number(cell.rpartition(" ")[2]) for cell, under in pairs if is_number(under)):
+            return True
+    named_x = [i for i, name in enumerate(above) if is_headed and role_of(name) is Role.X]
+    start = [row[named_x[0] if named_x else 0] for row in (cells, *below)]
+    if not all(map(is_number, start)):
+        return False
+    first, second, third = map(value_of, start)
+    return first < second and math.isclose(second - first, third - second, rel_tol=0.01)
+
+
+def _header(above: list[Row], delimiter: str | None, width: int) -> tuple[int, list[str]]:
+    """The line and names of the last row that fits the columns and is not one of units."""
+    headers = [(row.line, names) for row in above if (names := _names(row, delimiter, width))]
+    if len(headers) > 1:
+        before, last = ({role_of(name) for name in names} for _, names in headers[-2:])
+        has_units = any(map(is_unit, headers[-1][1]))
+        if last == {Role.UNKNOWN} and (has_units or Role.X in before):
+            headers.pop()
+    return headers[-1] if headers else (0, [])
+
+
+def _names(row: Row, delimiter: str | None, width: int) -> list[str]:
+    """Nothing, unless the row can be the header of `width` columns."""
+    text = row.text.strip().lstrip("#") if row.is_comment else row.text
+    text, mark = text[:_LONGEST_HEADER], delimiter
+    if mark is None or mark not in text:  # one column shows none, and a comment may have its own
+        text = without_units(text)
+        mark = next((mark for mark in ";\t|," if mark in text), None)
+    names = split(text, mark)
+    if not names or (names[0] and any(map(is_number, names))):
+        return []  # as in "kappa, 0.5"
+    if len(names) == width or (delimiter is not None and len(row.cells) > 1):
+        return names
+    # One name too many belongs to a column that was left out, unless the line is a title.
+    if mark is None:
+        is_header = {Role.X, Role.VALUE} <= set(map(role_of, names)) or 1 in map(len, names)
+    else:
+        is_header = not any(" " in name for name in names) and not is_unit(names[-1])
+    if len(names) == width + 1 and is_header:
+        return names
+    return [text.strip()] if width == 1 and is_unit(names[-1]) else []  # as in "x, mm"
+
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.A)
+
+
+def as_numbers(path: Path, columns: list[Column]) -> np.ndarray:
+    """An array with a row for each of the file's."""
+    rows = [
+        [(column.lines[row], cell) for column in columns if (cell := column.cells[row]) is not None]
+        for row in range(len(columns[0].cells))
+    ]
+    first_line = columns[0].lines[0]
+    for row, row_line in zip(rows, columns[0].lines, strict=True):
+        for line, cell in row:
+            if not is_number(cell):
+                cause = f"'{cell[:40]}' is not a number" if cell else "a value is missing"
+                raise fault(path, line, cause)
+        if len(row) != len(rows[0]):
+            cause = f"{len(row)} values, but line {first_line} has {len(rows[0])}"
+            raise fault(path, row_line, cause)
+    commas = [(line, cell) for row in rows for line, cell in row if "," in cell]
+    has_points = any("." in cell for row in rows for _, cell in row)
+    if commas and (has_points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
+        line, cell = commas[0]
+        raise fault(
+            path,
+            line,
+            f"the comma in '{cell}' is ambiguous, a decimal mark or a thousands separator; write "
+            "every number with a decimal point",
+        )
+    return np.array([[value_of(cell) for _, cell in row] for row in rows])
+
+
+def not_finite(
+    path: Path, columns: list[Column], table: np.ndarray
+) -> Iterator[tuple[tuple[int, int], str]]:
+    """The row and column of each entry that is not finite, and a message that names its line."""
+    for row, place in np.argwhere(~np.isfinite(table)).tolist():
+        column = columns[place]
+        cause = f"'{column.cells[row]}' is not a finite number; put the value in its place"
+        yield (row, place), str(fault(path, column.lines[row], cause))
+
+
+def require_finite(path: Path, columns: list[Column], table: np.ndarray, rows: slice) -> None:
+    for (row, _), message in not_finite(path, columns, table):
+        if row in range(len(table))[rows]:
+            raise InputError(message)
+
+
+def require_monotonic(path: Path, column: Column, x: np.ndarray) -> None:
+    steps = np.diff(x)
+    is_falling = 2 * np.count_nonzero(steps < 0) > len(steps)
+    for row in np.flatnonzero(steps >= 0 if is_falling else steps <= 0) + 1:
+        cause = f"x = {x[row]:g} follows {x[row - 1]:g}; sort the rows by x, and give each x once"
+        raise fault(path, column.lines[row], cause)

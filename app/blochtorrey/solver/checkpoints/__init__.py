@@ -1,0 +1,1 @@
+"""Saving a run between windows, and restarting from it."""

@@ -1,0 +1,78 @@
+"""What a run learns from its levels as they go by: those to keep, errors, their size, advice."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from blochtorrey.discrete.boundary.correction import Correction
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.integral import Integral
+from blochtorrey.model.problem import Problem
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.solver.exact_errors import ExactErrors
+from blochtorrey.solver.march import SolvedWindow
+from blochtorrey.solver.plan.method import Method
+from blochtorrey.solver.snapshots import Snapshots
+
+_PEAK_SAMPLES = 9
+
+
+class Adviser(Protocol):
+    """Judges whether a grid suits its problem. Both methods are collective."""
+
+    def from_levels(self, problem: Problem, equation: Equation, solved: SolvedWindow) -> list[str]:
+        """Advice on the meshes, from a window of levels as it goes by."""
+
+    def warnings(self, problem: Problem, equation: Equation) -> list[str]:
+        """About what the grid does not resolve, once all levels are solved."""
+
+
+class Diagnostics:
+    def __init__(
+        self,
+        method: Method,
+        equation: Equation,
+        clock: Clock,
+        snapshots: Snapshots,
+        adviser: Adviser | None,
+    ) -> None:
+        self._adviser = adviser
+        self._method, self._equation, self._clock = method, equation, clock
+        timeline, exact = equation.timeline, equation.data.exact
+        self._selection = snapshots.selection(method.problem.times, timeline)
+        self._correction = Correction(equation, method.problem.alpha)
+        self.store = snapshots.open_store(equation, self._selection.instants)
+        is_corrected = self._correction.is_active
+        self.errors = None if exact is None else ExactErrors(equation, exact, is_corrected)
+        self._integral = Integral(equation)
+        self.integrals = np.full(len(timeline.main.levels), np.nan)  # of u, at each level
+        self.advice: list[str] = []
+        self.peak = 0.0  # of |u|, at a few levels and at the breaks
+        times = timeline.main.levels.times
+        spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
+        self._peak_levels = np.union1d(spread, np.searchsorted(times, timeline.breaks))
+
+    def kept_integrals(self) -> np.ndarray:
+        stencils = map(self._equation.timeline.stencil, self.store.times)
+        if self._method.problem.times is None:
+            return self.integrals[self._selection.instants.positions.astype(int)]
+        return np.array([stencil.apply(self.integrals[stencil.levels]) for stencil in stencils])
+
+    def observe(self, solved: SolvedWindow, is_solved: bool = True) -> None:
+        """Collective. Of levels that were not solved, only the errors are taken."""
+        solved = replace(solved, to_results=self._correction.of_levels)
+        if self.errors is not None:
+            with self._clock.stage("errors"):
+                self.errors.measure(solved)
+        if not is_solved:
+            return
+        with self._clock.uncounted():
+            self._selection.deliver(solved, self.store)
+        levels, layout = solved.levels, self._equation.layout
+        self.integrals[levels.start : levels.stop] = self._integral.of(levels, solved.values)
+        first, last = np.searchsorted(self._peak_levels, (levels.start, levels.stop))
+        for index in self._peak_levels[first:last] - levels.start:
+            self.peak = max(self.peak, layout.largest(solved.values[index : index + 1]))
+        if self._adviser is not None:
+            self.advice += self._adviser.from_levels(self._method.problem, self._equation, solved)

@@ -1,0 +1,1 @@
+"""The planner: from a problem and the options to the `Method` that is run, and its memory."""

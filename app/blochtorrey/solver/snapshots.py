@@ -1,0 +1,149 @@
+"""The levels that a run keeps: which they are, and how they are held in memory."""
+
+import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.timeline import Instants, Timeline
+from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.numerics.expansion import Expansion
+from blochtorrey.runtime.petsc import shared_errors
+from blochtorrey.solver.march import SolvedWindow
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Some levels of a compressed stretch, which are expanded when they are sliced."""
+
+    solved: SolvedWindow
+    numbers: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        return self.solved.at(self.numbers[part])
+
+
+class Levels(Protocol):
+    """Kept levels, wherever they are."""
+
+    @property
+    def times(self) -> np.ndarray: ...
+
+    def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
+        """Collective: those of the kept levels, with their faces, on all ranks or on rank 0."""
+
+
+class Store(Levels, Protocol):
+    """Takes the kept levels in order, as they are solved."""
+
+    count: int
+
+    def append(self, values: np.ndarray | Deferred) -> None:
+        """Collective: this rank's box of the next levels."""
+
+
+def with_faces(
+    grid: Grid,
+    boundary: Boundary,
+    at: Instants,
+    local: Callable[[slice], np.ndarray],
+    everywhere: bool,
+) -> np.ndarray | None:
+    """Collective: whole levels on all ranks or on rank 0. `local` gives a rank's box of some."""
+    layout = grid.layout
+    with shared_errors(layout.comm):
+        u = grid.faces_alone(boundary, at) if everywhere or layout.comm.rank == 0 else None
+    for chunk in layout.level_chunks(len(at), lines=4096):
+        layout.collect(local(chunk), None if u is None else u[(chunk, *grid.unknown)], everywhere)
+    return u
+
+
+class HeldLevels:
+    """Each rank holds its own box, in the arrays that the levels were computed in."""
+
+    def __init__(self, equation: Equation, instants: Instants) -> None:
+        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._instants, self.times, self.count = instants, instants.times, 0
+        self._firsts: list[int] = []
+        self._parts: list[np.ndarray | Deferred] = []
+
+    def append(self, values: np.ndarray | Deferred) -> None:
+        if isinstance(values, np.ndarray) and isinstance(values.base, np.ndarray):
+            # A few levels must not keep their whole window alive.
+            values = values.copy() if 2 * values.size < values.base.size else values
+        self._firsts.append(self.count)
+        self._parts.append(values)
+        self.count += len(values)
+
+    def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
+        def local(chunk: slice) -> np.ndarray:
+            return self._local(indices[chunk])
+
+        return with_faces(self._grid, self._boundary, self._instants[indices], local, everywhere)
+
+    def _local(self, indices: np.ndarray) -> np.ndarray:
+        part = bisect.bisect_right(self._firsts, indices[0]) - 1
+        own = indices - self._firsts[part]
+        if (np.diff(own) == 1).all() and own[-1] < len(self._parts[part]):
+            return self._parts[part][own[0] : own[-1] + 1]
+        return np.concatenate([self._local(indices[i : i + 1]) for i in range(len(indices))])
+
+
+def every_level(nt: int, stride: int) -> np.ndarray:
+    """Levels 0, `stride`, 2 `stride`, … and the last."""
+    return np.append(np.arange(0, nt, stride), nt)
+
+
+class LevelSelection:
+    def __init__(self, timeline: Timeline, stride: int) -> None:
+        self._numbers = every_level(len(timeline.main.levels) - 1, stride)
+        self.instants = timeline.main.levels[self._numbers]
+
+    def deliver(self, solved: SolvedWindow, store: Store) -> None:
+        numbers = self._numbers[store.count : np.searchsorted(self._numbers, solved.levels.stop)]
+        if len(numbers):
+            is_compressed = isinstance(solved.values, Expansion)
+            store.append(Deferred(solved, numbers) if is_compressed else solved.at(numbers))
+
+
+class TimeSelection:
+    """t = 0 and the `times`, each interpolated as soon as the levels around it are solved."""
+
+    def __init__(self, timeline: Timeline, times: Sequence[float]) -> None:
+        levels, wanted = timeline.main.levels, np.union1d([0.0], times)
+        self._stencils = [timeline.stencil(time) for time in wanted]
+        self.instants = Instants(wanted, np.interp(wanted, levels.times, levels.positions))
+
+    def deliver(self, solved: SolvedWindow, store: Store) -> None:
+        while store.count < len(self._stencils):
+            stencil = self._stencils[store.count]
+            if stencil.levels[-1] >= solved.levels.stop:
+                return
+            store.append(stencil.apply(solved.at(stencil.levels))[None])
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """What a run keeps if its problem names no `times`, and where it puts what it keeps."""
+
+    stride: int = 1
+    open_store: Callable[[Equation, Instants], Store] = HeldLevels
+
+    def held_in_memory(self, times: Sequence[float] | None, nt: int) -> int:
+        if self.open_store is not HeldLevels:
+            return 0
+        return nt // self.stride + 1 if times is None else len(times) + 1
+
+    def selection(
+        self, times: Sequence[float] | None, timeline: Timeline
+    ) -> LevelSelection | TimeSelection:
+        if times is None:
+            return LevelSelection(timeline, self.stride)
+        return TimeSelection(timeline, times)
