@@ -79,6 +79,10 @@ GRIDS = {
     "line_units": Solve(
         LINE | {"domain": [(0, 1e-5)], "kappa": 1e-9, "initial": "1e20*x", "t_final": 0.05}, 12, 12
     ),
+    "line_one_point": Solve(LINE | FED, 2, 4, "pc_bilateral_basis=eigen"),
+    "line_very_fine": Solve(LINE | {"beta": 1.95}, 4096, 3),
+    "line_tiny": Solve(LINE | {"initial": "1e-170*x"}, 8, 6),
+    "line_huge": Solve(LINE | {"initial": "1e150*x"}, 8, 6),
     "line_zero": Solve(LINE | {"initial": 0}, 8, 8),
     "line_exact": Solve(
         LINE | CLASSICAL | {"initial": "sin(pi*x)", "exact": "sin(pi*x)*exp(-pi^2*t)"}, 16, 16
@@ -87,6 +91,10 @@ GRIDS = {
     "plane": Solve(PLANE | FED, (10, 13), 9),
     "plane_classical": Solve(PLANE | CLASSICAL | MOVING, (9, 8), 9),
     "plane_best": Solve(PLANE | BEST | FED | {"kappa": (0.2, 1.5), "exact": "x*y*t"}, (12, 9), 14),
+    # From 200,000 unknowns on, data that separate are transformed as a few fields.
+    "plane_large": Solve(PLANE | FED | faces(x_min="t*y"), (50, 46), 96),
+    "plane_large_graded": Solve(PLANE | FED | BEST | CLOSED, (50, 46), 96),
+    "plane_large_kappa": Solve(PLANE | GRADED | {"kappa": "1 + x/4"}, (50, 46), 96),
     "box": Solve(BOX | FED, (6, 5, 7), 6),
     "box_best": Solve(BOX | BEST | MOVING, (6, 5, 4), 10),
 }
@@ -97,6 +105,7 @@ DATA_KINDS = {
     "breaks": Solve(
         LINE | {"source": lambda x, t: x * (t > 0.3), "breaks": [0.3]}, 12, 32, at=(0.29, 0.31)
     ),
+    "too_many_breaks": Solve(LINE | GRADED | {"source": "t % 0.21 > 0.1"}, 8, 8),
     "square_wave": Solve(LINE | GRADED | faces(x_min="t % 0.5 >= 0.25"), 10, 48),
     "rough": Solve(LINE | FITTED | {"initial": "abs(x - 0.4) < 0.17", "source": "x > 0.71"}, 20, 8),
     "rough_plane": Solve(PLANE | BEST | {"source": "t*(hypot(x - 0.5, y) < 0.33)"}, (10, 12), 8),
@@ -140,6 +149,8 @@ FACES = {
     "periodic_plane": Solve(PLANE | PERIODIC | CLASSICAL | FED, (8, 7), 8),
     "flux": Solve(LINE | faces(x_min=flux("1 + t"), x_max=flux(-0.3)), 16, 12),
     "flux_fitted": Solve(LINE | BEST | faces(x_min=flux(1), x_max="reflecting"), 16, 16),
+    "flux_fitted_local": Solve(LINE | LOCAL | FITTED | faces(x_max=flux("t")), 12, 8),
+    "half_bcgsl": Solve(PLANE | MIXED, (7, 6), 6, "ksp_type=bcgsl"),
     "flux_rough": Solve(PLANE | BEST | faces(x_max=flux("abs(y) < 0.37"), x_min=0), (8, 10), 8),
     "half_low": Solve(LINE | FED | faces(x_min="reflecting", x_max="t"), 16, 12),
     "half_high": Solve(LINE | BEST | faces(x_min=1, x_max=flux("t")), 15, 16),
@@ -164,6 +175,9 @@ KAPPAS = {
     "smooth": Solve(LINE | SMOOTH | FED, 24, 12),
     "smooth_best": Solve(LINE | SMOOTH | BEST | faces(x_min=1), 24, 16),
     "smooth_split": Solve(LINE | SMOOTH, 16, 10, "pc_bilateral_form=split"),
+    "smooth_split_bicg": Solve(
+        LINE | SMOOTH, 12, 8, f"pc_bilateral_form=split ksp_type=bicg {TIGHT}"
+    ),
     "smooth_paper": Solve(LINE | SMOOTH, 16, 10, f"{PAPER} start_ksp_rtol=1e-12"),
     "smooth_lu": Solve(LINE | SMOOTH | FED, 12, 10, LU),
     "smooth_closed": Solve(LINE | SMOOTH | CLOSED | FED, 16, 10),
@@ -246,6 +260,14 @@ REGIONS = {
         (10, 12),
         6,
     ),
+    "channel_valued": Solve(
+        PLANE
+        | FITTED
+        | {"region": "abs(y) < 0.65 + (x - 0.5)^2"}
+        | faces(region=0.5, x_min=flux("abs(y) < 0.23"), x_max="reflecting"),
+        (8, 12),
+        5,
+    ),
     "obstacle": Solve(
         DISC | FED | {"region": "x^2 + y^2 > 0.3"} | faces(region="reflecting", **WRAPPED), 12, 6
     ),
@@ -281,6 +303,14 @@ REACTIONS = {
     "linear_timed": Solve(LINE | GRADED | {"reaction": "-t*u"}, 16, 12),
     "linear_compressed": Solve(LINE | FED | {"reaction": "-(1 + x)*u + t"}, 16, 64, COMPRESSED),
     "growth_compressed": Solve(LINE | CLOSED | {"reaction": "2*u"}, 12, 64, COMPRESSED),
+    "callable_compressed": Solve(LINE | {"reaction": lambda u, x: -x * u}, 12, 64, COMPRESSED),
+    "callable_not_compressed": Solve(LINE | {"reaction": lambda u: -(u**3)}, 8, 64, COMPRESSED),
+    "halved": Solve(
+        LINE | CLOSED | {"alpha": 1, "reaction": "(30 + x)*u", "times": [0.9, 1]},
+        8,
+        128,
+        free=("windows", "iterations", "newton_iterations"),
+    ),
     "logistic": Solve(LINE | LOGISTIC | BEST | faces(x_min=1), 16, 20),
     "cubic": Solve(PLANE | CUBIC | {"kappa": 0.01, "t_final": 4}, (8, 9), 16),
     "box": Solve(BOX | LOGISTIC, (4, 5, 4), 6),
@@ -385,6 +415,10 @@ LONG_RUNS = {
         LINE | SMOOTH | FED | faces(x_min="t"), 12, 80, f"{COMPRESSED} ksp_rtol=1e-10"
     ),
     "compressed_closed": Solve(LINE | JUMP | CONSERVATIVE | CLOSED | FED, 12, 80, COMPRESSED),
+    "compressed_periodic": Solve(LINE | PERIODIC | FED, 12, 80, COMPRESSED),
+    "compressed_many_products": Solve(
+        LINE | {"source": lambda x, t: np.exp(-4 * (x - t) ** 2)}, 24, 120, COMPRESSED
+    ),
     "compressed_lu": Solve(LINE | FED, 10, 80, f"{COMPRESSED} pc_type=lu"),
     "compressed_box": Solve(BOX | FED, (5, 4, 5), 200, COMPRESSED),
     "compressed_fastest": Solve(PLANE | FED | TIMES, 48, 1024, FASTEST),
@@ -410,6 +444,7 @@ SYSTEMS = {
     "region": System(DISC | CLOSED | FED, 6, 4),
     "region_valued": System(DISC | WALL_VALUE | SMOOTH, 6, 4),
     "fast": System(PLANE | FED, (6, 7), 8, ordering="fast", update={"source": "sin(x*y*t)"}),
+    "fast_large": System(PLANE | FED, (50, 46), 96, ordering="fast"),
     "fast_kappa": System(PLANE | SMOOTH, (6, 7), 8, ordering="fast"),
 }
 
@@ -452,6 +487,7 @@ SIGNALS = {
     "slab_series": signal(SLAB, 12, 16, "", pulses(np.linspace(0, 3000, 25)), maps=False),
     "slab_estimate": signal(SLAB, 16, 16, "estimate_error=true", maps=False),
     "slab_narrow_pulses": signal(SLAB, 12, 24, "", lambda s: s([1500], [1, 0, 0], 1e-7, 0.03)),
+    "slab_fine": signal(SLAB | {"beta": 1.9}, 300, 8, "window=auto", pulses(2000)),
     "slab_lu": signal(SLAB | ANOMALOUS | RELAXING, 10, 12, "pc_type=lu"),
     "slab_lu_window": signal(SLAB, 8, 12, "pc_type=lu window=4"),
     "slab_stepping": signal(SLAB, 10, 12, STEPPING),
@@ -471,6 +507,7 @@ SIGNALS = {
     ),
     "periodic_kappa": signal(SQUARE | PERIODIC | CORE, 8, 12),
     "periodic_pointwise": signal(SLAB | PERIODIC | ANOMALOUS | {"kappa": "1e-8 + 1e-3*x"}, 10, 12),
+    "periodic_jacobi": signal(SLAB | PERIODIC, 4, 6, f"pc_type=jacobi ksp_type=gmres {TIGHT}"),
     "periodic_lu": signal(SQUARE | PERIODIC | CORE, 6, 8, "pc_type=lu"),
     "obstacle": signal(
         SQUARE | {"region": "hypot(x, y) > 2.7e-6"} | faces(region="reflecting", **WRAPPED), 10, 12
@@ -523,5 +560,14 @@ CASES = {f"{group}-{name}": case for group, it in _GROUPS.items() for name, case
 # data/files has a checkpoint of each, from part of the way through.
 CHECKPOINTS = {
     "plane": Solve(PLANE | BEST | MIXED | FED | {"exact": "x*t"}, (6, 5), 48, "window=4"),
+    "data": Solve(
+        PLANE
+        | CONSERVATIVE
+        | {"kappa": 1 + _i / 8, "source": lambda x, y, t: x * t, "breaks": [0.4]}
+        | faces(x_min=lambda y, t: y * t),
+        (6, 5),
+        40,
+        f"window=4 {TIGHT}",
+    ),
     "reaction": Solve(DISC | CLOSED | LOGISTIC | TIMES, 8, 40, "window=4"),
 }

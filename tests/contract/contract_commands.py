@@ -9,7 +9,7 @@ import re
 import shutil
 
 from contract_records import DATA, Observed
-from contract_runs import points_of
+from contract_runs import petsc, points_of
 
 import blochtorrey
 from running import succeeded
@@ -48,6 +48,7 @@ TABLES = {
     "solve": "solve -example 1 -nx 8 -nt 8",
     "signal": f"{CELL} -bval dwi.bval -bvec dwi.bvec {PULSES} {UNESTIMATED}",
 }
+EXPORTS = {"example_3": "-example 3 -nx 4,3 -nt 3"}
 DRY_RUNS = {
     "default": "-example 3 -nx 64 -nt 128 -ranks 4",
     "windows": "-problem times.toml -window 8 -pc_bilateral_basis eigen -ksp_type gmres",
@@ -104,6 +105,17 @@ def dry_run(cli, name):
     return Observed({k: None if k in ("memory", "available") else v for k, v in lines.items()})
 
 
+def exported(cli, name):
+    succeeded(cli(f"solve {EXPORTS[name]} -export system.petsc"))
+    PETSc = petsc()
+    viewer = PETSc.Viewer().createBinary(str(cli.folder / "system.petsc"), "r")
+    matrix, rhs = PETSc.Mat().load(viewer), PETSc.Vec().load(viewer)
+    arrays = {"M": matrix[:, :], "rhs": rhs.array_r.copy()}
+    for thing in (viewer, matrix, rhs):
+        thing.destroy()
+    return Observed({}, arrays)
+
+
 def listed_options(cli, command):
     text = succeeded(cli(f"{command} -help")).stdout
     return Observed(dict.fromkeys(re.findall(r"(?:^  |, )(-[a-z]\w+)", text, re.MULTILINE)))
@@ -138,6 +150,7 @@ RUNS = {
         ("report", reported, REPORTS),
         ("table", columns, TABLES),
         ("dry_run", dry_run, DRY_RUNS),
+        ("export", exported, EXPORTS),
         ("help", listed_options, COMMANDS),
     ]
     for name in names

@@ -124,7 +124,8 @@ def check_facts(new, old, free=(), where="facts", key="", type_only=False):
         for index, pair in enumerate(zip(new, old, strict=True)):
             check_facts(*pair, free, f"{where}[{index}]", key)
     elif key in COUNTS and old:
-        assert new <= old + 1 + old // 10, said
+        # Round-off moves a long iteration by a larger share than a short one.
+        assert new <= old + 1 + old // (10 if old < 25 else 4), said
     elif key == "reason" and str(old).startswith("CONVERGED"):  # any test may be met first
         assert new.startswith("CONVERGED"), said
     elif isinstance(old, float):

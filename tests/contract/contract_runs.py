@@ -137,6 +137,9 @@ class System(Case):
             arrays = _actions(system, stack) if self.ordering == "paper" else {}
             ksp = _ksp(system, blochtorrey.BilateralPC, stack)
             x = _owned(system.operator.createVecRight(), stack)
+            system.operator.getDiagonal(x)
+            arrays["trace"] = np.array([x.sum()])  # the same in either ordering
+            x.zeroEntries()
             facts = {"size": list(system.operator.getSize())}
             for name in ("u", "updated") if self.update else ("u",):
                 if name == "updated":

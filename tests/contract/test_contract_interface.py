@@ -1,12 +1,14 @@
 """Commands, options, reports and signatures keep all that a release recorded, and may gain more."""
 
 import math
+import pickle
 
 import contract_records
 import numpy as np
 import pytest
+from contract_cases import CASES
 from contract_commands import RUNS, signatures, with_inputs
-from contract_runs import ranks
+from contract_runs import ranks, seen_in
 from scipy.special import erfcx
 
 import blochtorrey
@@ -19,7 +21,9 @@ def test_command(name, cli):
         pytest.skip("it starts a process of its own")
     observe, which = RUNS[name]
     tolerance = 1e-7 if which == "overrides" else 1e-8
-    contract_records.check(name, observe(with_inputs(cli), which), tolerance)
+    # An example's data are saved under the names of private functions.
+    free = ("initial", "source", "exact") if which.startswith("example") else ()
+    contract_records.check(name, observe(with_inputs(cli), which), tolerance, free)
 
 
 def test_signatures_keep_their_parameters():
@@ -35,6 +39,13 @@ def test_signatures_keep_their_parameters():
                 assert now[name][place][0] == parameter, f"{name} has moved {parameter}"
         for parameter, (kind, default) in new.items():
             assert default or kind.startswith("VAR_"), f"{name} now needs {parameter}"
+
+
+def test_a_pickled_solution_is_whole():
+    if ranks() > 1:
+        pytest.skip("only a solution on one rank can be pickled")
+    revived = pickle.loads(pickle.dumps(CASES["data-callables"].solve()))
+    contract_records.check("data-callables", seen_in(revived))
 
 
 def test_bad_input_is_a_value_error():
