@@ -1,3 +1,5 @@
+"""Options, marks and fixtures for the whole suite."""
+
 import os
 import signal
 
@@ -29,7 +31,7 @@ def pytest_collection_modifyitems(config, items):
         config.hook.pytest_deselected(items=list(set(items) - set(chosen)))
         items[:] = chosen
     # The longest tests go first, so that the workers end together.
-    items.sort(key=lambda item: item.path.name != "test_mpi.py")
+    items.sort(key=lambda item: item.path.name != "test_several_ranks.py")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,13 +1,13 @@
 """The quick forms of the iteration against the plain ones."""
 
 import pytest
-from petsc_tools import ksp_for
 
 import reference
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
 from blochtorrey.discrete import low_rank_rhs
 from blochtorrey.numerics import low_rank, time_matrix
 from blochtorrey.solver import linear
+from petsc_tools import ksp_for
 
 SHAPES = [
     ([1.5], [41]),

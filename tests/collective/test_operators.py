@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from petsc_tools import PETSc, applied, ksp_for, whole
 
 import reference
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
+from petsc_tools import PETSc, applied, ksp_for, whole
 
 CASES = {
     "1d": (0.35, [1.5], [1.0], [(-1, 1)], 1.0, [12], 35),

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from petsc_tools import WORLD
 from scipy import linalg
 
 from blochtorrey import NotConvergedError, Problem, Scheme, signal
 from blochtorrey.runtime.petsc import MPI
+from petsc_tools import WORLD
 
 BOX = Problem(
     alpha=0.7,

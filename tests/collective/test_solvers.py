@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 import pytest
-from petsc_tools import MPI, WORLD
 
 import reference
 from blochtorrey import InputError, NotConvergedError, Problem, solve
 from blochtorrey.model.examples import example
 from blochtorrey.runtime.options_file import as_dictionary, paired
 from blochtorrey.solver.plan.factorization import present_solvers
+from petsc_tools import MPI, WORLD
 
 SHAPES = {
     "1d": (0.35, [1.5], [11], 9),

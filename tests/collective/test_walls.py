@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from petsc_tools import WORLD, applied, ksp_for, whole
 
 import reference
 from blochtorrey import AllAtOnceSystem, Problem, solve
 from blochtorrey.discrete.axes import circulant, half
 from blochtorrey.numerics import closed_bases
+from petsc_tools import WORLD, applied, ksp_for, whole
 from wall_cases import (
     BOXES,
     CASES,
