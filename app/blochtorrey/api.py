@@ -38,19 +38,19 @@ def solve(
         options: PETSc's and our own options for this call alone, such as {"ksp_type": "gmres"}.
             They override PETSc's database, and are named without the prefix.
         options_prefix: The prefix under which that database is read.
-        times: The only times to keep besides t = 0, in place of the problem's own.
+        times: The only times to store snapshots at besides t = 0, in place of the problem's own.
         tolerance: The relative error to meet, in place of the problem's own. It chooses
             whichever of `nx`, `nt` and the problem's meshes are not given.
 
     Raises, on every rank, InputError for what can't be used, and NotConvergedError if the system
     was not solved or the tolerance not met.
     """
-    problem = _changed(problem, times=times, tolerance=tolerance)
+    problem = _with_overrides(problem, times=times, tolerance=tolerance)
     if problem.tolerance is None and (nx is None or nt is None):
         raise InputError("solve needs nx and nt, or a tolerance")
     comm = mpi_comm(comm)
     work = partial(answer, problem, nx, nt, comm, options_prefix)
-    return _delivered(Solution(_with_options(work, options, options_prefix, comm)))
+    return _checked_result(Solution(_with_options(work, options, options_prefix, comm)))
 
 
 def signal(
@@ -75,12 +75,13 @@ def signal(
     `directions`, and the `report`. With `maps` it also has `maps`, the complex signal of the spins
     that start at each point of `axes`, indexed [measurement, x, y, z].
     """
-    problem, comm = _changed(problem, tolerance=tolerance), mpi_comm(comm)
+    problem, comm = _with_overrides(problem, tolerance=tolerance), mpi_comm(comm)
     work = partial(measure, problem, scheme, nx, nt, comm, options_prefix, maps)
-    return _delivered(_with_options(work, options, options_prefix, comm))
+    return _checked_result(_with_options(work, options, options_prefix, comm))
 
 
-def _changed(problem: Problem, **keys: Any) -> Problem:
+def _with_overrides(problem: Problem, **keys: Any) -> Problem:
+    """A copy of `problem` in which the `keys` that are not None replace its own."""
     check_is_problem(problem)
     given = {key: value for key, value in keys.items() if value is not None}
     return replace(problem, **given) if given else problem
@@ -89,6 +90,7 @@ def _changed(problem: Problem, **keys: Any) -> Problem:
 def _with_options(
     work: Callable[[], Outcome], options: Mapping[str, Any] | None, prefix: str, comm: Comm
 ) -> Outcome:
+    """Calls `work` with `options` set in PETSc's database, and warns of any left unused."""
     if not isinstance(options, Mapping | None):
         raise InputError("options must be a dict, such as {'ksp_type': 'gmres'}")
     database, given = Options(prefix), settings_of(options or {}, comm)
@@ -100,7 +102,7 @@ def _with_options(
     return outcome
 
 
-def _delivered(result: Result) -> Result:
+def _checked_result(result: Result) -> Result:
     """Issues the report's warnings, and raises an error if the tolerance was missed."""
     report = result.report
     for text in report["warnings"]:

@@ -15,11 +15,12 @@ AXIS_NAMES = ("x", "y", "z")
 
 
 def is_number(value: object) -> bool:
+    """Whether `value` is a real number. A bool doesn't count as one."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _unquoted(value: Any, kind: Callable[[str], Any]) -> Any:
-    """The number that a text spells. Anything else is returned as it is."""
+    """A string converted by `kind` (int or float). What can't be is returned unchanged."""
     try:
         return kind(value.replace("\N{MINUS SIGN}", "-")) if isinstance(value, str) else value
     except ValueError:
@@ -27,6 +28,7 @@ def _unquoted(value: Any, kind: Callable[[str], Any]) -> Any:
 
 
 def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = math.inf) -> float:
+    """`value` as a finite float with `above` < value ≤ `up_to`, or else an InputError."""
     # A float32 would overflow in the comparison with 1e300.
     number = float(value) if isinstance(value, np.floating) else _unquoted(value, float)
     if is_number(number) and above < number <= up_to and abs(number) < 1e300:
@@ -37,6 +39,7 @@ def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = mat
 
 
 def whole_number(key: str, value: Any, least: int) -> int:
+    """`value` as an integer of at least `least`, or else an InputError."""
     number = _unquoted(value, int)
     if isinstance(number, numbers.Integral) and is_number(number) and int(number) >= least:
         return int(number)
@@ -44,7 +47,7 @@ def whole_number(key: str, value: Any, least: int) -> int:
 
 
 def one_of(key: str, value: Any, allowed: Sequence[str]) -> str:
-    """The choice that `value` names, in capitals or not, as `allowed` spells it."""
+    """The entry of `allowed` that equals `value` if case is ignored, or else an InputError."""
     for choice in allowed:
         if isinstance(value, str) and value.strip().lower() == choice.lower():
             return choice
@@ -52,12 +55,12 @@ def one_of(key: str, value: Any, allowed: Sequence[str]) -> str:
 
 
 def nearest(word: str, allowed: Sequence[str]) -> str | None:
-    """The choice of which `word` may be a misspelling."""
+    """The entry of `allowed` that `word` probably misspells, or None if none is close."""
     return next(iter(difflib.get_close_matches(word, allowed, n=1, cutoff=0.7)), None)
 
 
 def per_axis(key: str, value: Any, dimension: int) -> tuple[Any, ...]:
-    """`value` for each axis, from one value or one per axis."""
+    """A tuple with one entry for each axis. A single value is repeated for all of them."""
     is_list = isinstance(value, list | tuple) or (
         isinstance(value, np.ndarray) and value.shape in ((1,), (dimension,))
     )
@@ -71,6 +74,7 @@ def per_axis(key: str, value: Any, dimension: int) -> tuple[Any, ...]:
 
 
 def intervals(domain: Any) -> tuple[tuple[float, float], ...]:
+    """The `domain` as one to three pairs of floats with low < high, or else an InputError."""
     try:
         given = list(domain)
         is_text = any(isinstance(pair, str) for pair in given)

@@ -27,7 +27,7 @@ class NotConvergedError(RuntimeError):
 
 
 def suggestion(word: str, allowed: Iterable[str]) -> str:
-    """The tail of a message about an unknown `word`: the nearest name, and all the names."""
+    """The end of a message about an unknown `word`: the closest match, and all allowed names."""
     names = list(allowed)
     nearest = difflib.get_close_matches(word.lower(), names, n=1)
     guess = f"did you mean '{nearest[0]}'? " if nearest else ""

@@ -66,7 +66,10 @@ _STEPWISE |= {np.sign, np.floor, np.ceil}  # type: ignore[arg-type]
 
 
 class _Dual(np.lib.mixins.NDArrayOperatorsMixin):
-    """Values with their slopes. Whatever it can't differentiate raises TypeError."""
+    """Dual numbers: arrays of values with their derivatives, for forward-mode differentiation.
+
+    An operation that it can't differentiate raises TypeError.
+    """
 
     def __init__(self, value: Any, slope: Any) -> None:
         self.value, self.slope = value, slope
@@ -96,7 +99,7 @@ class _Dual(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 def _times(partial: Any, slope: Any) -> Any:
-    """Most factors are the number 1, which needs no pass over an array."""
+    """`partial` × `slope`. Most factors are the number 1, which needs no pass over an array."""
     if isinstance(partial, float) and partial == 1:
         return slope
     if isinstance(slope, float) and slope == 1:

@@ -18,8 +18,8 @@ Evaluator = Callable[[Values], Any]
 class Formula:
     """The formula `text` for the key `key`, which may use `names`, pi and e.
 
-    In `tree`, and in a call, a plain function stands in for each delta. `products` lists the deltas
-    with their positions, so that a grid can share out their mass.
+    In `tree`, and in a call, a plain function stands in for each Dirac delta. `products` lists the
+    deltas with their positions, so that their mass can be distributed over a grid's points.
     """
 
     def __init__(self, key: str, text: str, names: Collection[str]) -> None:
@@ -29,11 +29,16 @@ class Formula:
         self._evaluate = evaluator(self.tree)
 
     def __call__(self, values: Values) -> Any:
-        """`values` holds the names, and where an axis doesn't start at 0, `x_min` or the like."""
+        """The formula's value, given the `values` of its names.
+
+        For an axis that doesn't start at 0, `values` also holds `x_min` or the like, which enters
+        the bound on round-off.
+        """
         return self._evaluate(values)
 
     @functools.cached_property
     def products(self) -> list[Product]:
+        """The formula as a sum of products, whose factors share no axis."""
         return products_of(self._key, self._written)
 
 
@@ -45,5 +50,5 @@ def evaluator(node: Node) -> Evaluator:
         return operator.itemgetter(node.name)
     if round_off.is_at_risk(node):
         return functools.partial(round_off.evaluate, node)
-    function, parts = OPERATIONS[node.operation], list(map(evaluator, node.operands))
-    return lambda values: function(*[part(values) for part in parts])
+    function, operands = OPERATIONS[node.operation], list(map(evaluator, node.operands))
+    return lambda values: function(*[operand(values) for operand in operands])

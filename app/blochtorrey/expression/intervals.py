@@ -1,7 +1,7 @@
 """Interval arithmetic: bounds on a formula's values over many boxes at once.
 
 The bounds hold for the values as NumPy computes them. They are not always tight, and they ignore
-the parts of a box where the formula is undefined. Call these with NumPy's warnings turned off.
+the points of a box where the formula is undefined. Call these with NumPy's warnings turned off.
 """
 
 import functools
@@ -14,9 +14,11 @@ from blochtorrey.expression.tree import OPERATIONS, Node
 
 Range = tuple[Any, Any]  # low and high; the same object twice stands for one known value
 
-_RISING = "arcsin arctan sinh tanh arcsinh arccosh arctanh exp expm1 log log1p log2 log10 sqrt cbrt"
-_RISING += " erf sign floor ceil + minimum maximum and or"
-_FALLING = "negative arccos erfc erfcx"
+_INCREASING = (
+    "arcsin arctan sinh tanh arcsinh arccosh arctanh exp expm1 log log1p log2 log10 sqrt cbrt"
+)
+_INCREASING += " erf sign floor ceil + minimum maximum and or"
+_DECREASING = "negative arccos erfc erfcx"
 _DOMAINS = {
     **dict.fromkeys(("log", "log2", "log10", "sqrt"), (0, np.inf)),
     **dict.fromkeys(("arcsin", "arccos", "arctanh"), (-1, 1)),
@@ -34,13 +36,14 @@ def enclose(node: Node, ranges: Mapping[str, Range]) -> Range:
 
 
 def apply(operation: str, operands: Sequence[Range]) -> Range:
+    """Bounds on the result of one operation, given bounds on its operands."""
     if all(low is high for low, high in operands):
         value = OPERATIONS[operation](*[low for low, _ in operands])
         return value, value
     return _RULES[operation](*operands)
 
 
-def _rising(name: str, *operands: Range) -> Range:
+def _increasing(name: str, *operands: Range) -> Range:
     lows, highs = zip(*operands, strict=True)
     if name in _DOMAINS:
         least, most = _DOMAINS[name]
@@ -48,13 +51,13 @@ def _rising(name: str, *operands: Range) -> Range:
     return OPERATIONS[name](*lows), OPERATIONS[name](*highs)
 
 
-def _falling(name: str, a: Range) -> Range:
-    high, low = _rising(name, a)
+def _decreasing(name: str, a: Range) -> Range:
+    high, low = _increasing(name, a)
     return low, high
 
 
 def _corners(name: str, a: Range, b: Range) -> Range:
-    """For an operation that is monotonic in each operand. 0 × ∞ is passed over."""
+    """Bounds on an operation that is monotonic in each operand. 0 × ∞ is ignored."""
     ends_a, ends_b = (ends[:1] if ends[0] is ends[1] else ends for ends in (a, b))
     values = [OPERATIONS[name](p, q) for p in ends_a for q in ends_b]
     return functools.reduce(np.fmin, values), functools.reduce(np.fmax, values)
@@ -86,16 +89,17 @@ def _power(a: Range, b: Range) -> Range:
     return _unbounded_where(may_alternate, _corners("^", base, b))
 
 
-def _holds(a: Range, phase: float, period: float) -> Any:
-    """Whether `a` holds phase + k × period for some whole k."""
+def _contains(a: Range, phase: float, period: float) -> Any:
+    """Whether the interval `a` contains phase + k × period for some integer k."""
     return np.floor((a[1] - phase) / period) >= (a[0] - phase) / period
 
 
-def _wave(function: Callable[[Any], Any], crest: float, a: Range) -> Range:
+def _sinusoid(function: Callable[[Any], Any], crest: float, a: Range) -> Range:
+    """Bounds on sin or cos over `a`, where `crest` is the position of one maximum."""
     first, last = function(a[0]), function(a[1])
     return (
-        np.where(_holds(a, crest + np.pi, 2 * np.pi), -1.0, np.minimum(first, last)),
-        np.where(_holds(a, crest, 2 * np.pi), 1.0, np.maximum(first, last)),
+        np.where(_contains(a, crest + np.pi, 2 * np.pi), -1.0, np.minimum(first, last)),
+        np.where(_contains(a, crest, 2 * np.pi), 1.0, np.maximum(first, last)),
     )
 
 
@@ -112,7 +116,7 @@ def _arctan2(y: Range, x: Range) -> Range:
 
 
 def _mod(a: Range, b: Range) -> Range:
-    first, last = _rising("floor", _divide(a, b))
+    first, last = _increasing("floor", _divide(a, b))
     low, high = _subtract(a, _corners("*", (first, first), b))
     least, most = np.minimum(b[0], 0.0), np.maximum(b[1], 0.0)
     return np.where(first == last, low, least), np.where(first == last, high, most)
@@ -127,7 +131,7 @@ def _below(name: str, a: Range, b: Range) -> Range:
 
 
 def _equal(a: Range, b: Range) -> Range:
-    return _rising("and", _below("<=", a, b), _below("<=", b, a))
+    return _increasing("and", _below("<=", a, b), _below("<=", b, a))
 
 
 def _where(test: Range, a: Range, b: Range) -> Range:
@@ -141,8 +145,8 @@ def _heaviside(a: Range, at_zero: Range) -> Range:
 
 
 _RULES: dict[str, Callable[..., Range]] = {
-    **{name: functools.partial(_rising, name) for name in _RISING.split()},
-    **{name: functools.partial(_falling, name) for name in _FALLING.split()},
+    **{name: functools.partial(_increasing, name) for name in _INCREASING.split()},
+    **{name: functools.partial(_decreasing, name) for name in _DECREASING.split()},
     "-": _subtract,
     "*": functools.partial(_corners, "*"),
     "/": _divide,
@@ -154,11 +158,11 @@ _RULES: dict[str, Callable[..., Range]] = {
     "==": _equal,
     "!=": lambda a, b: _subtract((1.0, 1.0), _equal(a, b)),
     "abs": _abs,
-    "cosh": lambda a: _rising("cosh", _abs(a)),
-    "hypot": lambda a, b: _rising("hypot", _abs(a), _abs(b)),
-    "sin": functools.partial(_wave, np.sin, np.pi / 2),
-    "cos": functools.partial(_wave, np.cos, 0.0),
-    "tan": lambda a: _unbounded_where(_holds(a, np.pi / 2, np.pi), _rising("tan", a)),
+    "cosh": lambda a: _increasing("cosh", _abs(a)),
+    "hypot": lambda a, b: _increasing("hypot", _abs(a), _abs(b)),
+    "sin": functools.partial(_sinusoid, np.sin, np.pi / 2),
+    "cos": functools.partial(_sinusoid, np.cos, 0.0),
+    "tan": lambda a: _unbounded_where(_contains(a, np.pi / 2, np.pi), _increasing("tan", a)),
     "arctan2": _arctan2,
     "gamma": _gamma,
     "mod": _mod,

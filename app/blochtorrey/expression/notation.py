@@ -39,6 +39,7 @@ _ENDS_WITH_OPERAND = re.compile(r"[\w.)](?<!\band)(?<!\bor)(?<!\bnot)(?<!\bif)(?
 
 
 def respelled(text: str) -> str:
+    """`text` in Python's syntax: x² and x^2 become powers, |x| becomes abs(x), π becomes pi."""
     # Unicode's folding would turn x² into x2 and eˣ into ex, so what is raised goes first.
     runs = itertools.groupby(text, _is_superscript)
     line = "".join(f"^({''.join(run)})" if raised else _bracketed(run) for raised, run in runs)
@@ -61,7 +62,10 @@ def _bracketed(characters: Iterable[str]) -> str:
 
 
 def _with_abs_for_bars(line: str) -> str:
-    """A bar where an operand is due opens |x|. Any other closes one, or else means "or"."""
+    """Rewrites |x| as abs(x).
+
+    A bar where an operand is expected opens a pair. Any other closes one, or else means "or".
+    """
     result, *pieces = line.split("|")
     open_bars = 0
     for piece in pieces:

@@ -49,7 +49,7 @@ _DEFINITIONS = {
     "logical_not": (1, "not a"),
 }
 FUNCTION_NAMES = tuple(sorted({*FUNCTIONS, *_SYNONYMS, *_DEFINITIONS}))
-_SIGNS: dict[type, str] = {
+_OPERATORS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
     ast.Mult: "*",
@@ -70,8 +70,8 @@ _SIGNS: dict[type, str] = {
 _PRODUCT_HINT = "a product needs its *, as in 2*pi*x"
 
 
-class _Refusal(Exception):
-    """What is wrong with a formula, as the rest of a sentence about it."""
+class _ParseError(Exception):
+    """A fault in a formula. Its text continues the sentence "the formula for <key> ..."."""
 
 
 def parse(key: str, text: str, names: Collection[str]) -> Node:
@@ -80,16 +80,16 @@ def parse(key: str, text: str, names: Collection[str]) -> Node:
     leaves |= {name: number(value) for name, value in _CONSTANTS.items()}
     try:
         return _translate(_read(text), leaves, depth=0)
-    except _Refusal as refusal:
-        raise InputError(f"the formula for {key} {refusal}") from None
+    except _ParseError as error:
+        raise InputError(f"the formula for {key} {error}") from None
 
 
 def _read(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
-        raise _Refusal(f"has {len(text)} characters; the limit is {MAX_LENGTH}")
+        raise _ParseError(f"has {len(text)} characters; the limit is {MAX_LENGTH}")
     line = respelled(text)
     if "#" in line:
-        raise _Refusal("holds '#'; put comments outside the quotes")
+        raise _ParseError("holds '#'; put comments outside the quotes")
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(line, mode="eval").body
@@ -97,21 +97,23 @@ def _read(text: str) -> ast.expr:
         if "too many nested" not in str(error):
             cause, shown = getattr(error, "msg", error), " ".join(text.split())[:60]
             hint = f"; {_PRODUCT_HINT}" if "decimal literal" in str(cause) else ""
-            raise _Refusal(f"can't be read ({cause}): '{shown}'{hint}") from None
+            raise _ParseError(f"can't be read ({cause}): '{shown}'{hint}") from None
     except (RecursionError, MemoryError):
         pass
     raise _too_deep()
 
 
-def _too_deep() -> _Refusal:
-    return _Refusal(f"is nested more than {MAX_DEPTH} operations deep")
+def _too_deep() -> _ParseError:
+    return _ParseError(f"is nested more than {MAX_DEPTH} operations deep")
 
 
 def _translate(syntax: ast.expr, leaves: Mapping[str, Node], depth: int) -> Node:
-    def below(part: ast.expr) -> Node:
-        node = _translate(part, leaves, depth + 1)
+    """Converts Python's syntax tree to a `Node`, and rejects all that formulas don't allow."""
+
+    def below(child: ast.expr) -> Node:
+        node = _translate(child, leaves, depth + 1)
         if node.size > _MAX_SIZE or node.depth > 1.5 * MAX_DEPTH:
-            raise _Refusal("is nested too deeply once its functions and chains are written out")
+            raise _ParseError("is nested too deeply once its functions and chains are written out")
         return node
 
     if depth > MAX_DEPTH:
@@ -122,18 +124,20 @@ def _translate(syntax: ast.expr, leaves: Mapping[str, Node], depth: int) -> Node
         case ast.Name() | ast.Attribute() if name := _name(syntax):
             name = "pi" if name.lower() == "pi" else name
             if name not in leaves:
-                raise _Refusal(f"uses the unknown name '{name[:40]}'; {suggestion(name, leaves)}")
+                raise _ParseError(
+                    f"uses the unknown name '{name[:40]}'; {suggestion(name, leaves)}"
+                )
             return leaves[name]
         case ast.BinOp(ast.Name(id=name), ast.Pow(), ast.Call(ast.Constant(int(n)), [angle], [])):
             if name in leaves:
-                raise _Refusal(f"can't be read: {_PRODUCT_HINT}")
+                raise _ParseError(f"can't be read: {_PRODUCT_HINT}")
             return Node("^", _call(name, [below(angle)]), below(ast.Constant(n)))  # sin²(x)
         case ast.BinOp(left, ast.FloorDiv(), right):
             return Node("floor", Node("/", below(left), below(right)))
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as sign, right):
-            return Node(_SIGNS[type(sign)], _bracketed(below(left)), _bracketed(below(right)))
-        case ast.BinOp(left, sign, right) if type(sign) in _SIGNS:
-            return Node(_SIGNS[type(sign)], below(left), below(right))
+            return Node(_OPERATORS[type(sign)], _bracketed(below(left)), _bracketed(below(right)))
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return Node(_OPERATORS[type(sign)], below(left), below(right))
         case ast.UnaryOp(ast.UAdd(), operand):
             return below(operand)
         case ast.UnaryOp(ast.USub(), operand):
@@ -143,33 +147,35 @@ def _translate(syntax: ast.expr, leaves: Mapping[str, Node], depth: int) -> Node
         case ast.UnaryOp(ast.Invert(), operand):
             return Node("==", _bracketed(below(operand)), number(0))
         case ast.BoolOp(sign, operands):
-            return Node(_SIGNS[type(sign)], *[_as_test(below(part)) for part in operands])
-        case ast.Compare(left, signs, rest) if all(type(sign) in _SIGNS for sign in signs):
-            sides = [below(part) for part in (left, *rest)]
-            links = [Node(_SIGNS[type(sign)], *sides[i : i + 2]) for i, sign in enumerate(signs)]
-            return Node("and", *links) if len(links) > 1 else links[0]
+            return Node(_OPERATORS[type(sign)], *[_as_test(below(child)) for child in operands])
+        case ast.Compare(left, signs, rest) if all(type(sign) in _OPERATORS for sign in signs):
+            sides = [below(child) for child in (left, *rest)]
+            comparisons = [
+                Node(_OPERATORS[type(sign)], *sides[i : i + 2]) for i, sign in enumerate(signs)
+            ]
+            return Node("and", *comparisons) if len(comparisons) > 1 else comparisons[0]
         case ast.IfExp(test, chosen, otherwise):
             return _call("where", [below(test), below(chosen), below(otherwise)])
         case ast.Call(ast.Constant() | ast.BinOp() | ast.Call(), [_], []):
-            raise _Refusal(f"can't be read: {_PRODUCT_HINT}")
+            raise _ParseError(f"can't be read: {_PRODUCT_HINT}")
         case ast.Call(function, arguments, []) if name := _name(function):
             if name in leaves:
-                raise _Refusal(f"calls '{name}', which is not a function; {_PRODUCT_HINT}")
+                raise _ParseError(f"calls '{name}', which is not a function; {_PRODUCT_HINT}")
             return _call(name, [below(argument) for argument in arguments])
-    raise _Refusal(
+    raise _ParseError(
         f"holds something that is not allowed ({type(syntax).__name__.lower()}); use numbers, "
         "names, + - * / % ^, comparisons and the listed functions"
     )
 
 
 def _name(syntax: ast.expr) -> str | None:
-    """A plain name, or one that follows a module's, as in np.sin."""
+    """The identifier in a name such as sin or np.sin, or None for any other syntax."""
     match syntax:
         case ast.Name(id=name):
             return name
         case ast.Attribute(ast.Name(id=module), name) if module in _MODULES:
             if f"{module}.{name}" in _OTHER_MEANINGS:
-                raise _Refusal(f"uses {module}.{name}; write min(a, b), max(a, b) or mod(a, b)")
+                raise _ParseError(f"uses {module}.{name}; write min(a, b), max(a, b) or mod(a, b)")
             return name
         case ast.Attribute(ast.Attribute(ast.Name(id="scipy"), "special"), name):
             return name
@@ -177,20 +183,21 @@ def _name(syntax: ast.expr) -> str | None:
 
 
 def _call(written: str, arguments: list[Node]) -> Node:
+    """The node for a call of the function `written`, with synonyms and definitions expanded."""
     name = _SYNONYMS.get(written.lower(), written.lower())
     if name == DELTA:
         if len(arguments) != 1:
-            raise _Refusal("needs one argument in each delta, as in delta(x - a)*delta(y - b)")
+            raise _ParseError("needs one argument in each delta, as in delta(x - a)*delta(y - b)")
         return Node(DELTA, *arguments)
     if name not in FUNCTION_NAMES:
         hint = suggestion(written, sorted((*FUNCTION_NAMES, DELTA)))
-        raise _Refusal(f"calls the unknown function '{written[:40]}'; {hint}")
+        raise _ParseError(f"calls the unknown function '{written[:40]}'; {hint}")
     if name == "heaviside" and len(arguments) == 1:
         arguments = [*arguments, number(0.5)]
     count, definition = _DEFINITIONS.get(name) or (getattr(FUNCTIONS[name], "nin", 3), "")
     if len(arguments) != count:
         allowed = "1 or 2" if name == "heaviside" else count
-        raise _Refusal(f"gives {written} {len(arguments)} argument(s); it takes {allowed}")
+        raise _ParseError(f"gives {written} {len(arguments)} argument(s); it takes {allowed}")
     if definition:
         return _translate(_read(definition), dict(zip("abc", arguments, strict=False)), depth=0)
     if name == "where":
@@ -199,11 +206,12 @@ def _call(written: str, arguments: list[Node]) -> Node:
 
 
 def _as_test(node: Node) -> Node:
+    """`node` as a truth value: itself if it is a test, and otherwise `node != 0`."""
     return node if node.operation in TESTS else Node("!=", node, number(0))
 
 
 def _bracketed(node: Node) -> Node:
     # & binds tighter than <, so x > 0 & x < 1 would silently mean something else.
     if node.operation not in TESTS:
-        raise _Refusal("needs parentheses around the comparisons beside &, | and ~")
+        raise _ParseError("needs parentheses around the comparisons beside &, | and ~")
     return node

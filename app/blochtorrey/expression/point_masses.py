@@ -1,4 +1,4 @@
-"""delta(x - a) in a formula: where it has a meaning, and where its mass lies."""
+"""Dirac deltas in a formula: where delta(x - a) is allowed, and the position and mass of each."""
 
 from blochtorrey.errors import InputError
 from blochtorrey.expression.tree import DELTA, SPACE, Node, number, rewritten
@@ -8,14 +8,17 @@ _ONE_AXIS = "its argument must be linear in one of x, y and z, as in delta(2*x -
 
 
 def require_meaning(key: str, tree: Node) -> None:
-    """Raises an InputError unless the formula is linear in each of its deltas."""
+    """Raises an InputError unless `key` may hold deltas and the formula is linear in each."""
     if tree.has_delta and key not in _KEYS_WITH_MASSES:
         raise InputError(f"the formula for {key} uses delta, which only initial and source may use")
     _axes_with_mass(key, tree)
 
 
 def without_masses(tree: Node) -> Node:
-    """A plain formula with the same names, which jumps at the same times."""
+    """The formula with an ordinary, positive function in place of each delta.
+
+    It uses the same names and jumps at the same times, so its structure can be analysed instead.
+    """
 
     def stand_in(node: Node) -> Node | None:
         if node.operation != DELTA:
@@ -28,7 +31,7 @@ def without_masses(tree: Node) -> Node:
 
 
 def located(delta: Node) -> tuple[str, Node, Node]:
-    """The axis, the position and the mass of a delta."""
+    """The axis, the position −b/a and the mass 1/|a| of delta(a x + b)."""
     (argument,), (name,) = delta.operands, delta.names & SPACE
     slope = _slope(argument, name)
     assert slope is not None
@@ -41,7 +44,9 @@ def _at_origin(argument: Node) -> Node:
 
 
 def _axes_with_mass(key: str, node: Node) -> frozenset[str]:
-    def refusal(cause: str) -> InputError:
+    """The axes along which `node` holds a delta. Raises an InputError for a misused delta."""
+
+    def error(cause: str) -> InputError:
         return InputError(f"the formula for {key} {cause}")
 
     if not node.has_delta:
@@ -50,28 +55,28 @@ def _axes_with_mass(key: str, node: Node) -> frozenset[str]:
     if node.operation == DELTA and not below[0]:
         axes = node.names & SPACE
         if not axes and "t" in node.names and key == "source":
-            raise refusal(
+            raise error(
                 "has a delta in time; use a short pulse of unit area, such as "
                 "(0.5 <= t < 0.501) / 0.001"
             )
         if len(axes) != 1 or _slope(node.operands[0], min(axes)) is None:
-            raise refusal(f"has a delta that marks no single point of an axis; {_ONE_AXIS}")
+            raise error(f"has a delta that marks no single point of an axis; {_ONE_AXIS}")
         return axes
     if node.operation == "*" and (twice := below[0] & below[1]):
-        raise refusal(f"multiplies two deltas in {min(twice)}, which has no meaning")
+        raise error(f"multiplies two deltas in {min(twice)}, which has no meaning")
     is_linear = {"/": not below[-1], "where": not below[0]}.get(
         node.operation, node.operation in ("+", "-", "*", "negative")
     )
     if not is_linear:
         place = {"^": "a power", "/": "a divisor"}.get(node.operation, f"'{node.operation}'")
-        raise refusal(
+        raise error(
             f"has delta inside {place}, which has no meaning; it can only be added and multiplied"
         )
     return frozenset().union(*below)
 
 
 def _slope(node: Node, name: str) -> Node | None:
-    """The factor of `name`, if `node` is linear in it."""
+    """The coefficient of `name` in `node`, or None if `node` is not affine in it."""
     if name not in node.names or not node.operands:
         return number(node.name == name)
     slopes = [slope for operand in node.operands if (slope := _slope(operand, name))]

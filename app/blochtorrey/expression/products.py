@@ -11,26 +11,30 @@ from blochtorrey.expression.point_masses import located
 from blochtorrey.expression.tree import DELTA, SPACE, Node, number, rewritten
 
 _MOST_TERMS = 2000
-ProblemData = list[list[Node]]  # each a list of factors
+_Terms = list[list[Node]]  # each a list of factors
 
 
 @dataclass(frozen=True, eq=False)
 class Product:
+    """One term of the sum: factors that share no axis, times at most one delta per axis."""
+
     factors: tuple[Node, ...]
     masses: dict[str, Node]  # by axis, the position of a delta that multiplies them
 
 
 def products_of(key: str, tree: Node) -> list[Product]:
-    return [_gathered(factors) for factors in _terms(key, tree)]
+    """The products that add up to the formula `tree`. `key` names it in errors."""
+    return [_grouped_by_axis(factors) for factors in _terms(key, tree)]
 
 
-def _is_flat(node: Node) -> bool:
+def _is_constant_in_space(node: Node) -> bool:
     return SPACE.isdisjoint(node.names)
 
 
-def _terms(key: str, node: Node) -> ProblemData:
+def _terms(key: str, node: Node) -> _Terms:
+    """`node` expanded into a sum of terms, each given as the list of its factors."""
     name, operands = node.operation, node.operands
-    if _is_flat(node):
+    if _is_constant_in_space(node):
         return [[node]]
     if name == "+":
         return _terms(key, operands[0]) + _terms(key, operands[1])
@@ -40,7 +44,7 @@ def _terms(key: str, node: Node) -> ProblemData:
         return [[number(-1), *factors] for factors in _terms(key, operands[0])]
     if name == "*":
         return _multiplied(key, *operands)
-    if name == "/" and (node.has_delta or _is_flat(operands[1])):
+    if name == "/" and (node.has_delta or _is_constant_in_space(operands[1])):
         return _multiplied(key, operands[0], Node("/", number(1), operands[1]))
     if name == "and":
         return [[factor for test in operands for factor in _terms(key, test)[0]]]
@@ -60,11 +64,15 @@ def _opposite(test: Node) -> Node:
     return Node("==", test, number(0))
 
 
-def _multiplied(key: str, a: Node, b: Node) -> ProblemData:
-    def side(node: Node, other: Node) -> ProblemData:
+def _multiplied(key: str, a: Node, b: Node) -> _Terms:
+    """The terms of a × b, with sums multiplied out only where that is safe or a delta needs it."""
+
+    def side(node: Node, other: Node) -> _Terms:
         # Multiplied out by a function of space, a sum could give singular terms that cancel.
         terms = _terms(key, node)
-        return terms if len(terms) == 1 or node.has_delta or _is_flat(other) else [[node]]
+        return (
+            terms if len(terms) == 1 or node.has_delta or _is_constant_in_space(other) else [[node]]
+        )
 
     left, right = side(a, b), side(b, a)
     if len(left) * len(right) > _MOST_TERMS and a.has_delta and b.has_delta:
@@ -86,13 +94,16 @@ def _product(factors: list[Node]) -> Node:
     return Node("*", _product(factors[:half]), _product(factors[half:]))
 
 
-def _gathered(factors: list[Node]) -> Product:
+def _grouped_by_axis(factors: list[Node]) -> Product:
+    """One term as a `Product`, its factors evaluated at the deltas and merged by shared axis."""
     deltas = [located(factor) for factor in factors if factor.operation == DELTA]
     masses = {name: position for name, position, _ in deltas}
     at_masses = functools.partial(rewritten, replace=lambda node: masses.get(node.name))
     plain = [at_masses(factor) for factor in factors if factor.operation != DELTA]
     groups: list[Node] = []
     for factor in plain + [mass for *_, mass in deltas]:
-        linked = [group for group in groups if group.names & factor.names & SPACE]
-        groups = [group for group in groups if group not in linked] + [_product([*linked, factor])]
+        coupled = [group for group in groups if group.names & factor.names & SPACE]
+        groups = [group for group in groups if group not in coupled] + [
+            _product([*coupled, factor])
+        ]
     return Product(tuple(groups), masses)

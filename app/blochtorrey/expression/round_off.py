@@ -39,17 +39,22 @@ class _Inexact(NamedTuple):
 
 
 def is_at_risk(node: Node) -> bool:
-    """Whether `node` jumps with a coordinate. What involves u is left exactly as computed."""
+    """Whether `node` jumps with a coordinate, so that round-off could misplace the jump.
+
+    A jump that involves u doesn't count: it is left exactly as computed.
+    """
     jumps = node.operation in STEPS or node.operation == "mod"
     return jumps and "u" not in node.names and not COORDINATES.isdisjoint(node.names)
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    """The value of `node`, with the two sides of a test taken as equal if within round-off."""
     with np.errstate(all="ignore"):
         return _bounded(node, values).value
 
 
 def _bounded(node: Node, values: Mapping[str, Any]) -> _Inexact:
+    """The value of `node`, with a first-order bound on its round-off error."""
     name = node.operation
     if node.name in COORDINATES:
         # A point is computed as x_min + i h, so it inherits the round-off of x_min.
@@ -84,6 +89,7 @@ def _zero_if_noise(value: Any, error: Any) -> _Inexact:
 
 
 def _holds(sign: str, a: _Inexact, b: _Inexact) -> Any:
+    """Whether the comparison `sign` holds, if values within their errors count as equal."""
     # Each side is moved by its own error, since the sides are often far smaller than the result.
     if sign in (">", ">="):
         sign, a, b = sign.replace(">", "<"), b, a
@@ -97,6 +103,7 @@ def _holds(sign: str, a: _Inexact, b: _Inexact) -> Any:
 
 
 def _jump(name: str, a: _Inexact, b: _Inexact | None = None) -> _Inexact:
+    """Applies the step or mod `name`. An argument within its error of a jump lies on it."""
     function = OPERATIONS[name]
     if name in ("floor", "ceil"):
         whole = np.rint(a.value)

@@ -1,4 +1,4 @@
-"""What a formula's structure says of its dependence on t, and on u."""
+"""Whether a formula separates in t and x, and whether it is affine in u, by its structure."""
 
 import functools
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from blochtorrey.expression.formula import evaluator
 from blochtorrey.expression.tree import OPERATIONS, SPACE, Node
 
 _MOST_TERMS = 64
-_OF_PLACE = SPACE | {"u"}
+_SPACE_AND_U = SPACE | {"u"}
 
 
 class _NotSeparable(Exception):
@@ -49,12 +49,13 @@ def is_affine(node: Node) -> bool:
 
 
 def _profiles(node: Node, values: Mapping[str, Any]) -> np.ndarray:
+    """Columns p_k(t) such that `node` is Σ p_k(t) f_k(x), or else raises `_NotSeparable`."""
     if "t" not in node.names:
         return np.ones_like(values["t"])
-    if node.names.isdisjoint(_OF_PLACE):
+    if node.names.isdisjoint(_SPACE_AND_U):
         return evaluator(node)(values) * np.ones_like(values["t"])
     if node.operation in ("exp", "sin", "cos"):
-        angle = _added_time(node.operands[0], values)
+        angle = _time_summand(node.operands[0], values)
         if node.operation == "exp":
             return np.exp(angle - angle.max())
         return np.hstack([np.sin(angle), np.cos(angle)])
@@ -73,24 +74,25 @@ def _profiles(node: Node, values: Mapping[str, Any]) -> np.ndarray:
     raise _NotSeparable
 
 
-def _added_time(node: Node, values: Mapping[str, Any]) -> np.ndarray:
-    """a(t), for a `node` that is a(t) + b(x)."""
+def _time_summand(node: Node, values: Mapping[str, Any]) -> np.ndarray:
+    """The summand a(t) of a `node` that is a(t) + b(x), or else raises `_NotSeparable`."""
     if "t" not in node.names:
         return np.zeros_like(values["t"])
-    if node.names.isdisjoint(_OF_PLACE):
+    if node.names.isdisjoint(_SPACE_AND_U):
         return _profiles(node, values)
-    is_number = [operand.names.isdisjoint(_OF_PLACE | {"t"}) for operand in node.operands]
+    is_number = [operand.names.isdisjoint(_SPACE_AND_U | {"t"}) for operand in node.operands]
     is_scaled = any(is_number) if node.operation == "*" else node.operation == "/" and is_number[1]
     if node.operation not in ("+", "-", "negative") and not is_scaled:
         raise _NotSeparable
     parts = (
-        evaluator(operand)(values) if is_scaled and is_factor else _added_time(operand, values)
+        evaluator(operand)(values) if is_scaled and is_factor else _time_summand(operand, values)
         for operand, is_factor in zip(node.operands, is_number, strict=True)
     )
     return OPERATIONS[node.operation](*parts)
 
 
 def _products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The product of each column of `a` with each column of `b`."""
     if a.shape[1] * b.shape[1] > _MOST_TERMS:
         raise _NotSeparable
     return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)

@@ -58,7 +58,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class Node:
-    """`DELTA` or one of `OPERATIONS` with its operands, or a leaf: a "number" or a "name".
+    """A node of a formula: `DELTA` or one of `OPERATIONS` with operands, or a "number" or "name".
 
     The operands of "and" and "or", and the first of "where", are always `TESTS`.
     """
@@ -87,7 +87,10 @@ def number(value: float) -> Node:
 
 
 def rewritten(node: Node, replace: Callable[[Node], Node | None]) -> Node:
-    """The tree with what `replace` gives in place of the highest nodes for which it gives any."""
+    """A copy of the tree in which each node is replaced by `replace(node)`, unless that is None.
+
+    It works from the root down, and doesn't descend into a replacement.
+    """
     if (other := replace(node)) is not None:
         return other
     operands = [rewritten(operand, replace) for operand in node.operands]
@@ -95,11 +98,16 @@ def rewritten(node: Node, replace: Callable[[Node], Node | None]) -> Node:
 
 
 def has_point_test(tree: Node, coordinates: Collection[str]) -> bool:
-    """Whether it has a test such as x == 0.7, which holds on no length of the `coordinates`."""
+    """Whether the formula has a test such as x == 0.7, which singles out a set of measure zero.
 
-    def slides(node: Node) -> bool:
+    Only the given `coordinates` count, and not under a step function, as in floor(x) == 1.
+    """
+
+    def varies_continuously(node: Node) -> bool:
         is_stepped = node.operation in STEPS or node.operation in TESTS
-        return node.name in coordinates or (not is_stepped and any(map(slides, node.operands)))
+        return node.name in coordinates or (
+            not is_stepped and any(map(varies_continuously, node.operands))
+        )
 
     tests = (node for node in tree.walk() if node.operation in ("==", "!="))
-    return any(slides(side) for test in tests for side in test.operands)
+    return any(varies_continuously(side) for test in tests for side in test.operands)

@@ -12,7 +12,10 @@ from blochtorrey.errors import InputError
 def bind(
     key: str, function: Callable[..., Any], variables: Sequence[str]
 ) -> tuple[Callable[[Mapping[str, Any]], Any], frozenset[str]]:
-    """Calls `function` with all the variables in order, or with just those it names."""
+    """Wraps `function` to take a mapping of values, and returns it with the variables that it uses.
+
+    If its parameters are named after `variables` it gets just those, and otherwise all, in order.
+    """
     signature = _signature(function)
     if isinstance(function, np.vectorize) and function.otypes is None:
         # Left to itself it gives every value the type of the first, so 0.3 after 0 becomes 0.
@@ -59,7 +62,7 @@ def _accepts(signature: inspect.Signature, /, *args: Any, **kwargs: Any) -> bool
 
 
 def _unboxed(result: Any) -> Any:
-    """An array of Python objects as one of the type that holds them all."""
+    """Converts an array of Python objects to the dtype that holds them all."""
     if isinstance(result, np.ndarray) and result.dtype == object:
         return np.array(result.tolist())
     return result

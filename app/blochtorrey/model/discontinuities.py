@@ -1,4 +1,4 @@
-"""Whether data may jump in space where the grid takes their values, and doesn't average them."""
+"""Whether a problem's data may jump in space, which lowers the order of convergence."""
 
 from blochtorrey.expression.tree import SPACE, STEPS
 from blochtorrey.model.fields import Field
@@ -6,6 +6,7 @@ from blochtorrey.model.problem import Problem, data_of
 
 
 def has_sampled_jumps(problem: Problem) -> bool:
+    """Whether data that the grid samples at points, without cell averages, may jump in space."""
     data = data_of(problem)
     boundary, dimension = data.boundary, len(problem.domain)
     fields = [
@@ -26,6 +27,7 @@ def has_kinks(problem: Problem) -> bool:
 
 
 def may_jump(field: Field) -> bool:
+    """Whether a field is a formula with a step in space, or any callable of space."""
     if field.formula is None:
         return field.is_function and not SPACE.isdisjoint(field.variables)
     return any(node.operation in STEPS and node.names & SPACE for node in field.formula.tree.walk())

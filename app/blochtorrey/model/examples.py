@@ -51,13 +51,15 @@ def example(name: str, **changes: Any) -> Problem:
 
 
 def is_example(problem: Problem) -> bool:
-    """Whether all of its data are an example's own."""
+    """Whether the data are an example's own, with no boundary, reaction or region added."""
     owners = (getattr(data, "__self__", None) for data in (problem.initial, problem.source))
     is_plain = not problem.boundary and problem.reaction is None and problem.region is None
     return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 
 class _Manufactured(Separable):
+    """An example's manufactured solution, with the initial value and source that make it exact."""
+
     def __init__(self, problem: Problem, chosen: _Example) -> None:
         data = data_of(problem)
         kappas = [kappa.constant for kappa in data.kappa if kappa.constant is not None]
@@ -103,6 +105,7 @@ class _Manufactured(Separable):
 
 
 def _minus_riesz_of_bump(x: np.ndarray, ends: Any, beta: float, kappa: float) -> np.ndarray:
+    """−κ ∂^β/∂|x|^β of (x − low)² (high − x)² extended by zero, in closed form."""
     low, high = ends
     length = high - low
     a, b, c = (math.gamma(p + 1) / math.gamma(p + 1 - beta) for p in (2, 3, 4))

@@ -12,7 +12,11 @@ from blochtorrey.model.fields import Field
 
 
 class FieldFunction:
-    """`field` over those of the coordinates in `grid` that it uses and that aren't `fixed`."""
+    """A formula or callable `field` that can be evaluated anywhere in the domain.
+
+    `grid` has the points of t and of each axis. The arguments, `names`, are those coordinates that
+    the field uses and that aren't held at a `fixed` value.
+    """
 
     def __init__(
         self, field: Field, grid: Mapping[str, np.ndarray], fixed: Mapping[str, float]
@@ -28,7 +32,7 @@ class FieldFunction:
         self.constants |= {name: np.float64(at) for name, at in fixed.items()}
 
     def values(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """The values at coordinates that broadcast, with NaN wherever there is none."""
+        """The values at `coordinates`, one array for each of `names`; NaN where it is undefined."""
         shape = np.broadcast_shapes(*(array.shape for array in coordinates))
         if self.field.formula is not None:
             given = dict(zip(self.names, coordinates, strict=True))
@@ -44,7 +48,7 @@ class FieldFunction:
         return self._called(shaped).reshape([line.size for line in lines])
 
     def _called(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """The callable gets its own copies, with as many dimensions as the solver gives it."""
+        """Calls the callable on copies of the coordinates, shaped as the solver's would be."""
         shape = np.broadcast_shapes(*(array.shape for array in coordinates))
         arguments = {name: np.full((1,) * len(shape), at) for name, at in self._fixed.items()}
         arguments |= {name: at.copy() for name, at in zip(self.names, coordinates, strict=True)}

@@ -1,4 +1,4 @@
-"""A problem's data (number, formula, callable or array) behind one way of sampling it."""
+"""`Field`: one interface for sampling data given as a number, a formula, a callable or an array."""
 
 import copy
 import functools
@@ -26,7 +26,7 @@ Averages = Mapping[Node | None, np.ndarray]  # of a formula's factors; None stan
 
 
 class Separable:
-    """The base of objects whose methods serve as data, and are short sums Σ p_k(t) f_k(x)."""
+    """A base for objects whose methods serve as data of low rank in time, Σ p_k(t) f_k(x)."""
 
     def time_profiles(self, t: np.ndarray) -> np.ndarray:
         """The p_k at the times `t`, as columns."""
@@ -37,7 +37,7 @@ class Field:
     """The `data` given for `key`, as a function of `variables`.
 
     A formula may also use the named `scalars`, and the sizes nx and nt. `dirichlet_faces` counts
-    for each axis the faces that hold a value, which decides where nx puts the grid's points.
+    each axis's Dirichlet faces, which decides where nx puts the grid's points.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Field:
         self._uses_nx = "nx" in used
 
     def fixed(self, name: str, place: float) -> "Field":
-        """The same where one coordinate is at `place`, as on a face."""
+        """This field with the coordinate `name` held at `place`, as on a face."""
         other = copy.copy(self)
         other.variables = self.variables - {name}
         if name in self.variables and self.formula is None:
@@ -88,7 +88,7 @@ class Field:
         return other
 
     def reciprocal(self) -> "Field":
-        """Of a formula or a callable."""
+        """The field 1/f. This one must be a formula or a callable."""
         other = copy.copy(self)
         if self.formula is None:
             other._function = lambda values: 1 / np.asarray(self._function(values))
@@ -102,7 +102,7 @@ class Field:
     def sample(
         self, patch: Patch, u: np.ndarray | None = None, averages: Averages | None = None
     ) -> np.ndarray:
-        """Finite values that broadcast to the patch; anything else is an InputError."""
+        """The values, in a shape that broadcasts to `patch`. A NaN or ∞ is an InputError."""
         values = self.with_averages(patch, averages) if averages else self.evaluate(patch, u)
         with np.errstate(all="ignore"):
             suspect = not np.isfinite(values.sum())
@@ -124,7 +124,7 @@ class Field:
         raise InputError(f"{self.key} is {there(values):g} at {place}; it must be {quality}")
 
     def evaluate(self, patch: Patch, u: np.ndarray | None = None) -> np.ndarray:
-        """Values that broadcast to the patch, finite or not."""
+        """As `sample`, without cell averages and without the check that the values are finite."""
         if self.constant is not None:
             return np.array(self.constant)
         if self.array is not None:
@@ -184,7 +184,7 @@ class Field:
         return derivative(lambda v: self._function({**arguments, "u": v}), u)
 
     def constants_on(self, axes: Sequence[np.ndarray], nt: int) -> dict[str, Any]:
-        """The arguments that are the same all over a grid."""
+        """The values of the names that are constant on a grid: scalars, nx, nt, x_min etc."""
         sizes = set(interval_counts(axes, self._dirichlet_faces)) if self._uses_nx else {0}
         if self._uses_nx and len(sizes) > 1:
             raise InputError(f"the formula for {self.key} uses nx, which differs between axes")
@@ -208,7 +208,10 @@ def interval_counts(axes: Sequence[np.ndarray], dirichlet_faces: Sequence[int]) 
 def _sum_of_products(
     formula: Formula, patch: Patch, values: Mapping[str, Any], averages: Averages
 ) -> np.ndarray:
-    """Each delta's mass is shared among the points around it."""
+    """Evaluates a formula product by product, with cell `averages` for the factors that have them.
+
+    Each delta's mass is distributed over the points around it.
+    """
     total = np.zeros(())
     for product in formula.products:
         term = np.ones(())
@@ -225,7 +228,7 @@ def _sum_of_products(
 
 
 def _averaged_or(average: np.ndarray | None, at_points: Callable[[], Any]) -> Any:
-    """The values at the points stand in wherever there is no finite average."""
+    """The cell `average` where there is a finite one, and the point values elsewhere."""
     if average is None:
         return at_points()
     is_finite = np.isfinite(average)

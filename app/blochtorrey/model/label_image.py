@@ -9,7 +9,7 @@ from scipy import ndimage
 
 
 def round_off_in(domain: Sequence[Sequence[float]]) -> tuple[float, ...]:
-    """For each axis, the distance below which two places count as one."""
+    """For each axis, the distance below which two positions count as equal."""
     return tuple(2.0**-46 * max(abs(low), abs(high)) for low, high in domain)
 
 
@@ -24,7 +24,7 @@ class LabelImage:
         self.domain, self._round_off = domain, round_off_in(domain)
 
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """Which points are inside. One that lies between voxels is inside if they all are."""
+        """Whether each point is inside. One on a face between voxels is inside if they all are."""
         inside = np.array(True)
         for index in self._voxels_at(coordinates):
             inside = inside & self.mask[index]
@@ -35,7 +35,7 @@ class LabelImage:
         return self.labels[self._nearest_inside(next(self._voxels_at(coordinates)))]
 
     def sample(self, values: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """`values`, one for each voxel, at some points; between voxels, their mean.
+        """`values`, one for each voxel, at the given points. Between voxels it is their mean.
 
         A voxel outside takes the nearest value inside, which a coarse grid's cells may need.
         """

@@ -1,4 +1,4 @@
-"""The places at which data are sampled."""
+"""The block of grid points and time levels on which data are sampled."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ class Patch:
     """Some time levels of a box of grid points, indexed [t, x, y, z]."""
 
     coordinates: Mapping[str, np.ndarray]  # t and the axes, shaped to broadcast
-    levels: np.ndarray  # counted from 0; the small steps to level 1 are fractions
+    levels: np.ndarray  # counted from 0; the start-up steps before level 1 are fractions
     box: tuple[slice, ...]  # its place among the grid's points, boundary points counted
     axes: tuple[np.ndarray, ...]  # the whole grid's points
     nt: int
     hats: tuple[Hats, ...]  # of each axis
-    is_fitted: bool = False  # then rough data are averaged
+    is_fitted: bool = False  # on a fitted mesh, rough data get cell averages
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,4 +1,7 @@
-"""Data that take their meaning from the grid: notes about them, and ties that keep that meaning."""
+"""Data whose meaning depends on the grid: arrays, and formulas that use nx or nt.
+
+Pinning fixes them as functions of x and t, so that runs on different grids solve one problem.
+"""
 
 import dataclasses
 import re
@@ -20,7 +23,7 @@ _SINGLE_KEYS = ("initial", "source", "exact", "reaction", "t2")
 
 
 def interpolation_notes(problem: Problem, sizes: Sizes) -> list[str]:
-    """A sentence for each array that doesn't lie on the grid of `sizes`."""
+    """A note to the user for each array that must be interpolated to the grid of `sizes`."""
     notes = []
     for field in _fields(problem):
         is_interpolable = field.array is not None and not isinstance(field.array, VoxelArray)
@@ -30,8 +33,10 @@ def interpolation_notes(problem: Problem, sizes: Sizes) -> list[str]:
 
 
 def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> Problem:
-    """The problem whose data are, on every grid, the functions that they are in a run at `sizes`
-    with the levels `times`. Without `sizes`, arrays reach from face to face and from 0 to t_final.
+    """A copy of `problem` whose data mean on every grid what they mean at `sizes` and `times`.
+
+    Arrays get fixed coordinates, and nx and nt in formulas become numbers. Without `sizes`, arrays
+    reach from face to face and from 0 to t_final.
 
     A formula that tests for one point, such as where(x == 0.5, nx, 0), keeps its nx and nt: with
     a fixed number in their place it would lose its weight on a finer grid.
@@ -91,6 +96,7 @@ def _level_count(field: Field) -> int:
 def _times(
     problem: Problem, field: Field, sizes: Sizes | None, levels: np.ndarray | None
 ) -> np.ndarray | None:
+    """The times of an array's first axis: the run's `levels` if as many, else equally spaced."""
     if not field.varies_in_time:
         return None
     if sizes is not None and _level_count(field) == sizes.nt + 1:
@@ -100,7 +106,7 @@ def _times(
 
 
 def _off_grid(problem: Problem, field: Field, sizes: Sizes) -> Iterator[str]:
-    """Where the array's entries lie, along each axis on which they aren't the grid's own."""
+    """Describes the array's coordinates along each axis on which they differ from the grid's."""
     if field.varies_in_time:
         count = _level_count(field)
         if count != sizes.nt + 1:

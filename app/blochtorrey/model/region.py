@@ -41,7 +41,7 @@ class Region:
         return None if self.image is None else self.image.shape
 
     def contains(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """Which points are inside."""
+        """Whether each point is inside the region. Points outside the box are not."""
         nearest = [np.clip(at, *ends) for at, ends in zip(coordinates, self.domain, strict=True)]
         inside = self._condition(nearest) if self.image is None else self.image.marks(nearest)
         for at, in_box, round_off in zip(coordinates, nearest, self.round_off, strict=True):
@@ -49,17 +49,18 @@ class Region:
         return np.asarray(inside)
 
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """A quicker `contains`, for points in the box. On a formula's wall round-off decides."""
+        """A quicker `contains` for points in the box. On a formula's wall, round-off decides."""
         if self.image is None:
             return self._condition(coordinates, may_tie=False)
         return self.image.marks(coordinates)
 
     def labels_at(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """The label of the region's part at or nearest to each point. A condition's is 1."""
+        """The label of the voxel inside that is nearest to each point; 1 if there is no image."""
         return np.ones((), np.uint8) if self.image is None else self.image.labels_at(coordinates)
 
 
 def _labels_of(data: Any, dimension: int) -> np.ndarray:
+    """`data` as an array of integer labels with `dimension` axes, in the narrowest dtype."""
     try:
         labels = np.asarray(values_of(np.ma.filled(data, 0) if np.ma.isMA(data) else data))
     except ValueError:
@@ -75,10 +76,10 @@ def _labels_of(data: Any, dimension: int) -> np.ndarray:
     labels = labels.squeeze(tuple(single[: labels.ndim - dimension]))
     whole = np.empty(labels.shape, np.uint8)
     for rows in spans(len(labels), 16 * CHUNK_ELEMENTS // labels[0].size):
-        part = _whole(labels[rows])
-        ends = (np.min_scalar_type(int(end)) for end in (part.min(), part.max()))
+        slab = _rounded_labels(labels[rows])
+        ends = (np.min_scalar_type(int(end)) for end in (slab.min(), slab.max()))
         whole = whole.astype(np.result_type(whole, *ends), copy=False)  # as narrow as they allow
-        whole[rows] = part
+        whole[rows] = slab
     if not whole.any():
         raise InputError("region is empty: its array holds only zeros or NaN")
     return whole
@@ -93,7 +94,7 @@ def _require_one_in_each_voxel(positions: np.ndarray, low: float, high: float) -
         )
 
 
-def _whole(labels: np.ndarray) -> np.ndarray:
+def _rounded_labels(labels: np.ndarray) -> np.ndarray:
     if labels.dtype.kind != "f":
         return labels
     labels = np.where(np.isnan(labels), 0, labels)

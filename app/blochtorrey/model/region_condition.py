@@ -37,9 +37,10 @@ class RegionCondition:
         self(np.ix_(*[low + shares * (high - low) for low, high in domain]))
 
     def __call__(self, coordinates: Sequence[np.ndarray], may_tie: bool = True) -> np.ndarray:
-        """With `may_tie`, a formula's sides count as equal where they differ only by round-off.
+        """Whether each point is inside.
 
-        That treats alike all the points that lie on the wall, and takes ten times as long.
+        With `may_tie`, the sides of a comparison count as equal if they differ only by round-off.
+        That treats all the points on the wall alike, and takes ten times as long.
         """
         points = np.broadcast(*coordinates)
         if not points.size:
@@ -84,13 +85,14 @@ def _tree_of(text: str, axes: Sequence[str], scalars: Sequence[str]) -> Node:
 
 
 def _without_halves(node: Node) -> Node | None:
-    """The value 1/2 that heaviside has on the wall itself counts as outside."""
+    """Makes heaviside 0 instead of 1/2 at its jump, so that the wall itself counts as outside."""
     if node.operation != "heaviside" or node.operands[1].number != 0.5:
         return None
     return Node("heaviside", rewritten(node.operands[0], _without_halves), number(0))
 
 
 def _plainly(node: Node, values: Mapping[str, Any]) -> Any:
+    """Evaluates a formula with no allowance for round-off."""
     if not node.operands:
         return values[node.name] if node.name else node.number
     return OPERATIONS[node.operation](*[_plainly(operand, values) for operand in node.operands])

@@ -1,4 +1,4 @@
-"""How finely a problem is solved."""
+"""The size of a discretization: nx along each axis, and nt."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,7 @@ class Sizes:
 
     @classmethod
     def checked(cls, problem: Problem, nx: Any, nt: Any) -> "Sizes":
+        """The sizes from a user's `nx` (one, or one per axis) and `nt`, each at least 2."""
         check_is_problem(problem)
         counts = checks.per_axis("nx", nx, len(problem.domain))
         intervals = tuple(checks.whole_number("nx", count, 2) for count in counts)

@@ -17,7 +17,10 @@ _BREAKS: weakref.WeakKeyDictionary[Problem, tuple[float, ...]] = weakref.WeakKey
 
 
 def breaks_of(problem: Problem) -> tuple[float, ...]:
-    """Those given and those that the formulas show, but for any too close to tell apart."""
+    """The sorted times in (0, t_final) at which data jump or bend: those given and those found.
+
+    Breaks too close for a time step to separate are merged.
+    """
     if problem not in _BREAKS:
         given = np.minimum([*(problem.breaks or ()), 0, problem.t_final], problem.t_final)
         times = np.union1d(find_breaks(problem), given)
@@ -48,7 +51,7 @@ def is_at_rest(problem: Problem, until: float) -> bool:
 
 
 def relaxation_time(problem: Problem) -> float:
-    """λ^(−1/α), for a rough value λ of the slowest mode's rate."""
+    """The time λ^(−1/α) in which the slowest mode decays, with λ ≈ Σ κ (π/L)^β over the axes."""
     data = data_of(problem)
     rate = sum(
         typical(kappa, problem) * (math.pi / (high - low)) ** beta
@@ -58,7 +61,7 @@ def relaxation_time(problem: Problem) -> float:
 
 
 def typical(kappa: Field, problem: Problem) -> float:
-    """κ in the middle of the box and of the run, or 0 if it can't be had without a grid."""
+    """κ at the centre of the box at t_final/2, or 0 if it can't be evaluated without a grid."""
     if kappa.constant is not None:
         return kappa.constant
     if not kappa.is_function:
@@ -80,7 +83,7 @@ def typical(kappa: Field, problem: Problem) -> float:
 def find_breaks(problem: Problem) -> np.ndarray:
     """The sorted times inside (0, t_final) at which one of the problem's formulas jumps or bends.
 
-    Of more than `MOST_BREAKS`, one more is returned. Two breaks that happen to cancel, as in
+    At most `MOST_BREAKS` + 1 are returned. Two breaks that happen to cancel, as in
     (t < 1) + (t >= 1), still count as one.
     """
     data = data_of(problem)

@@ -13,7 +13,7 @@ _ROUND_OFF = 1e-12
 
 
 def checked_times(key: str, given: Any, end: float) -> np.ndarray:
-    """One time or a list of them, from 0 to `end`, in the order given."""
+    """One time or a list of them as an array, in the order given. Each must lie in [0, `end`]."""
     try:
         times = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
@@ -28,27 +28,28 @@ def checked_times(key: str, given: Any, end: float) -> np.ndarray:
 
 def values_at(
     wanted: Any,
-    kept: np.ndarray,
+    stored: np.ndarray,
     stencil: Callable[[float], Stencil] | None,
     read: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """u at the `wanted` times, from the levels at the times `kept`, which `read` gives by index.
+    """u at the `wanted` times, from snapshots at the times `stored`, which `read` gives by index.
 
-    Without a `stencil`, those are too far apart to interpolate between.
+    `stencil` gives the weights that interpolate to a time. If it is None, the snapshots are too far
+    apart for that, and each wanted time must be one of theirs.
     """
 
     def exactly(time: float) -> Stencil:
-        nearest = np.abs(kept - time).argmin()
-        if abs(kept[nearest] - time) > _ROUND_OFF * time:
+        nearest = np.abs(stored - time).argmin()
+        if abs(stored[nearest] - time) > _ROUND_OFF * time:
             raise InputError(
-                f"u was not kept at t = {time:g}, only at {reprlib.repr(kept.tolist())}; "
+                f"u was not kept at t = {time:g}, only at {reprlib.repr(stored.tolist())}; "
                 "add it to times, or leave times out"
             )
         return Stencil(np.array([nearest]), np.ones(1))
 
-    times = checked_times("times", wanted, kept[-1] if stencil else np.inf)
-    if stencil and (times < kept[0]).any():
-        raise InputError(f"u is known here only from t = {kept[0]:g}")
+    times = checked_times("times", wanted, stored[-1] if stencil else np.inf)
+    if stencil and (times < stored[0]).any():
+        raise InputError(f"u is known here only from t = {stored[0]:g}")
     stencils = [(stencil or exactly)(time) for time in times]
     if not stencils:
         return read(np.array([0]))[:0]

@@ -12,6 +12,7 @@ _NIFTI_ENDINGS = (".nii", ".nii.gz")
 
 
 def read_array(path: Path, dimension: int) -> np.ndarray:
+    """The array in a .npy, NIfTI or CSV file, for a domain with `dimension` axes."""
     if path.suffix.lower() == ".npy":
         return _read_npy(path)
     if path.name.lower().endswith(_NIFTI_ENDINGS):

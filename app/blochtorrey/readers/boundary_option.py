@@ -12,17 +12,23 @@ _NAME = re.compile(r"(?:^|,)\s*([A-Za-z_]{2,})\s*=(?!=)")
 
 
 def boundary_from_text(text: str, earlier: Any, dimension: int, has_region: bool) -> Any:
-    """The faces that `text` names replace theirs in the `earlier` boundary, and the rest stay."""
+    """The value of the key `boundary` after the option's `text` is applied to the `earlier` one.
+
+    Faces that `text` names are replaced, and the others stay. A text that names none replaces all.
+    """
     faces = _faces(text.strip())
     if faces is None:
         return text
     if isinstance(earlier, str):
         earlier = checked_boundary(earlier, dimension, has_region)
-    kept = earlier if isinstance(earlier, Mapping) else {}
-    return {str(name).lower(): data for table in (kept, faces) for name, data in table.items()}
+    earlier_faces = earlier if isinstance(earlier, Mapping) else {}
+    return {
+        str(name).lower(): data for table in (earlier_faces, faces) for name, data in table.items()
+    }
 
 
 def _faces(text: str) -> dict[str, Any] | None:
+    """The conditions in `text` by the name of their face, or None if it names no faces."""
     if text.startswith("{"):
         try:
             return tomllib.loads(f"boundary = {text}")["boundary"]

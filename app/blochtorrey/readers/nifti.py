@@ -15,6 +15,7 @@ _LONGEST_HEADER = 540
 
 
 def read_nifti(path: Path, dimension: int) -> np.ndarray:
+    """The voxels of a .nii or .nii.gz file, scaled as its header says, with `dimension` axes."""
     from nibabel.spatialimages import HeaderDataError  # slow to import, and seldom needed
 
     try:

@@ -24,7 +24,10 @@ MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
 def read_keys(
     path: Path, overrides: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The keys of the file at `path` under `overrides`, with the arrays they name read in."""
+    """The keys of the problem file at `path`, with the arrays that they name read in.
+
+    `overrides` take precedence over the file, and the file over `defaults`.
+    """
     keys = {**(defaults or {}), **_parsed(path)}
     for key in keys:
         if key not in _KEYS:
@@ -53,7 +56,7 @@ def data_from_text(text: str, dimension: int) -> np.ndarray | str:
 
 
 def array_paths(path: Path) -> list[Path]:
-    """The files that the problem file at `path` names. A pipe can't be read again, and has none."""
+    """The array files that a problem file names. It is empty for a pipe, which can't be reread."""
     values = _parsed(path).values() if path.is_file() else ()
     items = [item for value in values for item in (value if isinstance(value, list) else [value])]
     names = [item.get("file") for item in items if isinstance(item, dict)]

@@ -13,7 +13,7 @@ _MARKS = (
 
 
 def read_text(path: Path, kind: str) -> str:
-    """The text of the `kind` of file at `path`, with plain newlines and plain spaces."""
+    """The decoded text of a file, with plain newlines and spaces. `kind` names it in errors."""
     try:
         raw = path.read_bytes()
     except (OSError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""Arrays that know more than their values."""
+"""Arrays that carry more than values: their entries' coordinates, or where a file had gaps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ ARRAY_FILE_ENDINGS = (".npy", ".csv", ".nii", ".nii.gz")
 
 
 class CsvArray(np.ndarray):
-    """Entries at its edges may be NaN, which is a fault unless they turn out to lie on a face."""
+    """An array from a CSV file. A NaN at its edge is an error unless it lies on a face."""
 
     faults: Sequence[tuple[tuple[int, ...], str]] = ()  # each one's index, and the message
 
@@ -22,16 +22,16 @@ class CoordinateTable(CsvArray):
 
 
 class PositionTable(CoordinateTable):
-    """Its header says that the first column holds positions."""
+    """A table whose header says that the first column holds positions."""
 
 
 class NumberedTable(CoordinateTable):
-    """Its header says that the first column holds row numbers."""
+    """A table whose header says that the first column holds row numbers."""
 
 
 @dataclass(frozen=True, eq=False)
 class PinnedArray:
-    """An array with the coordinates of its entries, which no grid changes."""
+    """An array with fixed coordinates for its entries, so that it means the same on every grid."""
 
     given: np.ndarray
     places: tuple[np.ndarray, ...]  # along each axis in space, rising or falling
@@ -43,13 +43,13 @@ class PinnedArray:
 
 @dataclass(frozen=True, eq=False)
 class VoxelArray(PinnedArray):
-    """Of the shape of a region's image, and so constant within each of its voxels."""
+    """An array with one value for each voxel of a region's image, constant within the voxel."""
 
     image: LabelImage
 
 
 def as_voxels(data: Any, image: LabelImage | None) -> Any:
-    """`data` as they are, unless they are an array with a value for each voxel of an image."""
+    """`data` as a `VoxelArray` if its last axes have the image's shape, and otherwise unchanged."""
     if image is None:
         return data
     if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
@@ -60,10 +60,12 @@ def as_voxels(data: Any, image: LabelImage | None) -> Any:
 
 
 def centres(ends: Sequence[float], count: int) -> np.ndarray:
+    """The centres of `count` equal cells between the two `ends`."""
     return ends[0] + (np.arange(count) + 0.5) * ((ends[1] - ends[0]) / count)
 
 
 def values_of(array: np.ndarray | PinnedArray) -> np.ndarray:
+    """The values alone, without the coordinates that a table or a `PinnedArray` carries."""
     array = array.given if isinstance(array, PinnedArray) else array
     return np.asarray(array)[:, 1] if isinstance(array, CoordinateTable) else array
 

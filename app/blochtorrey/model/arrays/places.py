@@ -16,7 +16,7 @@ from blochtorrey.model.arrays.kinds import (
 )
 
 Ends = Sequence[float]
-_OTHER_UNIT = 8  # a ratio of lengths that no choice of a part of the data explains
+_OTHER_UNIT = 8  # a table this many times longer or shorter than the domain is in another unit
 _WIDEST_GAP = 0.26  # between a table's end and the face, as a share of the axis
 
 
@@ -28,8 +28,10 @@ def places_of(
     is_fitted: bool,
     has_cells: Sequence[bool],
 ) -> tuple[np.ndarray, ...]:
-    """The coordinates along each axis in space. `nx` is None if there is no grid yet, and
-    `has_cells` says which axes have their points at the centres of cells."""
+    """The coordinates of an array's entries along each axis in space.
+
+    `nx` is None if there is no grid yet, and `has_cells` says which axes are cell-centred.
+    """
     if isinstance(array, PinnedArray):
         return array.places
     counts = [None] * len(domain) if nx is None else list(nx)
@@ -45,6 +47,10 @@ def places_of(
 
 
 def require_axes(key: str, array: np.ndarray | PinnedArray, dimension: int, may_vary: bool) -> None:
+    """Raises an InputError unless the array has the domain's axes, plus t if it `may_vary`.
+
+    The axis for t is optional, and comes first.
+    """
     shape = values_of(array).shape
     if 0 in shape:
         raise InputError(f"{key} has shape {shape}, so it holds no values")
@@ -57,11 +63,11 @@ def require_axes(key: str, array: np.ndarray | PinnedArray, dimension: int, may_
 
 
 def part_among(places: np.ndarray, points: np.ndarray) -> slice | None:
-    """Which of an axis's `points` the `places` are, if they are all or the interior ones."""
+    """The slice of `points` that equals `places`: all or the interior ones, or else None."""
     noise = 1e-9 * (points[1] - points[0])
-    for part in (slice(0, len(points)), slice(1, len(points) - 1)):
-        if len(places) == part.stop - part.start and np.abs(places - points[part]).max() <= noise:
-            return part
+    for span in (slice(0, len(points)), slice(1, len(points) - 1)):
+        if len(places) == span.stop - span.start and np.abs(places - points[span]).max() <= noise:
+            return span
     return None
 
 
@@ -71,6 +77,11 @@ def _is_inside(position: float, ends: Ends) -> bool:
 
 
 def _equally_spaced(length: int, ends: Ends, nx: int | None, has_cells: bool) -> np.ndarray:
+    """The coordinates of `length` entries that come without any.
+
+    They are the cell centres or the interior points if the count fits, and else run from end to
+    end.
+    """
     low, high = ends
     if has_cells and length == nx:
         return centres(ends, length)
@@ -82,6 +93,7 @@ def _equally_spaced(length: int, ends: Ends, nx: int | None, has_cells: bool) ->
 def _of_table(
     key: str, table: CoordinateTable, ends: Ends, nx: int | None, is_fitted: bool, has_cells: bool
 ) -> np.ndarray:
+    """The coordinates of a table's rows, whose first column may hold positions or row numbers."""
     first = np.array(table[:, 0])
     even = _equally_spaced(len(first), ends, nx, has_cells)
     is_counted = first[0] in (0, 1) and (np.diff(first) == 1).all()
@@ -104,7 +116,7 @@ def _of_table(
 
 
 def _misfit(x: np.ndarray, low: float, high: float) -> str | None:
-    """Why rising positions can't be those of data on the domain, if they can't."""
+    """Why a table at the sorted positions `x` doesn't fit the domain, or None if it does."""
     if len(x) == 1:
         return "one row doesn't cover it"
     ratio = (x[-1] - x[0]) / (high - low)

@@ -1,4 +1,4 @@
-"""From values at some places along an axis to values at others, by weights that are all positive.
+"""Resampling of an array along an axis, by linear interpolation or averaging with positive weights.
 
 So nothing overshoots: positive data stay positive, and noise doesn't ring.
 """
@@ -18,7 +18,11 @@ _MOST_READ = 2**20  # entries at a time
 
 
 class Resampling:
-    """`weights` apply to the entries `read` of an axis, between `pads` entries that it lacks."""
+    """A sparse matrix of `weights` that takes values at `places` along one axis to grid points.
+
+    `pads` says, for each end, whether the place there is a face that the data don't reach, whose
+    value is extrapolated. Only the entries `read` of the data are needed.
+    """
 
     def __init__(self, weights: sparse.csr_array, places: np.ndarray, pads: Sequence[int]) -> None:
         weights.eliminate_zeros()  # or 0 × NaN would spoil a neighbour
@@ -31,6 +35,7 @@ class Resampling:
         self.read = slice(start + self._pads[0] - pads[0], stop - self._pads[1] - pads[0])
 
     def apply(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """Resamples along `axis`, on which `values` holds just the entries `read`."""
         lines = np.moveaxis(values, axis, 0)
         flat = np.pad(lines.reshape(len(lines), -1), (self._pads, (0, 0)), constant_values=np.nan)
         for is_needed, inward in zip(self._edges, (1, -1), strict=True):
@@ -39,18 +44,22 @@ class Resampling:
         return np.moveaxis((self._weights @ flat).reshape(-1, *lines.shape[1:]), 0, axis)
 
 
-def along_axis(places: np.ndarray, hats: Hats, part: slice, may_average: bool) -> Resampling:
-    """From rising `places` to the points `part`."""
+def along_axis(places: np.ndarray, hats: Hats, span: slice, may_average: bool) -> Resampling:
+    """The resampling from increasing `places` to the grid points `hats.points[span]`.
+
+    With `may_average`, data finer than the grid are averaged, and otherwise they are interpolated.
+    """
     low, high = hats.points[0], hats.points[-1]
     noise = 1e-9 * hats.spacing
     pads = (int(places[0] > low + noise), int(places[-1] < high - noise))
     padded = np.concatenate([[low] * pads[0], places, [high] * pads[1]])
     if may_average and np.diff(places).min(initial=np.inf) < _FINER * hats.spacing:
-        return Resampling(_averaging(padded, hats, part), padded, pads)
-    return Resampling(linear_weights(padded, hats.points[part]), padded, pads)
+        return Resampling(_averaging(padded, hats, span), padded, pads)
+    return Resampling(linear_weights(padded, hats.points[span]), padded, pads)
 
 
 def linear_weights(places: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
+    """The matrix of linear interpolation from `places` to `targets`, constant beyond the ends."""
     positions = np.interp(targets, places, np.arange(len(places)))
     nearest = np.rint(positions)
     positions = np.where(np.abs(positions - nearest) < 1e-9, nearest, positions)
@@ -62,7 +71,7 @@ def linear_weights(places: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
 
 
 def resampled(array: np.ndarray, rows: np.ndarray, axes: Sequence[Resampling]) -> np.ndarray:
-    """Some `rows` of an array, with `axes` applied to its other axes. No more of it is read."""
+    """The given `rows` of an array, resampled along its other axes. Only what is needed is read."""
     share = array[(slice(None), *(axis.read for axis in axes))]
     slabs = []
     for slab in spans(len(rows), _MOST_READ // math.prod(share.shape[1:])):
@@ -73,9 +82,9 @@ def resampled(array: np.ndarray, rows: np.ndarray, axes: Sequence[Resampling]) -
     return np.concatenate(slabs)
 
 
-def _averaging(places: np.ndarray, hats: Hats, part: slice) -> sparse.csr_array:
-    """The integrals of the data's broken line against each point's hat."""
-    corners = hats.points[max(part.start - 1, 0) : part.stop + 1]
+def _averaging(places: np.ndarray, hats: Hats, span: slice) -> sparse.csr_array:
+    """The matrix that integrates the data's linear interpolant against each point's hat."""
+    corners = hats.points[max(span.start - 1, 0) : span.stop + 1]
     cuts = np.union1d(corners, places[(places > corners[0]) & (places < corners[-1])])
     cells, start = hats.locate(cuts[:-1])
     stop = (cuts[1:] - hats.points[cells]) / hats.widths(cells)
@@ -87,11 +96,14 @@ def _averaging(places: np.ndarray, hats: Hats, part: slice) -> sparse.csr_array:
         cells + np.arange(2)[:, None, None], pieces + np.arange(2)[:, None]
     )
     index, shape = (rows.ravel(), columns.ravel()), (len(hats.points), len(cuts))
-    return sparse.csr_array((entries.ravel(), index), shape)[part] @ linear_weights(places, cuts)
+    return sparse.csr_array((entries.ravel(), index), shape)[span] @ linear_weights(places, cuts)
 
 
 def _fill_edge(values: np.ndarray, places: np.ndarray) -> None:
-    """Gives a first row's missing entries the gentler of the next two slopes, and no new sign."""
+    """Extrapolates to the first row's missing entries, in place, with a minmod-limited slope.
+
+    A value that would change sign is set to 0.
+    """
     missing = ~np.isfinite(values[0])
     inner, x = values[1:_EDGE, missing], places[1:_EDGE, None]
     with np.errstate(all="ignore"):

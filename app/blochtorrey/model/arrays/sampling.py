@@ -19,7 +19,10 @@ def sample_array(
     nx: Sequence[int],
     has_cells: Sequence[bool],
 ) -> np.ndarray:
-    """Values that broadcast to the patch. `nx` and `has_cells` are as for `places_of`."""
+    """An array's values on `patch`, resampled in space and time where the two don't coincide.
+
+    The result broadcasts to the patch. `nx` and `has_cells` are as for `places_of`.
+    """
     domain = [(points[0], points[-1]) for points in patch.axes]
     places = places_of(key, array, domain, nx, patch.is_fitted, has_cells)
     if 0 in patch.shape:
@@ -57,16 +60,16 @@ def _in_space(
     levels: np.ndarray | None,
     patch: Patch,
 ) -> np.ndarray:
-    """Some `levels` of `values` at the patch's points. None stands for the only one."""
-    parts = [part_among(*pair) for pair in zip(places, patch.axes, strict=True)]
+    """`values[levels]` at the patch's points. `levels` is None for steady data, which have one."""
+    spans = [part_among(*pair) for pair in zip(places, patch.axes, strict=True)]
     box = [
-        slice(own.start - part.start, own.stop - part.start)
-        for own, part in zip(patch.box, parts, strict=True)
-        if part is not None and part.start <= own.start and own.stop <= part.stop
+        slice(own.start - span.start, own.stop - span.start)
+        for own, span in zip(patch.box, spans, strict=True)
+        if span is not None and span.start <= own.start and own.stop <= span.stop
     ]
     if len(box) == len(places):
-        share = values[(slice(None), *box)]
-        return np.asarray(share if levels is None else share[levels], dtype=float)
+        block = values[(slice(None), *box)]
+        return np.asarray(block if levels is None else block[levels], dtype=float)
     if places[0][0] > places[0][-1]:  # only a table's x can fall
         values, places = values[:, ::-1], (places[0][::-1],)
     may_average = patch.is_fitted and key != "exact"

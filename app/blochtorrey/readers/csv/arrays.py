@@ -18,6 +18,7 @@ from blochtorrey.readers.csv.columns import (
 
 
 def read_csv(path: Path, dimension: int) -> np.ndarray:
+    """The array in a CSV file. In 1D it is a column of values, or a table of x and value."""
     columns = read_columns(path, dimension)
     used = [column for column in columns if _holds_numbers(column)]
     if not used:
@@ -28,7 +29,7 @@ def read_csv(path: Path, dimension: int) -> np.ndarray:
         return _profile(path, columns, dict(zip(used, table.T, strict=True)))
     inner = columns[columns.index(used[0]) : columns.index(used[-1])]
     for column in unused:
-        if _is_spoilt(column) or (column in inner and _is_left_blank(column)):
+        if _is_malformed(column) or (column in inner and _is_left_blank(column)):
             raise _no_numbers(path, column)
     if dimension == 2 and len(used) > 1 and _is_index(used[0], table[:, 0]):
         used, table = used[1:], table[:, 1:]
@@ -42,7 +43,7 @@ def read_csv(path: Path, dimension: int) -> np.ndarray:
 def _profile(path: Path, columns: list[Column], numbers: dict[Column, np.ndarray]) -> np.ndarray:
     """The values of a 1D table, with their positions or row numbers if it has any."""
     *places, values = _in_order(path, numbers)
-    may_be_x = _is_ramp(numbers[values]) and all(_is_index(c, numbers[c]) for c in places)
+    may_be_x = _is_evenly_rising(numbers[values]) and all(_is_index(c, numbers[c]) for c in places)
     may_be_x = may_be_x and values.role is not Role.VALUE
     for column in columns:
         is_before = columns.index(column) < columns.index(values)
@@ -75,7 +76,7 @@ def _table_kind(column: Column, numbers: np.ndarray) -> type[CsvArray]:
 
 
 def _in_order(path: Path, numbers: dict[Column, np.ndarray]) -> list[Column]:
-    """The column of x or of row numbers, if there is one, and then that of the values."""
+    """The column of x or of row numbers, if there is one, followed by the column of values."""
     columns = list(numbers)
     if len(columns) > 2:
         columns = [column for column in columns if column.role is not Role.NOTE]
@@ -92,9 +93,9 @@ def _in_order(path: Path, numbers: dict[Column, np.ndarray]) -> list[Column]:
     if len(columns) == 1 or _is_index(columns[0], numbers[columns[0]]):
         return columns
     first, second = columns
-    if _is_ramp(numbers[first]):  # so it can be x, and only a plain name says otherwise
+    if _is_evenly_rising(numbers[first]):  # so it can be x, and only a plain name says otherwise
         is_plain = first.role is Role.VALUE or second.name.lower().startswith("x")
-        is_x = second.role is Role.X and is_plain and _is_ramp(numbers[second])
+        is_x = second.role is Role.X and is_plain and _is_evenly_rising(numbers[second])
         is_swapped = first.role is not Role.X and (is_x or _is_index(second, numbers[second]))
     else:
         is_placed = second.role in (Role.X, Role.INDEX) or first.role is Role.VALUE
@@ -112,11 +113,11 @@ def _may_be_meant(column: Column, values: Column, values_may_be_x: bool, is_befo
         return False
     if values_may_be_x and column.role is Role.UNKNOWN and (column.name or any(column.cells)):
         return True
-    return _is_spoilt(column) or (is_before and _is_left_blank(column))
+    return _is_malformed(column) or (is_before and _is_left_blank(column))
 
 
 def _is_text(column: Column) -> bool:
-    """A few words in a column without a name are stray marks."""
+    """Whether a column is mostly labels. An unnamed one with gaps holds only stray marks."""
     filled = [cell for cell in column.cells if cell]
     is_whole = bool(column.name) or len(filled) == len(column.cells)
     return is_whole and 2 * sum(map(is_label, filled)) > len(filled)
@@ -129,7 +130,8 @@ def _holds_numbers(column: Column) -> bool:
     return any(map(is_number, filled)) and not _is_text(column) and column.role is not Role.NOTE
 
 
-def _is_spoilt(column: Column) -> bool:
+def _is_malformed(column: Column) -> bool:
+    """Whether a column without numbers has entries that were probably meant as numbers."""
     return any(column.cells) and not _is_text(column) and column.role is not Role.NOTE
 
 
@@ -137,8 +139,8 @@ def _is_left_blank(column: Column) -> bool:
     return bool(column.name) and column.role is Role.UNKNOWN and not any(column.cells)
 
 
-def _is_ramp(numbers: np.ndarray) -> bool:
-    """Whether they rise in equal steps, as a grid's points do even when rounded."""
+def _is_evenly_rising(numbers: np.ndarray) -> bool:
+    """Whether the numbers rise in nearly equal steps, as a grid's points do even when rounded."""
     if len(numbers) < 3 or not np.isfinite(numbers).all():
         return False
     even, step = np.linspace(numbers[0], numbers[-1], len(numbers), retstep=True)
@@ -146,6 +148,7 @@ def _is_ramp(numbers: np.ndarray) -> bool:
 
 
 def _is_index(column: Column, numbers: np.ndarray) -> bool:
+    """Whether a column holds row numbers: it is headed as such, and counts up from 0 or 1."""
     is_headed = column.role is Role.INDEX or (column.name_line and not column.name)
     return bool(is_headed and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
 

@@ -1,4 +1,4 @@
-"""A CSV file's text cut into cells, and what each cell is: a number, a name or a spoilt number."""
+"""A CSV file's text cut into cells, and whether each is a number, a word or a malformed number."""
 
 import csv
 import re
@@ -13,16 +13,26 @@ import numpy as np
 from blochtorrey.errors import InputError
 from blochtorrey.readers.text import read_text
 
+_UNIT = re.compile(r"[-1%]|[(\[].*|.*[/^°].*|[kcmμun]?(m|M|s|mol|V|Pa|K)|a\.?u\.?")
+_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
+_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.I | re.A)
+_MALFORMED = re.compile(
+    r"#?n/?a|null|none|-+|\?|#[a-z/0]+[!?]"  # marks for a missing value
+    r"|[+-]?[\d.,]{2,}\S*|[+-]?\d[*†?!]+|[*<>~≈$] ?[+-]?[\d.,]+",
+    re.I,
+)
+_DATE_OR_TIME = re.compile(r"\d+([-/.])\d+\1\d+([ T].*)?|\d+:\d\d.*")
+_LETTER = re.compile(r"[^\W\d_eEdD]")  # but for those of exponents
+
 
 class Role(Enum):
+    """What a column holds, to judge by its name. Each value is a pattern for such names."""
+
     X = r"x( \w+)?|pos|position|coord|coordinate|distance|depth"
     VALUE = "u|u0|val|values?|initial|kappa|source|exact|phi|conc|concentration"
     INDEX = "i|j|n|no|nr|id|idx|index|row|node|point|unnamed"
     NOTE = "(note|comment|remark|label|name|unit|flag|err|error)s?|std|sd|uncertainty"
     UNKNOWN = ".*"
-
-
-_UNIT = re.compile(r"[-1%]|[(\[].*|.*[/^°].*|[kcmμun]?(m|M|s|mol|V|Pa|K)|a\.?u\.?")
 
 
 def without_units(text: str) -> str:
@@ -34,20 +44,9 @@ def is_unit(name: str) -> bool:
 
 
 def role_of(name: str) -> Role:
-    """Case and units don't count, so "X (mm)", "x_mm" and "x/mm" all name the position."""
+    """The role that a column's name suggests. Case and units are ignored: "X (mm)" is "x"."""
     stem = re.split(r"[_/:.,(\[]", name.lower(), maxsplit=1)[0].strip()
     return next(role for role in Role if re.fullmatch(role.value, stem))
-
-
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
-_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.I | re.A)
-_SPOILT = re.compile(
-    r"#?n/?a|null|none|-+|\?|#[a-z/0]+[!?]"  # marks for a missing value
-    r"|[+-]?[\d.,]{2,}\S*|[+-]?\d[*†?!]+|[*<>~≈$] ?[+-]?[\d.,]+",
-    re.I,
-)
-_DATE_OR_TIME = re.compile(r"\d+([-/.])\d+\1\d+([ T].*)?|\d+:\d\d.*")
-_LETTER = re.compile(r"[^\W\d_eEdD]")  # but for those of exponents
 
 
 @dataclass(frozen=True)
@@ -63,24 +62,27 @@ def is_number(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return bool(cell) and not (is_number(cell) or _SPOILT.fullmatch(cell))
+    """Whether a cell holds text other than a number, a malformed number or a mark such as N/A."""
+    return bool(cell) and not (is_number(cell) or _MALFORMED.fullmatch(cell))
 
 
 def is_label(cell: str) -> bool:
-    """Text that was surely not meant as a number."""
+    """Whether a cell is surely no number: a word that starts with a letter, a date or a time."""
     return (is_word(cell) and cell[0].isalpha()) or bool(_DATE_OR_TIME.fullmatch(cell))
 
 
 def value_of(cell: str) -> float:
+    """The number in a cell, which may have a decimal comma or Fortran's exponent, as in 1d-3."""
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
 def fault(path: Path, line: int, cause: str) -> InputError:
+    """An InputError that names the file and the line."""
     return InputError(f"'{path}', line {line}: {cause}")
 
 
 def read_rows(path: Path, dimension: int, kind: str) -> tuple[list[Row], str | None]:
-    """The rows that are not blank, and the mark that parts their cells; None stands for spaces."""
+    """The rows that are not blank, and the delimiter between their cells (None for spaces)."""
     text = unicodedata.normalize("NFKC", read_text(path, kind))  # full-width digits
     lines = _lines(text.replace("\N{MINUS SIGN}", "-"))
     content = {number: line.strip() for number, line in lines.items() if not _is_comment(line)}
@@ -101,7 +103,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _lines(text: str) -> dict[int, str]:
-    """Those that are not blank, by number. A line break inside a quoted cell becomes a space."""
+    """The lines that are not blank, by number. A line break in a quoted cell becomes a space."""
     lines = dict(enumerate(text.split("\n"), start=1))
     unpaired = [n for n, line in lines.items() if line.count('"') % 2 and not _is_comment(line)]
     for first, last in zip(unpaired[::2], unpaired[1::2], strict=False):
@@ -112,11 +114,14 @@ def _lines(text: str) -> dict[int, str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not _SPOILT.match(line.lstrip())
+    return line.lstrip().startswith("#") and not _MALFORMED.match(line.lstrip())
 
 
 def _delimiter(path: Path, lines: dict[int, str], dimension: int) -> str | None:
-    """Lines of numbers alone decide where there are any, since a title may hold anything."""
+    """Guesses the delimiter, with None for spaces.
+
+    Lines without letters decide if there are any, since a title may hold anything.
+    """
     later = list(lines.values())[(len(lines) - 1) // 2 :]
     headings = [line for line in lines.values() if is_label(line.strip('",').partition(",")[0])]
     if all(_LETTER.search(line) for line in later):
@@ -154,6 +159,7 @@ def _counts_up(numbers: Sequence[float]) -> bool:
 
 
 def _heads_two_columns(line: str) -> bool:
+    """Whether a heading such as "x,u" shows that the comma is a delimiter, not a decimal mark."""
     names = [name.strip('" ') for name in line.split(",")]
     roles = {role_of(name) if name else Role.INDEX for name in names}
     has_place = Role.X in roles or roles == {Role.INDEX, Role.VALUE}
@@ -161,12 +167,14 @@ def _heads_two_columns(line: str) -> bool:
 
 
 def _delimiter_beside_text(lines: list[str], headings: list[str]) -> str | None:
-    def parts_numbers(mark: str) -> bool:
+    """Guesses the delimiter of a file whose rows of data also hold words."""
+
+    def separates_numbers(mark: str) -> bool:
         unquoted = (line.replace('"', "").split(mark) for line in lines)
         found = sum(len(row) > 1 and any(is_number(c.strip()) for c in row) for row in unquoted)
         return 2 * found >= len(lines)
 
-    mark = next(filter(parts_numbers, ";\t|,"), None)
+    mark = next(filter(separates_numbers, ";\t|,"), None)
     has_comma_header = any("," in line and not re.search(r"\d", line) for line in headings)
     with_comma = [word for line in lines for word in line.split() if "," in word]
     if mark == "," and not has_comma_header and all(map(is_number, with_comma)):

@@ -26,6 +26,7 @@ from blochtorrey.readers.csv.cells import (
 )
 
 _LONGEST_HEADER = 2**16  # below the limit of the csv module
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.A)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,11 @@ class Column:
 
 
 def read_columns(path: Path, dimension: int, kind: str = "array file") -> list[Column]:
+    """The file's columns, with their cells still as text. `kind` names the file in errors."""
     everything, delimiter = read_rows(path, dimension, kind)
     rows = [row for row in everything if not row.is_comment]
-    if dimension == 1 and (lying := _rows_with_names(rows)):
-        return lying
+    if dimension == 1 and (transposed := _rows_with_names(rows)):
+        return transposed
     data = rows[_heading_count(rows) :]
     if not data:
         raise InputError(f"'{path}' holds no numbers")
@@ -59,7 +61,7 @@ def read_columns(path: Path, dimension: int, kind: str = "array file") -> list[C
 
 
 def _rows_with_names(rows: list[Row]) -> list[Column]:
-    """The columns of a table that lies on its side, as in "x,0,0.5,1" above "u,0,3,0"."""
+    """The columns of a transposed table, as in "x,0,0.5,1" above "u,0,3,0", or else []."""
 
     def is_named(row: Row) -> bool:
         name, *rest = row.cells
@@ -76,7 +78,7 @@ def _rows_with_names(rows: list[Row]) -> list[Column]:
 
 
 def _heading_count(rows: list[Row]) -> int:
-    """How many rows come before the data, whose look is taken from the file's later half."""
+    """How many rows precede the data. The file's second half shows what rows of data look like."""
     later = list(zip_longest(*(row.cells for row in rows[len(rows) // 2 :]), fillvalue=""))
     numeric = {i for i, cells in enumerate(later) if any(map(is_number, cells))}
     textual = {i for i, cells in enumerate(later) if i not in numeric and any(cells)}
@@ -87,7 +89,9 @@ def _heading_count(rows: list[Row]) -> int:
         others = {i for i, cell in enumerate(cells) if cell} - numbers
         named = {i for i, cell in enumerate(above) if is_word(cell) and i < len(rows[-1].cells)}
         is_like_data = bool(numeric) and numeric <= numbers and others <= textual | named
-        is_data = is_like_data or not _has_heading_words(cells) or _is_spoilt(above, cells, below)
+        is_data = (
+            is_like_data or not _has_heading_words(cells) or _is_malformed_data(above, cells, below)
+        )
         if is_data and not (_numbers_the_columns(cells, below) or (named and _is_units(cells))):
             return count
         above = cells
@@ -95,14 +99,17 @@ def _heading_count(rows: list[Row]) -> int:
 
 
 def _has_heading_words(cells: list[str]) -> bool:
-    """A spoilt or missing number doesn't make a heading, or it would be lost silently."""
+    """Whether a row starts with a word, or is at least half words.
+
+    A malformed or missing number must not make a row a heading, or the row would be lost silently.
+    """
     filled = [cell for cell in cells if cell]
     words = [cell for cell in filled if is_word(cell)]
     return bool(words) and (words[0] == filled[0] or 2 * len(words) >= len(filled))
 
 
 def _is_units(cells: list[str]) -> bool:
-    """A dash or a 1 stands for no unit."""
+    """Whether a row lists units, among which a dash or a 1 marks a dimensionless column."""
     has_dash = len(cells) > 1 and "-" in cells
     is_plain = all(cell in ("", "-") for cell in cells)
     all_units = all(cell in ("", "-", "1") or is_word(cell) for cell in cells)
@@ -110,14 +117,16 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _numbers_the_columns(cells: list[str], below: list[list[str]]) -> bool:
-    """pandas heads unnamed columns with ",0,1,2", and counts the rows under the empty corner."""
+    """Whether a row is the header ",0,1,2" that pandas writes above rows numbered from 0."""
     is_counted = [row[0] for row in below] == ["0", "1"]
     return is_counted and cells == ["", *map(str, range(len(cells) - 1))]
 
 
-def _is_spoilt(above: list[str], cells: list[str], below: list[list[str]]) -> bool:
-    """Whether a row with words is the first of the data: it holds the first x, or its words
-    stand before a number, as in "about 3"."""
+def _is_malformed_data(above: list[str], cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row with words is nevertheless the first row of data.
+
+    It is if it holds the first x, or if its words stand before a number, as in "about 3".
+    """
     if len(below) < 2 or any(len(row) != len(cells) for row in below):
         return False
     is_headed = len(above) == len(cells) and all(map(is_word, above))
@@ -145,7 +154,7 @@ def _header(above: list[Row], delimiter: str | None, width: int) -> tuple[int, l
 
 
 def _names(row: Row, delimiter: str | None, width: int) -> list[str]:
-    """Nothing, unless the row can be the header of `width` columns."""
+    """The column names in `row`, or an empty list if it can't be the header of `width` columns."""
     text = row.text.strip().lstrip("#") if row.is_comment else row.text
     text, mark = text[:_LONGEST_HEADER], delimiter
     if mark is None or mark not in text:  # one column shows none, and a comment may have its own
@@ -166,11 +175,8 @@ def _names(row: Row, delimiter: str | None, width: int) -> list[str]:
     return [text.strip()] if width == 1 and is_unit(names[-1]) else []  # as in "x, mm"
 
 
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.A)
-
-
 def as_numbers(path: Path, columns: list[Column]) -> np.ndarray:
-    """An array with a row for each of the file's."""
+    """The cells as floats [row, column]. A missing, malformed or ambiguous one is an InputError."""
     rows = [
         [(column.lines[row], cell) for column in columns if (cell := column.cells[row]) is not None]
         for row in range(len(columns[0].cells))
