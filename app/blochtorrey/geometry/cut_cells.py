@@ -1,4 +1,4 @@
-"""How much of each cell or face lies in a region, and where its wall crosses a line."""
+"""Cut cells: the volume fractions of cells, the apertures of faces, and distances to the wall."""
 
 import functools
 import itertools
@@ -18,28 +18,31 @@ Axes = Sequence[np.ndarray]
 
 
 def inside_fractions(region: Region, lows: Axes, highs: Axes) -> np.ndarray:
-    """The share that is inside, of each product of the intervals from `lows[a]` to `highs[a]`.
+    """The fraction inside the region of each box in the tensor grid of `lows[a]` to `highs[a]`.
 
-    Along a flat axis, where the highs equal the lows, the boxes are faces. A face is open where
-    the region lies on both of its sides, or on the one side that is in the domain's box.
+    Where the highs equal the lows along an axis, the boxes are faces and the results apertures. A
+    face is open where the region lies on both its sides, or on the one side within the domain's
+    box.
     """
     lows, highs = ([np.asarray(ends, float) for ends in side] for side in (lows, highs))
     fractions = np.zeros([len(ends) for ends in lows])
     if not fractions.size:
         return fractions
     flat = [axis for axis in range(len(lows)) if np.array_equal(lows[axis], highs[axis])]
-    shares_of: Callable[[Region, Axes, Axes, list[int]], np.ndarray]
-    shares_of = _condition_shares if region.image is None else _image_shares
+    fractions_of: Callable[[Region, Axes, Axes, list[int]], np.ndarray]
+    fractions_of = _condition_fractions if region.image is None else _image_fractions
     for rows in spans(len(fractions), _BLOCK // math.prod(fractions.shape[1:])):
         block = [lows[0][rows], *lows[1:]], [highs[0][rows], *highs[1:]]
-        fractions[rows] = shares_of(region, *block, flat)
+        fractions[rows] = fractions_of(region, *block, flat)
     for axis in range(len(lows)):
-        fractions *= _along(axis, len(lows), _share_in_box(region, axis, lows[axis], highs[axis]))
+        fractions *= _along(
+            axis, len(lows), _fraction_in_box(region, axis, lows[axis], highs[axis])
+        )
     return fractions
 
 
 def wall_distances(region: Region, starts: Axes, axis: int, step: float | np.ndarray) -> np.ndarray:
-    """The share of `step` along `axis` at which the wall lies, from points that are inside."""
+    """The distance along `axis` from `starts` inside to the wall, as a fraction of `step`."""
     points = np.array(starts, float)
     steps = np.zeros(points.shape)
     steps[axis] = step
@@ -50,7 +53,7 @@ def _along(axis: int, dimension: int, values: np.ndarray) -> np.ndarray:
     return values.reshape([-1 if other == axis else 1 for other in range(dimension)])
 
 
-def _share_in_box(region: Region, axis: int, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+def _fraction_in_box(region: Region, axis: int, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
     (low, high), round_off = region.domain[axis], region.round_off[axis]
     is_within = (lows >= low - round_off) & (highs <= high + round_off)
     overlaps = np.minimum(highs, high) - np.maximum(lows, low)
@@ -58,7 +61,8 @@ def _share_in_box(region: Region, axis: int, lows: np.ndarray, highs: np.ndarray
     return np.divide(overlaps, highs - lows, out=is_within.astype(float), where=is_across)
 
 
-def _image_shares(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
+def _image_fractions(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
+    """Exact fractions for an image, from the boxes' overlaps with its voxels."""
     image = region.image
     assert image is not None
     beside = [image.voxels_beside(axis, ends) for axis, ends in enumerate(lows)]
@@ -90,7 +94,8 @@ def _means(
     return total / np.where(length > 0, length, 1)
 
 
-def _condition_shares(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
+def _condition_fractions(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
+    """Fractions for a formula or callable. A box is cut if its corners and midpoints disagree."""
     dimension = len(lows)
     inside: Indicator = functools.partial(_on_both_sides, region, flat, 1) if flat else region.marks
     starts, widths, samples = [], [], []
@@ -114,7 +119,7 @@ def _condition_shares(region: Region, lows: Axes, highs: Axes, flat: list[int]) 
         sizes = np.array([width[index] for width, index in zip(widths, boxes, strict=True)])
         seen = states[(..., *boxes)]
         shares = cut_shares(inside, corners, sizes, seen)
-        # Where a wall only touches the box's face, the opening widens with the depth of the look.
+        # Where a wall only touches the box's face, the aperture grows with the depth of sampling.
         outer = _on_box_faces(region, flat, corners)
         if outer.any():
             deeper = functools.partial(_on_both_sides, region, flat, 256)

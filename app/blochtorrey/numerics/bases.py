@@ -14,12 +14,14 @@ from blochtorrey.numerics.chunks import Scratch, multiply_lines
 
 
 class Basis(Protocol):
+    """An orthogonal transform along the middle axis, from points to modes and back."""
+
     def to_modes(self, lines: np.ndarray, out: np.ndarray) -> None: ...
     def to_points(self, lines: np.ndarray, out: np.ndarray) -> None: ...
 
 
 class FoldedBasis:
-    """Dense, at half the cost: a mode of either parity is known from half of its points.
+    """A dense transform at half the cost, since each mode is even or odd about the middle.
 
     `halves` holds, for each parity, the modes as columns at the points up to the middle.
     """
@@ -56,6 +58,8 @@ class FoldedBasis:
 
 
 class FftSineBasis:
+    """The orthonormal sine transform (DST-I) by FFT, with the modes listed by parity."""
+
     def to_modes(self, lines: np.ndarray, out: np.ndarray) -> None:
         split = (lines.shape[1] + 1) // 2
         modes = fft.dst(lines, 1, axis=1, norm="ortho")
@@ -69,12 +73,13 @@ class FftSineBasis:
 
 
 def is_fft_quicker(intervals: int, line_count: int) -> bool:
-    """Than a dense transform, for about `line_count` lines."""
+    """Whether an FFT beats a dense transform, for about `line_count` lines of `intervals`."""
     suits_fft = fft.next_fast_len(2 * intervals) == 2 * intervals
     return intervals > (400 if suits_fft else 2500) or line_count < intervals / 8
 
 
 def sine_basis(intervals: int, line_count: int) -> Basis:
+    """The sine transform between two Dirichlet faces: dense or by FFT, whichever is quicker."""
     if is_fft_quicker(intervals, line_count):
         return FftSineBasis()
     # The angle is reduced in integers, so that a large one loses no digits.
@@ -87,7 +92,10 @@ def sine_basis(intervals: int, line_count: int) -> Basis:
 
 
 def eigen_half(beta: float, intervals: int, parity: int) -> tuple[np.ndarray, np.ndarray]:
-    """G's eigenvalues of one parity, and their eigenvectors as a half of a `FoldedBasis`."""
+    """The eigenvalues of one parity of the fractional centred difference G, and their eigenvectors.
+
+    The vectors are columns at the points up to the middle, as `FoldedBasis` takes them.
+    """
     n = intervals - 1
     size = (n + 1 - parity) // 2
     if size == 0:

@@ -28,15 +28,15 @@ _POWERS = np.stack([_BEFORE_END**k * _weights / 2 for k in range(3)])
 _NEAREST_POLE, _SMALL_DECAY = 0.9, 0.4
 _SERIES = [(-1) ** k / (math.factorial(k) * (k + 3)) for k in range(12, -1, -1)]
 
-# From intervals, named by the levels that end them, and their lengths, to the kernel's means over
-# them, weighted by s^0, s^1 and s^2 along a new first axis. s is the share of the interval to come.
+# Takes intervals, as the levels that end them and their lengths. Returns the kernel's means over
+# them times s^0, s^1 and s^2, along a new first axis; s runs from 0 at the end to 1 at the start.
 Means = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class CaputoWeights:
     """w[n, k] with factor · D^α u(t_n) ≈ Σ_k w[n, k] u(t_k), for n ≥ `degree` (1: L1, 2: L2).
 
-    `breaks` are levels, at least two apart and two from either end.
+    `breaks` are indices of levels, at least two apart and two from either end.
     """
 
     is_uniform = False
@@ -74,6 +74,7 @@ class CaputoWeights:
         return self._factor * out
 
     def diagonal(self, rows: np.ndarray) -> np.ndarray:
+        """w[n, n] for each n in `rows`."""
         values = self._latest(rows)[0]
         # The parabola on a segment's first interval reaches the level after it.
         if self.degree == 2 and (is_second := self._is_first[rows - 1]).any():
@@ -81,8 +82,10 @@ class CaputoWeights:
         return self._factor * values
 
     def kernel_terms(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """Rates s and amplitudes a with w[n, k] = Σ a exp(−s (t_n − t_j)) moments(s, j, k),
-        for k ≥ 1 and n ≥ j + `steps`."""
+        """Rates s and amplitudes a of a sum of exponentials for the kernel, from `steps` back.
+
+        w[n, k] = Σ a exp(−s (t_n − t_j)) moments(s, j, k), for k ≥ 1 and n ≥ j + `steps`.
+        """
         if steps not in self._kernel_terms:
             terms = short_exponential_sum if self.is_uniform else exponential_sum
             shortest = (self.times[steps:] - self.times[:-steps]).min()
@@ -107,6 +110,7 @@ class CaputoWeights:
         return self._integrals(means, firsts, count)
 
     def _history(self, rows: np.ndarray, firsts: np.ndarray, count: int) -> np.ndarray:
+        """What all intervals but the last contribute to the `bands`, before the factor."""
         t, alpha = self.times, self.alpha
         if alpha == 1:
             return np.zeros((*rows.shape, count))
@@ -129,7 +133,7 @@ class CaputoWeights:
         whole, at_start, squared = means(ends, step) * (step * (ends == numbers))
 
         def of_intervals(shares: np.ndarray, later: int) -> np.ndarray:
-            """Of the intervals that end so many levels `later` than each column."""
+            """The entries for the intervals that end `later` levels after each column."""
             return shares[..., later + 1 : later + 1 + count]
 
         out = of_intervals(whole - at_start, 0) + of_intervals(at_start, 1)
@@ -160,7 +164,7 @@ class CaputoWeights:
 
 
 class UniformWeights(CaputoWeights):
-    """Equal steps. Past the first few columns w[n, k] depends on n − k alone."""
+    """The weights for equal steps. Past the first few columns w[n, k] depends on n − k alone."""
 
     is_uniform = True
 
@@ -170,7 +174,7 @@ class UniformWeights(CaputoWeights):
 
 
 def _power_means(gaps: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray:
-    """Of (gap + s · step)^(−1−α)."""
+    """∫₀¹ s^k (gap + s · step)^(−1−α) ds for k = 0, 1, 2, along a new first axis."""
     step = np.broadcast_to(step, gaps.shape)
     means, is_near = np.zeros((3, *gaps.shape)), gaps < _NEAREST_POLE * step
     is_far = ~is_near & (gaps < np.inf)
@@ -186,8 +190,11 @@ def _power_means(gaps: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray
 
 
 def _exponential_means(x: np.ndarray) -> np.ndarray:
-    """Of exp(−s x). Each mean gives the next by parts, which is stable upwards for a large x and
-    downwards, from a series, for a small one."""
+    """∫₀¹ s^k exp(−s x) ds for k = 0, 1, 2, along a new first axis.
+
+    Integration by parts gives a recurrence in k. It is stable upwards for a large x, and downwards,
+    from a series, for a small one.
+    """
     means, last, small = np.empty((3, *x.shape)), np.exp(-x), np.minimum(x, _SMALL_DECAY)
     series = np.zeros_like(x)
     for coefficient in _SERIES:

@@ -14,16 +14,17 @@ from blochtorrey.numerics.chunks import multiply_lines
 
 
 def cosine_waves(size: int) -> np.ndarray:
-    """k for each mode cos(kπx), on the unit axis."""
+    """The wave number k of each mode cos(kπx) on the unit axis, in the order of the modes."""
     return np.concatenate([np.arange(0, size, 2), np.arange(1, size, 2)])
 
 
 def fourier_waves(size: int) -> np.ndarray:
-    """k for each mode: first cos(kπ(x − ½)) and then sin(kπ(x − ½)), for even k."""
+    """The wave number k of each mode: first cos(kπ(x − ½)), then sin(kπ(x − ½)), for even k."""
     return np.concatenate([np.arange(0, size, 2), np.arange(2, size + 1, 2)])
 
 
 def cosine_basis(size: int, line_count: int) -> Basis:
+    """The cosine transform (DCT-II) between two reflecting faces, for about `line_count` lines."""
     if is_fft_quicker(size, line_count):
         return _FftCosineBasis()
     halves = np.split(cosine_waves(size), [(size + 1) // 2])
@@ -32,6 +33,7 @@ def cosine_basis(size: int, line_count: int) -> Basis:
 
 
 def fourier_basis(size: int, line_count: int) -> Basis:
+    """The real Fourier transform of a periodic axis, for about `line_count` lines."""
     if is_fft_quicker(size, line_count):
         return _FftFourierBasis(size)
     even, odd = np.split(fourier_waves(size), [(size + 1) // 2])
@@ -78,7 +80,11 @@ class _FftFourierBasis:
 
 
 def half_sine_basis(size: int, line_count: int, mirror: int) -> Basis:
-    """The sines of the doubled axis that are even about the low (0) or high (1) `mirror`."""
+    """The transform for an axis with one Dirichlet face and one reflecting face.
+
+    `mirror` says which reflects: the low (0) or the high (1). The modes are the sines of the
+    doubled axis that are even about it.
+    """
     intervals = 2 * size + 1
     if is_fft_quicker(intervals, line_count):
         return _FftHalfSineBasis(mirror)
@@ -114,9 +120,10 @@ class _FftHalfSineBasis:
 
 
 def doubled(lines: np.ndarray, mirror: int) -> np.ndarray:
-    """With their images in the low (0) or high (1) face."""
+    """The even extension of `lines` across the low (0) or high (1) face."""
     return np.concatenate([lines, lines[:, ::-1]] if mirror else [lines[:, ::-1], lines], axis=1)
 
 
 def own_half(whole: np.ndarray, mirror: int) -> np.ndarray:
+    """The original lines within their even extension: the inverse of `doubled`."""
     return np.split(whole, 2, axis=1)[1 - mirror]

@@ -1,4 +1,4 @@
-"""Levels that are held as a few functions of time, and expanded only when asked for."""
+"""Time levels in low-rank form, expanded only when they are asked for."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Expansion:
-    """Indexed by level, it gives what an array of `functions` @ `fields` would."""
+    """The low-rank array `functions` @ `fields` + `offset`. Indexing by level expands it."""
 
     functions: np.ndarray  # [level, function]
     fields: np.ndarray  # [function, x, y, z]
@@ -27,6 +27,7 @@ class Expansion:
         return values
 
     def plus(self, function: np.ndarray, field: np.ndarray) -> "Expansion":
+        """This expansion with one more term, `function`(t) · `field`(x)."""
         fields = np.concatenate([self.fields, field.reshape(1, *self.fields.shape[1:])])
         return Expansion(np.column_stack([self.functions, function]), fields, self.offset)
 

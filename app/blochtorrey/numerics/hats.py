@@ -1,4 +1,4 @@
-"""How the mass that lies between an axis's points is shared among them."""
+"""Hat functions along one axis, which distribute mass between its points onto them."""
 
 from dataclasses import dataclass
 
@@ -6,19 +6,19 @@ import numpy as np
 
 
 def reaches(low: float, high: float, positions: np.ndarray | float) -> np.ndarray:
-    """Which positions lie between the faces or, but for round-off, on one."""
+    """Whether each position lies in [`low`, `high`], to within round-off."""
     slack = 1e-14 * max(abs(low), abs(high))
     return np.asarray((low - slack <= positions) & (positions <= high + slack))
 
 
 @dataclass(frozen=True, eq=False)
 class Hats:
-    """Cell j lies between points j and j + 1, and a place in it is a fraction from 0 to 1.
+    """The hat functions of an axis's `points`. Cell j lies between points j and j + 1.
 
-    Each point's share falls linearly to 0 at its neighbours, which keeps mass and first moment.
-    Beside a face it falls as the power that gives it the same area as the others. On fitted points
-    that power is β/2, which is also how the effect of a mass fades towards the face. In the half
-    cell beside a face that has no value it is 0, so the nearest point takes all.
+    Each hat falls linearly to 0 at its neighbours, which conserves mass and first moment. Beside a
+    face it falls as the power that gives it the same area as the others. On fitted points that
+    power is β/2, which is also how the effect of a mass fades towards the face. In the half cell
+    beside a face that is not Dirichlet the power is 0, so the nearest point takes all.
     """
 
     points: np.ndarray  # faces included
@@ -39,6 +39,7 @@ class Hats:
         return (upper * (offsets == 1) + (1 - upper) * (offsets == 0)) * is_in_box / self.spacing
 
     def locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cell of each position, and the position within it as a fraction from 0 to 1."""
         cells = np.searchsorted(self.points[1:-1], positions, side="right")
         return cells, (positions - self.points[cells]) / self.widths(cells)
 
@@ -46,8 +47,11 @@ class Hats:
         return self.points[cells + 1] - self.points[cells]
 
     def over(self, cells: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """For pieces of cells, the density [lower or upper point, start or stop, piece] that a
-        unit mass at either end gives. It is linear in between, and has the right mean."""
+        """Linear fits to a cell's two hats, over the pieces from the fraction `start` to `stop`.
+
+        Each has the hat's mean over the piece. The result is their values at the ends, divided by
+        the spacing, as [lower or upper point, start or stop, piece].
+        """
         first, last = self._upper(cells, start), self._upper(cells, stop)
         is_low, is_high = cells == 0, cells == len(self.points) - 2
         rise = np.where(is_low, stop * last - start * first, 0.0)
@@ -63,7 +67,7 @@ class Hats:
         return np.where(power < 1e-3, 0.0, power)
 
     def _upper(self, cells: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-        """The share of each cell's upper point."""
+        """The hat of each cell's upper point, at `fractions` of the cell."""
         shares = fractions.copy()
         is_low, is_high = cells == 0, cells == len(self.points) - 2
         shares[is_low] = fractions[is_low] ** self._power(cells[is_low])

@@ -1,7 +1,7 @@
-"""What the levels already solved add to the rows of later ones, held in a bounded space.
+"""The history term of the Caputo derivative: what solved levels add to the rows of later ones.
 
-The latest levels are kept as they are. Older ones are folded into the recurrence's memory: the
-amplitudes of a sum of exponentials for the Caputo kernel. Arrays are indexed [level, point].
+The latest levels are stored in full. Older ones are compressed into the memory, the amplitudes of a
+sum of exponentials for the kernel, so storage is bounded. Arrays are indexed [level, point].
 """
 
 import math
@@ -23,7 +23,7 @@ _LEVELS_AT_ONCE = 128
 
 
 def memory_terms(alpha: float, nt: int, grading: float) -> int:
-    """About how many terms the memory holds at most, for estimates."""
+    """About the most exponentials that the memory holds, for estimates of storage."""
     if alpha == 1:
         return 0
     if grading == 1:
@@ -32,11 +32,11 @@ def memory_terms(alpha: float, nt: int, grading: float) -> int:
 
 
 class History:
-    """The past of a march through `levels`, which follow the levels `known` (0, 1, …)."""
+    """The history of a march through `levels`, which follow the `known` levels 0, 1, …."""
 
     def __init__(self, weights: CaputoWeights, levels: range, known: np.ndarray) -> None:
         self.weights, self.levels, self._known = weights, levels, len(known)
-        self.next = self._oldest = levels.start  # levels from _oldest to next are kept whole
+        self.next = self._oldest = levels.start  # levels from _oldest to next are stored in full
         self._whole = np.empty((len(known) + min(MOST_RECENT, len(levels)), known.shape[1]))
         self._whole[: len(known)] = known
         self._memory = np.zeros((0, known.shape[1]))
@@ -46,18 +46,18 @@ class History:
 
     @cached_property
     def kernel_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rates and amplitudes. They may be set beforehand, so that ranks or runs agree on them."""
+        """The exponentials' rates and amplitudes. Set them first to make ranks or runs agree."""
         if self.weights.alpha == 1 or len(self.levels) <= MOST_RECENT:
             return np.zeros(0), np.zeros(0)
         return self.weights.kernel_terms(_GAP)
 
     def level(self, number: int) -> np.ndarray:
-        """One of the known levels, or of the last eight."""
+        """The values of the level `number`, which must be a known one or among the last eight."""
         assert number < self._known or self._oldest <= number < self.next
         return self._whole[number if number < self._known else self._known + number - self._oldest]
 
     def right_hand_side(self, count: int, offset: np.ndarray | None, out: np.ndarray) -> None:
-        """Sets `out` to minus the past's part of the next `count` rows, for u − `offset`."""
+        """Sets `out` to minus the history term of the next `count` rows, for u − `offset`."""
         whole = self._whole[: self._known + self.next - self._oldest]
         memory = self._memory[: len(self._alive)]
         near, recall = self._coefficients(range(self.next, self.next + count))
@@ -71,7 +71,7 @@ class History:
                 out[:, tile] -= of_one * offset[tile]
 
     def record(self, values: np.ndarray) -> None:
-        """Takes in the levels from `next` on. The march's last level is never needed."""
+        """Appends the solved levels from `next` on. The march's last level is never needed."""
         recent = self._whole[self._known : self._known + self.next - self._oldest]
         self.next += len(values)
         if self.next - self._oldest > MOST_RECENT:
@@ -106,12 +106,14 @@ class History:
 
     @property
     def _reach(self) -> int:
-        """The memory is taken at the last level that its levels' interpolants reach."""
+        """The level at which the memory is evaluated: the last that its interpolants reach."""
         return self._oldest - 1 + self.weights.degree
 
     def _coefficients(self, rows: range) -> tuple[np.ndarray, np.ndarray]:
-        """Of the whole levels and of the memory. They are worked out some rows ahead, since one
-        row costs as much as several."""
+        """Minus the weights in `rows` of the levels stored in full, and of the memory's terms.
+
+        They are computed some rows ahead, since one row costs as much as several.
+        """
         whole = self._known + rows.start - self._oldest
         if not self._ahead or rows.stop > self._ahead[0].stop or whole > self._ahead[1].shape[1]:
             ahead = range(rows.start, min(max(rows.stop, rows.start + BLOCK), self.levels.stop))
@@ -131,7 +133,7 @@ class History:
         return near[part], recall[part]
 
     def _fold(self, values: np.ndarray) -> None:
-        """Moves the oldest whole levels, `values`, into the memory."""
+        """Compresses the oldest levels stored in full, `values`, into the memory."""
         t, rates = self.weights.times, self.kernel_terms[0]
         before, earlier, first = self._reach, self._alive, self._oldest
         self._oldest, self._ahead = first + len(values), None
@@ -156,7 +158,11 @@ class History:
 
     @cached_property
     def _alive_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """For a memory taken at each level: its first term, and the first that has faded."""
+        """For each level, the range of exponentials that a memory evaluated there needs.
+
+        Slower ones have hardly decayed and share its first amplitude; faster ones are below
+        round-off.
+        """
         t, rates = self.weights.times, self.kernel_terms[0]
         with np.errstate(divide="ignore"):
             lows = np.searchsorted(rates, _UNDECAYED / t[:-_GAP]) - 1

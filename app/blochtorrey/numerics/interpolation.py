@@ -8,12 +8,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Stencil:
+    """The levels and weights that interpolate to one time."""
+
     levels: np.ndarray
     weights: np.ndarray
     is_centred: bool = False  # it has two levels on each side
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """`values` holds the stencil's levels along its first axis."""
+        """The interpolated value, limited against overshoot. `values` is [stencil's level, ...]."""
         u = np.tensordot(self.weights, values, 1)
         if not self.is_centred:
             return u
@@ -26,10 +28,10 @@ class Stencil:
 def stencil(
     times: np.ndarray, wanted: float, power: float, size: int = 4, breaks: Sequence[float] = ()
 ) -> Stencil:
-    """For a function that is smooth in t^`power`, given at the increasing `times`.
+    """The Lagrange stencil of `size` levels among the increasing `times`, for the time `wanted`.
 
-    After each of the `breaks` it is smooth in that power of the time since, and no stencil spans
-    one. Four levels give order 4, which is above the scheme's 3 − α.
+    It is a polynomial in (t − t_b)^`power`, where t_b is 0 or the latest of the `breaks`, and it
+    spans no break. Four levels give order 4, which is above the scheme's 3 − α.
     """
     after = min(int(np.searchsorted(times, wanted)), len(times) - 1)
     for level in (after, max(after - 1, 0)):
@@ -39,7 +41,7 @@ def stencil(
     start = breaks[segment - 1] if segment else 0.0
     end = breaks[segment] if segment < len(breaks) else np.inf
     low, high = int(np.searchsorted(times, start)), int(np.searchsorted(times, end, "right"))
-    if not low < after < high:  # the levels on the breaks were not kept
+    if not low < after < high:  # there are no snapshots on the breaks
         start, low, high = 0.0, 0, len(times)
     if power == 1 and after - low > 1 and high - low > size:
         low += 1  # a solution is seldom smooth in t at its very start

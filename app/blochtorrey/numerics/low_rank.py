@@ -1,4 +1,7 @@
-"""The compiled product with Σ UUᵀ over the axes of a box. Without a C compiler there is none."""
+"""The compiled product with a low-rank matrix UUᵀ along each axis of a box, summed over the axes.
+
+It exists only if the package was installed with a C compiler: see `IS_COMPILED`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +16,8 @@ try:
 except ImportError:
     IS_COMPILED = False
 
-FactorBlock = tuple[
-    int, int, int, np.ndarray, np.ndarray
-]  # first and last mode, U's rank, U and Uᵀ
+# One diagonal block of UUᵀ: the start and stop of its modes, U's rank, U and Uᵀ.
+FactorBlock = tuple[int, int, int, np.ndarray, np.ndarray]
 _NO_SCALE = np.zeros(0)
 
 
@@ -26,16 +28,16 @@ def multiply(
     scale: np.ndarray | None,
     add: bool,
 ) -> None:
-    """Sets `out` to the product with `scale` · `x`, or adds that to it.
+    """Sets `out` to Σ UUᵀ (`scale` · `x`), or with `add` adds that to it.
 
-    Arrays are indexed [t, x, y, z]. An axis with no parts is left out of the sum.
+    Arrays are indexed [t, x, y, z]. An axis with no blocks is left out of the sum.
     """
     if not x.size:
         return
     common = (cython_blas.__pyx_capi__["dgemm"], x, out, _NO_SCALE if scale is None else scale)  # type: ignore[attr-defined]
-    parts = [[], *axes]
-    multiply_stack(*common, *x.shape[-2:], *parts[-2:], add)
+    blocks = [[], *axes]
+    multiply_stack(*common, *x.shape[-2:], *blocks[-2:], add)
     for axis in range(1, x.ndim - 2):
-        if parts[axis]:
+        if blocks[axis]:
             columns = math.prod(x.shape[axis + 1 :])
-            multiply_stack(*common, x.shape[axis], columns, parts[axis], [], True)
+            multiply_stack(*common, x.shape[axis], columns, blocks[axis], [], True)

@@ -15,18 +15,22 @@ _COUPLING_TOLERANCE = 1e-14
 
 
 def weights(beta: float, count: int) -> np.ndarray:
-    """g_0 … g_{count−1}, by their ratios: the Γ functions of the definition overflow."""
+    """The first column of G: g_k = (−1)^k Γ(β+1) / (Γ(β/2−k+1) Γ(β/2+k+1)) for k < `count`.
+
+    They are computed from their ratios, since the Γ functions overflow.
+    """
     k = np.arange(count - 1, dtype=np.longdouble)
     ratios = np.cumprod((k - beta / 2) / (k + 1 + beta / 2)).astype(float)
     return math.gamma(1 + beta) / math.gamma(beta / 2 + 1) ** 2 * np.append(1.0, ratios)
 
 
 def tail_sums(beta: float, intervals: int) -> np.ndarray:
-    """Σ_{k ≥ i} g_k for i = 1 … N − 1: the weight of a value held on the low face and beyond."""
+    """Σ_{k ≥ i} g_k for 0 < i < N: the weight of a Dirichlet value on and beyond the low face."""
     return weights(beta, intervals)[1:] * (np.arange(1, intervals) + beta / 2) / beta
 
 
 def wave_numbers(intervals: int) -> np.ndarray:
+    """The wave number k of each sine mode, in the order of the modes."""
     return np.concatenate([np.arange(1, intervals, 2), np.arange(2, intervals, 2)])
 
 
@@ -48,12 +52,12 @@ def tau_eigenvalues(beta: float, intervals: int) -> np.ndarray:
 
 
 def sine_coupling(beta: float, intervals: int, parity: int, modes: slice) -> np.ndarray:
-    """Rows `modes` of a thin U with QGQ = diag(symbol) − UUᵀ among the modes of one parity.
+    """Rows `modes` of the low-rank U in QGQ = diag(symbol) − UUᵀ, for the modes of one parity.
 
-    G is a part of L^(β/2), L the second difference on the whole line, and the symbol is that
-    power of the Dirichlet second difference. Write both as integrals of resolvents (L + σ)⁻¹:
-    those differ by a rank-one term per parity. The trapezoid rule in log σ gives a factor of
-    about 200 columns, which is then compressed. G itself is never formed.
+    Q is the sine transform. G is a block of L^(β/2), L the second difference on the whole line, and
+    the symbol is that power of the Dirichlet second difference. Write both as integrals of
+    resolvents (L + σ)⁻¹: those differ by a rank-one term per parity. The trapezoid rule in log σ
+    gives a factor of about 200 columns, which is then compressed. G itself is never formed.
     """
     angles = np.arange(1 + parity, intervals, 2) * (np.pi / intervals)
     wanted = angles[modes]
@@ -76,8 +80,8 @@ def sine_coupling(beta: float, intervals: int, parity: int, modes: slice) -> np.
     gaps = np.gradient(sample) if len(sample) > 1 else 1.0
     relative = np.sqrt(gaps / (2 * np.sin(angles[sample] / 2)) ** beta)
     _, singular, right = np.linalg.svd(relative[:, None] * factor(angles[sample]), False)
-    kept = right[singular**2 > _COUPLING_TOLERANCE].T
-    thin = np.empty((len(wanted), kept.shape[1]))
-    for part in spans(len(wanted), 256):
-        thin[part] = factor(wanted[part]) @ kept
-    return thin
+    directions = right[singular**2 > _COUPLING_TOLERANCE].T
+    low_rank = np.empty((len(wanted), directions.shape[1]))
+    for rows in spans(len(wanted), 256):
+        low_rank[rows] = factor(wanted[rows]) @ directions
+    return low_rank

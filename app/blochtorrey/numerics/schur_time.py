@@ -8,7 +8,10 @@ from blochtorrey.numerics.time_matrix import BlockSolve
 
 
 class SchurTimeMatrix:
-    """`matrix` is upper triangular but for 2 × 2 blocks. Arrays are indexed [function, column]."""
+    """A time matrix in real Schur form: upper triangular but for 2 × 2 blocks.
+
+    The methods are those of `TimeMatrix`, on arrays indexed [function of time, column].
+    """
 
     description = "compressed, in Schur form"
 
@@ -70,11 +73,11 @@ class SchurTimeMatrix:
             solve(x[rows], matrix[rows, rows])
 
     def _shifted(self, transpose: bool, extra: np.ndarray | float) -> np.ndarray:
-        """A reaction is the same at all times here, and only a multiple of I suits every basis."""
+        """The matrix plus max(`extra`) I: a reaction is steady here, and I suits every basis."""
         return (self._matrix.T if transpose else self._matrix) + np.max(extra) * np.eye(self.size)
 
     def _in_turn(self, transpose: bool) -> list[tuple[slice, slice]]:
-        """Each block's rows, and those that are solved before them."""
+        """The order of back substitution: each block's rows, and the rows solved before them."""
         if transpose:
             return [(rows, slice(0, rows.start)) for rows in self._blocks]
         return [(rows, slice(rows.stop, self.size)) for rows in self._blocks[::-1]]

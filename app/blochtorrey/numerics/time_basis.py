@@ -1,8 +1,8 @@
-"""A few functions of time that hold the history of every mode.
+"""A reduced basis in time: a few functions that span the time history of every mode in space.
 
 If the space operator is constant in time, a mode with eigenvalue λ has the history (A + λ)⁻¹b, for
 a profile b of the right-hand side. Over the whole spectrum those span few dimensions. The basis is
-grown greedily: it takes in the exact history wherever its own has the largest residual.
+grown greedily: it adds the exact history for the λ at which its residual is largest.
 
 The rows of A on graded levels differ by many orders, so what is projected is the bounded
 J = (A + σ)⁻¹, with σ the least λ or 0. The basis W is that of z = (A + σ)y, which solves
@@ -19,7 +19,7 @@ from blochtorrey.numerics.time_matrix import TimeMatrix
 
 _SAMPLES_PER_E_FOLD = 5
 _BOOST = 30
-_DEPENDENT = 1e-11  # what is left of a new function that the basis held already
+_DEPENDENT = 1e-11  # a new function this close to the basis's span is dropped
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,11 @@ def time_basis(
     most: int,
     at_once: int,
 ) -> TimeBasis | None:
-    """For the columns of `profiles` and eigenvalues within `spectrum`; None if it needs over `most`
-    functions. Adding several `at_once` is quicker, and leaves a few to spare."""
+    """A basis for the right-hand sides `profiles` and the eigenvalues within `spectrum`.
+
+    It is None if the residual `tolerance` needs over `most` functions, or a projected system is
+    singular. Adding several functions `at_once` is quicker, and gives a few more than needed.
+    """
     low, high = spectrum
     w, sizes, _ = np.linalg.svd(profiles, full_matrices=False)
     w, sizes = w[:, sizes > 1e-15 * sizes[0]], sizes[sizes > 1e-15 * sizes[0]]
@@ -68,11 +71,11 @@ def time_basis(
         except np.linalg.LinAlgError:
             return None
         triangle = _triangle(outside)
-        misses = np.linalg.norm(triangle @ solutions, axis=1)  # by eigenvalue and profile
-        worst = _peaks(np.linalg.norm(misses, axis=1), tolerance)[:at_once]
+        residual_norms = np.linalg.norm(triangle @ solutions, axis=1)  # by eigenvalue and profile
+        worst = _peaks(np.linalg.norm(residual_norms, axis=1), tolerance)[:at_once]
         if not len(worst):
             break
-        residuals = outside @ solutions[worst, :, misses[worst].argmax(axis=1)].T
+        residuals = outside @ solutions[worst, :, residual_norms[worst].argmax(axis=1)].T
         corrections = _solved(time, residuals, shift + gaps[worst])
         time.multiply(
             corrections, images := np.empty_like(corrections), shifts=np.full(len(worst), shift)
@@ -116,12 +119,12 @@ def _solved(time: TimeMatrix, b: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def _triangle(tall: np.ndarray) -> np.ndarray:
-    """R of the QR factors, which gives products the same norms."""
+    """R of the QR factorization of `tall`, so that ‖R x‖ = ‖`tall` x‖."""
     return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
 def _peaks(values: np.ndarray, above: float) -> np.ndarray:
-    """The places of the local maxima that are `above` some value, highest first."""
+    """The indices of the local maxima that exceed `above`, highest first."""
     padded = np.concatenate([[0], values, [0]])
     places = np.flatnonzero((values > above) & (values >= padded[:-2]) & (values > padded[2:]))
     return places[np.argsort(-values[places])]

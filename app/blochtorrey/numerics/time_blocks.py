@@ -21,6 +21,8 @@ _BLOCKS_AT_ONCE = 16
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """The recurrence's matrices for one block of levels, named as in the module's formula."""
+
     near: np.ndarray  # [BLOCK, 2 BLOCK]
     decay: np.ndarray  # [terms]
     store: np.ndarray  # [terms, BLOCK]
@@ -29,14 +31,14 @@ class Block:
 
 @dataclass(frozen=True)
 class Recurrence:
-    """A backward one runs from the last level to the first; its blocks are in that order."""
+    """The blocks in the order of the sweep. A backward one runs from the last level down."""
 
     blocks: list[Block]
     is_backward: bool = False
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, np.ndarray]:
-        """For the compiled sweep: one table of numbers, and each block's offset and terms."""
+        """The form that the compiled sweep reads: one table, and each block's offset and terms."""
         distinct = list(dict.fromkeys(self.blocks))
         records = [
             np.concatenate([b.near.T.ravel(), b.decay, b.store.ravel(), b.recall.T.ravel()])
@@ -47,7 +49,7 @@ class Recurrence:
         return np.concatenate(records), index
 
     def transposed(self) -> "Recurrence":
-        """Aᵀ is lower triangular too once time is reversed, with store and recall exchanged."""
+        """The recurrence for Aᵀ, which runs in reverse with `store` and `recall` exchanged."""
         blocks = [*self.blocks, *[_without_memory(np.zeros((BLOCK, 2 * BLOCK)))] * 3]
         neighbours = [tuple(blocks[j : j + 4]) for j in range(len(self.blocks))]
         made = {four: _adjoint(*four) for four in set(neighbours)}
@@ -67,6 +69,7 @@ def _adjoint(own: Block, following: Block, reader: Block, later: Block) -> Block
 
 
 def recurrence(weights: CaputoWeights, levels: range) -> Recurrence:
+    """The forward recurrence for the rows and columns `levels` of the Caputo `weights`."""
     firsts = np.array(levels[::BLOCK])
     distinct = firsts[:_DISTINCT_UNIFORM_BLOCKS] if weights.is_uniform else firsts
     blocks: list[Block] = []
@@ -76,7 +79,7 @@ def recurrence(weights: CaputoWeights, levels: range) -> Recurrence:
 
 
 def _blocks(weights: CaputoWeights, levels: range, firsts: np.ndarray, held: int) -> list[Block]:
-    """Those that begin at `firsts`. The memory has `held` terms from the block before."""
+    """The blocks that begin at the levels `firsts`. The block before has `held` memory terms."""
     if len(levels) == 1:
         return [_without_memory(np.zeros((BLOCK, 2 * BLOCK)))]
     rows = firsts[:, None] + np.arange(BLOCK)

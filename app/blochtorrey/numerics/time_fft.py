@@ -11,6 +11,8 @@ _BINI_DAMPING = 1e-12  # at the end of the doubled column; balances wrap-around 
 
 
 class FftTimeMatrix:
+    """Products with the time matrix by FFT, with A22 embedded in a circulant."""
+
     def __init__(self, matrix: TimeMatrix) -> None:
         levels = np.array(matrix.levels)
         columns = matrix.weights.block(levels, levels[:2])
@@ -27,6 +29,7 @@ class FftTimeMatrix:
         out[0] = self.a11 * x[0] + (self.a12 @ x[1:] if transpose else 0)
 
     def convolve(self, spectrum: np.ndarray, x: np.ndarray, transpose: bool) -> np.ndarray:
+        """The product of `x` with the lower-triangular Toeplitz matrix whose FFT is `spectrum`."""
         if not len(x):
             return x
         transformed = fft.rfft(x, self.length, axis=0)

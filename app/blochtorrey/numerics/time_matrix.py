@@ -32,7 +32,7 @@ def kernel_name() -> str:
 
 
 class TimeMatrix:
-    """The rows and columns of `weights` for the unknown `levels`."""
+    """The time matrix A: the rows and columns of the Caputo `weights` for the unknown `levels`."""
 
     def __init__(self, weights: CaputoWeights, levels: range) -> None:
         self.weights, self.levels, self.size = weights, levels, len(levels)
@@ -69,8 +69,10 @@ class TimeMatrix:
         scale: np.ndarray | None = None,
         minus_out: bool = False,
     ) -> None:
-        """Column k of `out` becomes scale[k] (A + shifts[k] I) times that of `x`, less what it
-        held if `minus_out`. `out` may be `x`."""
+        """Sets column k of `out` to scale[k] (A + shifts[k] I) x[:, k]. `out` may be `x`.
+
+        With `minus_out`, the old content of `out` is subtracted from that.
+        """
         shifts = np.zeros(x.shape[1]) if shifts is None else shifts
         self._sweep(
             x, out, self.diagonal, shifts, scale, transpose, False, out if minus_out else None
@@ -85,13 +87,16 @@ class TimeMatrix:
         scale: np.ndarray | None = None,
         extra: np.ndarray | float = 0.0,
     ) -> None:
-        """The same with (A + diag(extra) + shifts[k] I)⁻¹. Here `out` may be `x`."""
+        """Sets column k of `out` to scale[k] (A + diag(extra) + shifts[k] I)⁻¹ x[:, k].
+
+        `out` may be `x`.
+        """
         self._sweep(x, out, self.diagonal + extra, shifts, scale, transpose, True)
 
     def substitute(
         self, x: np.ndarray, solve: BlockSolve, transpose: bool, extra: np.ndarray | float = 0.0
     ) -> None:
-        """Overwrites `x` like `solve`, but leaves each level's own system to the caller."""
+        """Substitution through the levels of `x`, in place, with `solve` for each level."""
         diagonal = self.diagonal + extra
         for j, history in _histories(self._backward if transpose else self._forward, x):
             x[j] -= history
@@ -120,7 +125,7 @@ class TimeMatrix:
         extra: np.ndarray | None = None,
         pull: np.ndarray | None = None,
     ) -> None:
-        """As sweep.c describes it."""
+        """One pass over the levels that multiplies or `solves`. sweep.c describes the arguments."""
         steps = self._backward if transpose else self._forward
         scale = np.ones(x.shape[1]) if scale is None else scale
         if VECTOR_WIDTH:
@@ -155,7 +160,7 @@ class TimeMatrix:
 
 
 def _histories(steps: Recurrence, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each level j with its row of A x less the diagonal's part. x[j] is read after the yield."""
+    """Yields each level j with row j of (A − diag A) x. The caller may then overwrite x[j]."""
     memory = np.zeros((max(len(block.decay) for block in steps.blocks), x.shape[1]))
     older, previous = np.zeros((2, BLOCK, x.shape[1]))
     order = range(BLOCK * len(steps.blocks))[:: -1 if steps.is_backward else 1]

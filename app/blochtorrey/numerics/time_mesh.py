@@ -36,11 +36,11 @@ def graded_levels(nt: int, grading: float) -> np.ndarray:
 def segmented_levels(
     nt: int, edges: np.ndarray, gradings: np.ndarray, scales: np.ndarray, starts_at_rest: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levels from 0 to 1 that are graded anew from each of `edges`, and the levels on the edges.
+    """Levels from 0 to 1, graded anew from each of `edges`, and the indices of those on the edges.
 
-    Each segment has an exponent and a time scale. Beyond that scale its levels are geometric, so a
-    segment that is many scales long still resolves its start. Each gets two steps at least, and
-    the first no more if the solution `starts_at_rest`.
+    Each segment has an exponent in `gradings` and a time scale in `scales`. Beyond that scale its
+    levels are geometric, so a segment that is many scales long still resolves its start. Each gets
+    two steps at least, and the first no more if the solution `starts_at_rest`.
     """
     lengths = np.diff(edges)
     spreads = np.log(np.maximum(lengths / scales, 1)) / gradings
@@ -60,7 +60,7 @@ def segmented_levels(
 
 
 def _stretched_levels(count: int, grading: float, spread: float, smallest: float) -> np.ndarray:
-    """From 0 to 1, in proportion to g(j + K) − g(K), with g(j) = (exp(a j) − 1)^r.
+    """Levels from 0 to 1 in proportion to g(j + K) − g(K), with g(j) = (exp(a j) − 1)^r.
 
     As the `spread`, a (count + K), tends to 0, these become the `graded_levels`.
     """

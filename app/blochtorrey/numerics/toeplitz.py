@@ -12,10 +12,13 @@ LARGEST_DENSE = 600
 
 
 def dense_product(matrix: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
+    """A function (lines, out) that applies `matrix` along the middle axis."""
     return partial(multiply_lines, matrix)
 
 
 class ToeplitzProduct:
+    """The product with the symmetric Toeplitz matrix of a first `column`: dense, or by FFT."""
+
     def __init__(self, column: np.ndarray, always_fft: bool) -> None:
         size = len(column)
         self._dense = None if always_fft or size > LARGEST_DENSE else linalg.toeplitz(column)

@@ -1,1 +1,1 @@
-"""Cell averages of data that are too rough for their values at the points to serve."""
+"""Cell averages of data that are too rough to be sampled at the grid's points."""

@@ -1,4 +1,4 @@
-"""Boxes within a grid's cells, and the mass that each gives to its cell's corners."""
+"""Boxes that subdivide a grid's cells, and their integrals against the cells' hat functions."""
 
 import functools
 import itertools
@@ -11,13 +11,13 @@ from blochtorrey.geometry.projection.integrands import Integrand
 from blochtorrey.numerics.hats import Hats
 
 ZERO, CONSTANT, SMOOTH, BROKEN, DIVERGENT = range(5)  # what the function is like in a box
-_SCATTERED = 34  # points in a box that still holds a jump
+_LATTICE_POINTS = 34  # points in a box that still holds a jump
 _STRIDES = {1: [], 2: [0.6180339887], 3: [0.7548776662, 0.5698402910]}  # which fill a box evenly
 
 
 @dataclass(frozen=True)
 class Boxes:
-    """Each array ends with an axis for the boxes. Those with two begin with the axes in space."""
+    """A batch of boxes, each in one cell at one time level. Arrays are [box] or [axis, box]."""
 
     tile: np.ndarray
     level: np.ndarray
@@ -38,7 +38,7 @@ class Boxes:
         return Boxes(*(np.concatenate([getattr(g, name) for g in groups], -1) for name in names))
 
     def halved(self, axis: np.ndarray) -> "Boxes":
-        """Each one along its own `axis`."""
+        """The two halves of every box, cut along that box's entry of `axis`."""
         is_cut = np.arange(len(self.cell))[:, None] == axis
         lower = replace(self, side=np.where(is_cut, self.side / 2, self.side))
         return Boxes.joined([lower, replace(lower, start=self.start + is_cut * lower.side)])
@@ -52,7 +52,7 @@ class Boxes:
 
 
 def densities(
-    part: Integrand, hats: Sequence[Hats], times: np.ndarray, boxes: Boxes, kind: int
+    integrand: Integrand, hats: Sequence[Hats], times: np.ndarray, boxes: Boxes, kind: int
 ) -> np.ndarray:
     """What boxes of one kind add to the averages at their cells' corners: [2, 2, ..., box]."""
     count = len(hats)
@@ -60,8 +60,8 @@ def densities(
         return np.full((*(2,) * count, len(boxes)), np.nan)
     low, size = boxes.placed(hats)
     order = 1 if kind == CONSTANT else 3
-    shares, weights = _scattered(boxes) if kind == BROKEN else _gauss(count, order)
-    values = part.values(times[boxes.level], low[:, None] + shares * size[:, None])
+    shares, weights = _lattice_rule(boxes) if kind == BROKEN else _gauss(count, order)
+    values = integrand.values(times[boxes.level], low[:, None] + shares * size[:, None])
     result = np.where(np.isinf(values), 0.0, values) * weights * size.prod(axis=0)
     for axis in reversed(range(count)):
         start = boxes.start[axis]
@@ -73,17 +73,17 @@ def densities(
 
 @functools.cache
 def _gauss(dimension: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Shares [axis, point, 1] and weights [point, 1]."""
+    """The tensor Gauss rule on the unit box: nodes [axis, point, 1] and weights [point, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     index = np.array(list(itertools.product(range(order), repeat=dimension))).T[..., None]
     return (nodes[index] + 1) / 2, (weights[index] / 2).prod(axis=0)
 
 
-def _scattered(boxes: Boxes) -> tuple[np.ndarray, np.ndarray]:
-    """A lattice that each box shifts by an amount of its own, so that their errors cancel."""
+def _lattice_rule(boxes: Boxes) -> tuple[np.ndarray, np.ndarray]:
+    """A lattice rule's nodes and weights, shifted differently in each box so that errors cancel."""
     count = len(boxes.cell)
     seeds = (boxes.cell + boxes.start) * np.sqrt([[2e11], [3e11], [7e11]])[:count] % 1
     shifts = sum(seeds) * np.sqrt([[11e5], [13e5], [17e5]])[:count] % 1
-    lattice = np.outer([1 / _SCATTERED, *_STRIDES[count]], np.arange(_SCATTERED))
+    lattice = np.outer([1 / _LATTICE_POINTS, *_STRIDES[count]], np.arange(_LATTICE_POINTS))
     shares = lattice[..., None] + shifts[:, None]
-    return shares - np.floor(shares), np.full((_SCATTERED, 1), 1 / _SCATTERED)
+    return shares - np.floor(shares), np.full((_LATTICE_POINTS, 1), 1 / _LATTICE_POINTS)

@@ -1,7 +1,8 @@
-"""Averages around a grid's points, from cells that are halved where the function is rough.
+"""Cell averages by adaptive cubature: cells are bisected where the integrand is rough.
 
-The cells form fixed tiles, and each tile at each level has its own allowance of work. A rank works
-out every tile that touches its points, so results don't depend on ranks or on groups of levels.
+The cells form fixed tiles, and each tile at each level has its own budget of bisections. A rank
+integrates every tile that touches its points, so results don't depend on the number of ranks or on
+how levels are grouped.
 """
 
 import itertools
@@ -37,23 +38,26 @@ _PIECE = 2**11  # boxes whose values are held at once
 def averages(
     rough: RoughIntegrand, hats: Sequence[Hats], box: Sequence[slice], times: np.ndarray
 ) -> np.ndarray:
-    """Values [t, the part's axes] on the points `box`, and NaN where there is no average."""
-    part, count = rough.part, len(hats)
+    """The averages against the hats of the points `box`, as [t, the integrand's axes].
+
+    They are NaN where the integral diverges.
+    """
+    integrand, count = rough.part, len(hats)
     # A point more at each end takes what falls outside the box.
     out = np.zeros((len(times), *(own.stop - own.start + 2 for own in box)))
-    cuts = [math.ceil(least_boxes(part) / (len(axis.points) - 1)) for axis in hats]
+    cuts = [math.ceil(least_boxes(integrand) / (len(axis.points) - 1)) for axis in hats]
     touched = (_tiles(axis, own, _TILE[count]) for axis, own in zip(hats, box, strict=True))
     tiles = list(itertools.product(range(len(times)), itertools.product(*touched)))
-    allowance = _HALVINGS[count][part.varies_in_time]
+    budget = _HALVINGS[count][integrand.varies_in_time]
     with np.errstate(all="ignore"):
-        for batch in spans(len(tiles), _BATCH // allowance):
+        for batch in spans(len(tiles), _BATCH // budget):
             first = Boxes.joined([_cells(cuts, i, *tile) for i, tile in enumerate(tiles[batch])])
-            boxes, kinds = _refined(rough, hats, times, first, allowance)
+            boxes, kinds = _refined(rough, hats, times, first, budget)
             for kind in np.unique(kinds[kinds != ZERO]).tolist():
                 alike = boxes[kinds == kind]
                 for piece in spans(len(alike), _PIECE):
                     some = alike[piece]
-                    _add(out, box, some, densities(part, hats, times, some, kind))
+                    _add(out, box, some, densities(integrand, hats, times, some, kind))
     return out[(slice(None), *(slice(1, -1),) * count)]
 
 
@@ -74,16 +78,22 @@ def _cells(cuts: Sequence[int], number: int, level: int, cells: Sequence[range])
 
 
 def _refined(
-    rough: RoughIntegrand, hats: Sequence[Hats], times: np.ndarray, new: Boxes, allowance: int
+    rough: RoughIntegrand, hats: Sequence[Hats], times: np.ndarray, new: Boxes, budget: int
 ) -> tuple[Boxes, np.ndarray]:
-    """Halves each tile's most doubtful boxes for as long as it may. Gives their kinds too."""
+    """Bisects each tile's worst boxes until they meet the tolerance or the `budget` is spent.
+
+    Returns the final boxes and their kinds.
+    """
     tiles = new.tile[-1] + 1
-    left, settled = np.full(tiles, float(allowance)), np.full(tiles, rough.typical)
-    boxes, facts, done, kinds = new[:0], np.empty((4, 0)), [], []
+    left, settled = np.full(tiles, float(budget)), np.full(tiles, rough.typical)
+    boxes, estimates, done, kinds = new[:0], np.empty((4, 0)), [], []
     while len(new):
-        judged = [_judged(rough, hats, times, new[piece]) for piece in spans(len(new), 4 * _PIECE)]
-        boxes, facts = Boxes.joined([boxes, new]), np.concatenate([facts, *judged], axis=1)
-        error, mass, axis, kind = facts
+        fresh = [
+            _error_estimates(rough, hats, times, new[piece])
+            for piece in spans(len(new), 4 * _PIECE)
+        ]
+        boxes, estimates = Boxes.joined([boxes, new]), np.concatenate([estimates, *fresh], axis=1)
+        error, mass, axis, kind = estimates
         total = (settled + np.bincount(boxes.tile, mass, tiles))[boxes.tile]
         is_smallest = np.take_along_axis(boxes.side, axis[None].astype(int), 0)[0] < _SMALLEST
         is_open = (error > _TOLERANCE * total) & ~is_smallest & (left[boxes.tile] > 0)
@@ -99,14 +109,14 @@ def _refined(
         cost = np.where(is_wide & (kind == BROKEN) & (len(hats) > 1), _WIDE_COST, 1.0)
         left -= np.bincount(boxes.tile[is_cut], cost[is_cut], tiles)
         new = boxes[is_cut].halved(axis[is_cut])
-        boxes, facts = boxes[is_open & ~is_cut], facts[:, is_open & ~is_cut]
+        boxes, estimates = boxes[is_open & ~is_cut], estimates[:, is_open & ~is_cut]
     return Boxes.joined(done), np.concatenate(kinds)
 
 
-def _judged(
+def _error_estimates(
     rough: RoughIntegrand, hats: Sequence[Hats], times: np.ndarray, boxes: Boxes
 ) -> np.ndarray:
-    """Each box's likely error and its mass, in cells, the axis to halve it along, and its kind."""
+    """Four rows: each box's error and mass (per cell volume), the axis to bisect, and its kind."""
     found = inspect(rough.part, times[boxes.level], *boxes.placed(hats))
     volume, doubt = boxes.side.prod(axis=0), found.doubt
     is_troubled = found.along >= 0.2 * found.along.max(axis=0)
@@ -122,6 +132,7 @@ def _is_by_face(boxes: Boxes, hats: Sequence[Hats]) -> np.ndarray:
 
 
 def _add(out: np.ndarray, box: Sequence[slice], boxes: Boxes, values: np.ndarray) -> None:
+    """Adds each box's `values` to `out` at the corners of its cell."""
     for corner in itertools.product((0, 1), repeat=len(box)):
         places = zip(boxes.cell, corner, box, strict=True)
         index = [cells + side - own.start + 1 for cells, side, own in places]
