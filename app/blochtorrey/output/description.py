@@ -21,6 +21,7 @@ _DATA_KEYS = ("kappa", "initial", "source", "exact", "reaction", "boundary", "re
 
 
 def describe(file: "h5py.File", record: Record, keep_every: int, example: str | None) -> None:
+    """Writes the axes, the diagnostics and the attributes into an open solution file."""
     problem, mesh = record.problem, record.mesh
     for name, axis in zip(checks.AXIS_NAMES, mesh.axes, strict=False):
         file[name] = axis.points
@@ -58,7 +59,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
 
 
 def _listed(file: "h5py.File", key: str, values: Sequence[float] | None) -> Any:
-    """An attribute holds 64 kB at most."""
+    """`values` for an attribute, or a reference to a dataset if they are too many for its 64 kB."""
     return values if values is None or len(values) < 4000 else _stored(file, key, values)
 
 
@@ -80,7 +81,10 @@ def _is_numeric(value: Any) -> bool:
 
 
 def _stored(file: "h5py.File", key: str, value: Any) -> Any:
-    """What stands for `value`. Arrays go into the file; of a callable only the name can be kept."""
+    """`value` in a form that an attribute can hold.
+
+    An array is written under inputs/ and referred to, and a callable is reduced to its name.
+    """
     if isinstance(value, np.ndarray) and (value.ndim == 0 or value.dtype.kind in "OUT"):
         value = value.tolist()  # one value, or a formula for each axis
     if value is None or isinstance(value, str | os.PathLike):

@@ -24,7 +24,7 @@ _VALUES_AT_ONCE = 2**20
 
 
 def export_system(problem: Problem, nx: Sequence[int], nt: int, comm: Comm, path: Path) -> None:
-    """Collective. A name that ends in .gz gets a compressed file."""
+    """Assembles the system and writes it to `path`, compressed if that ends in .gz. Collective."""
     try:
         system = AllAtOnceSystem(problem, nx, nt, comm)
     except NotConvergedError as error:
@@ -36,7 +36,7 @@ def export_system(problem: Problem, nx: Sequence[int], nt: int, comm: Comm, path
 
 
 def _pieces(comm: Comm, matrix: Mat, rhs: Vec) -> Iterator[np.ndarray]:
-    """Collective: the file's numbers in order, a few rows at a time. Only rank 0's are whole."""
+    """Yields the file's numbers in order, a few rows at a time, complete on rank 0. Collective."""
     size, owned = rhs.getSize(), range(*matrix.getOwnershipRange())
     lengths = np.array([len(matrix.getRow(row)[0]) for row in owned], dtype=PETSc.IntType)
     entries = comm.allreduce(int(lengths.sum(dtype=np.int64)))

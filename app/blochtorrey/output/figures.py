@@ -1,4 +1,4 @@
-"""Matplotlib figures that need no screen and are written whole."""
+"""Matplotlib figures that need no screen and are written atomically."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ def check_target(path: Path) -> None:
 
 @contextmanager
 def figure(path: Path, title: str, rows: int, columns: int, **subplot: Any) -> Iterator[list[Any]]:
-    """Yields the panels in reading order. Those left empty are removed."""
+    """Yields a figure's panels in reading order, then drops the empty ones and saves it."""
     from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
 
     width = max(4.3 * columns, 6.4)

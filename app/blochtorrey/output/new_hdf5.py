@@ -10,7 +10,7 @@ from typing import Any
 
 
 class _UnfailingFile(io.FileIO):
-    """Keeps the first error for later, and writes nothing after it."""
+    """A file whose writes never raise. It stores the first error, and writes nothing after it."""
 
     error: BaseException | None = None
 
@@ -33,7 +33,7 @@ class _UnfailingFile(io.FileIO):
 
 
 class NewHdf5:
-    """An error in writing `file` is raised by the next `check` or `close`."""
+    """A new HDF5 `file`. An error in writing it is raised by the next `check` or `close`."""
 
     def __init__(self, path: Path) -> None:
         import h5py

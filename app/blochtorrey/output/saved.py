@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class SavedSolution:
+    """A solution read from a file by `load`, with its times `t` and the points of its `axes`."""
+
     t: np.ndarray
     axes: tuple[np.ndarray, ...]
     u: np.ndarray  # [t, x, y, z]
@@ -32,11 +34,11 @@ class SavedSolution:
     integral: np.ndarray | None = None  # ∫u at each time; None if the file doesn't hold it
 
     def gather(self) -> np.ndarray:
-        """`u`, as a solution that was never saved gives it."""
+        """Returns `u`, so that code written for a `Solution` works here too."""
         return self.u
 
     def at(self, times: float | Sequence[float]) -> np.ndarray:
-        """u at any `times`, interpolated between the levels here, as `Solution.at` does."""
+        """u at any `times`, interpolated between the saved levels as in `Solution.at`."""
         power = self.attributes["alpha"] if self.attributes["time_mesh"] == "graded" else 1.0
         between = partial(stencil, self.t, power=power, breaks=self._breaks)
         is_sparse = "times" in self.attributes
@@ -57,6 +59,7 @@ def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """Opens a solution file with h5py. An unreadable, foreign or newer one is an InputError."""
     try:
         with _open_to_read(path) as file:
             version = file.attrs.get("format_version")

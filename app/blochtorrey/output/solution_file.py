@@ -27,8 +27,11 @@ _VALUES_AT_ONCE = 2**19
 
 
 def save(solution: Solution, path: str | os.PathLike[str], keep_every: int = 1) -> None:
-    """Collective: writes `path` and an XDMF file beside it, with every `keep_every`-th level and
-    the last. An earlier file of that name stays untouched until the new one is complete."""
+    """Writes `solution` to the HDF5 file `path`, with an XDMF file beside it. Collective.
+
+    It holds every `keep_every`-th level and the last. An earlier file of that name stays untouched
+    until the new one is complete.
+    """
     record, target = record_of(solution), Path(path)
     keep_every = checks.whole_number("keep_every", keep_every, 1)
     on_root(record.comm, lambda: check_target(target))
@@ -48,12 +51,12 @@ def check_target(path: Path) -> None:
 def write_solution(
     record: Record, path: Path, keep_every: int = 1, example: str | None = None, viewer: bool = True
 ) -> None:
-    """Collective. With `viewer`, the file also gets the mesh that `write_xdmf` refers to."""
-    kept = every_level(len(record.levels.times) - 1, keep_every)
+    """Writes the HDF5 file, with `viewer` also the mesh that `write_xdmf` refers to. Collective."""
+    snapshots = every_level(len(record.levels.times) - 1, keep_every)
     with ExitStack() as cleanup:
-        draft = _Draft(record.mesh, record.comm, record.levels.times[kept], path, cleanup)
-        for part in draft.parts(len(kept)):
-            draft.put(part.start, record.levels.collect(kept[part], everywhere=False))
+        draft = _Draft(record.mesh, record.comm, record.levels.times[snapshots], path, cleanup)
+        for chunk in draft.chunks(len(snapshots)):
+            draft.put(chunk.start, record.levels.collect(snapshots[chunk], everywhere=False))
         draft.finish(record, keep_every, example, viewer)
 
 
@@ -92,7 +95,7 @@ class _Draft:
                 self._hdf5.file["t"] = times
                 self._u = self._hdf5.file.create_dataset("u", (len(times), *self._shape), float)
 
-    def parts(self, count: int) -> Iterator[slice]:
+    def chunks(self, count: int) -> Iterator[slice]:
         return spans(count, _VALUES_AT_ONCE // math.prod(self._shape))
 
     def put(self, first: int, whole: np.ndarray | None) -> None:
@@ -125,7 +128,7 @@ class _Draft:
 
 
 class StreamedLevels:
-    """Kept levels that go to a solution file as they are solved, and take no memory.
+    """Snapshots that go to a solution file as they are solved, and so take no memory.
 
     If writing fails the solve goes on, for the sake of its report, and `finish` raises the error.
     """
@@ -146,10 +149,10 @@ class StreamedLevels:
     def append(self, values: np.ndarray | Deferred) -> None:
         first, self.count = self.count, self.count + len(values)
         try:
-            for part in self._draft.parts(len(values)) if self._error is None else ():
-                at = self._instants[first : self.count][part]
-                whole = with_faces(self._grid, self._boundary, at, values[part].__getitem__, False)
-                self._draft.put(first + part.start, whole)
+            for chunk in self._draft.chunks(len(values)) if self._error is None else ():
+                at = self._instants[first : self.count][chunk]
+                whole = with_faces(self._grid, self._boundary, at, values[chunk].__getitem__, False)
+                self._draft.put(first + chunk.start, whole)
         except files.WriteError as error:
             self._error = error
             if self._grid.layout.comm.rank == 0:

@@ -1,4 +1,4 @@
-"""A picture of a saved solution, with its error where known and its residual history."""
+"""A plot of a saved solution, with its error where known and its residual history."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,16 +17,18 @@ _MOST_ELONGATED = 5  # the ratio of a map's sides, up to which a region keeps it
 
 
 def levels_needed(dimension: int) -> int:
+    """How many time levels a plot needs of a solution in `dimension` dimensions."""
     return (_MOST_POINTS, 24, 1)[dimension - 1]
 
 
-def draw_solution(solution: Path, picture: Path) -> None:
+def draw_solution(solution: Path, plot: Path) -> None:
+    """Draws the solution file `solution` into the image file `plot`."""
     with saved.opened(solution) as file:
         axes, t = saved.axes_of(file), file["t"][:]
         drawings = (_line_panels, _plane_panels, _volume_panels)[len(axes) - 1](file["u"], t, axes)
         drawings += _diagnostic_panels(file, axes)
         columns = 2 if len(drawings) in (2, 4) else 3
-        with figure(picture, _title(file.attrs), -(-len(drawings) // columns), columns) as panels:
+        with figure(plot, _title(file.attrs), -(-len(drawings) // columns), columns) as panels:
             for draw, panel in zip(drawings, panels, strict=False):
                 draw(panel)
 
@@ -45,7 +47,7 @@ def _nearest(t: np.ndarray, fractions: Sequence[float]) -> list[int]:
 
 
 def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel: Any) -> None:
-    """NaN marks the points outside a region, which are left blank."""
+    """Draws a colour map of `values`. NaN marks the points outside a region, which stay blank."""
     has_region = np.isnan(values).any()
     first, second = (slice(None, None, -(-n // _MOST_POINTS)) for n in values.shape)
     across, up, values = axes[0][first], axes[1][second], values[first, second]
@@ -106,8 +108,10 @@ def _middle_slice(values: np.ndarray, axes: Any, across: int, title: str) -> Dra
     inside, others = ~np.isnan(values), tuple(axis for axis in range(3) if axis != across)
     middle = _middle(inside.sum(axis=others))
     title += f", {AXIS_NAMES[across]} = {axes[across][middle]:.3g}"
-    names, kept = [AXIS_NAMES[axis] for axis in others], [axes[axis] for axis in others]
-    return partial(_space_map, names, kept, values.take(middle, across), title, not inside.all())
+    names, plane_axes = [AXIS_NAMES[axis] for axis in others], [axes[axis] for axis in others]
+    return partial(
+        _space_map, names, plane_axes, values.take(middle, across), title, not inside.all()
+    )
 
 
 def _middle(counts: np.ndarray) -> int:

@@ -15,7 +15,10 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Column:
-    """A row's `paper_<key>` is shown beside the value, and a mark if its `mismatch` lists `key`."""
+    """A column that shows each row's `key`, in the format `style`.
+
+    If a row has `paper_<key>`, that follows in parentheses. A * marks a key in its `mismatch`.
+    """
 
     key: str
     heading: str
@@ -65,7 +68,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_report(path: Path, content: Mapping[str, Any], rows: Sequence[Row]) -> None:
-    """`rows` if `path` ends in .csv, and otherwise `content` as JSON."""
+    """Writes `rows` as CSV if `path` ends in .csv, and otherwise `content` as JSON."""
     if path.suffix.lower() != ".csv":
         write_json(path, content)
         return

@@ -25,15 +25,16 @@ _CELLS_AT_ONCE = 2**15
 
 
 def beside(solution: Path) -> Path:
+    """The path of the XDMF file that goes with a solution file."""
     return solution.with_suffix(SUFFIX)
 
 
 def write_mesh(file: "h5py.File", axes: Sequence[np.ndarray]) -> None:
-    """XDMF's structured meshes take x as the fastest index. In u it is the slowest, which would
-    turn their cells inside out, so the points and the cells are spelt out.
+    """Adds the grid's points and cells to a file that already holds u, as an unstructured mesh.
 
-    The file must already hold u. Cells with a corner outside the region, where u is NaN, are left
-    out. If that leaves none, the points inside stand in for them.
+    XDMF's structured meshes take x as the fastest index. In u it is the slowest, which would turn
+    their cells inside out. Cells with a corner outside the region, where u is NaN, are left out. If
+    that leaves none, the points inside stand in for them.
     """
     shape, dimension = tuple(len(axis) for axis in axes), len(axes)
     points = np.zeros((*shape, 3))
@@ -43,29 +44,31 @@ def write_mesh(file: "h5py.File", axes: Sequence[np.ndarray]) -> None:
 
     inside = ~np.isnan(file["u"][0])
     corners = _CORNERS[: 2**dimension, :dimension]
-    is_kept = np.ones([n - 1 for n in shape], bool)
+    is_included = np.ones([n - 1 for n in shape], bool)
     for corner in corners:
-        is_kept &= inside[tuple(map(slice, corner, corner + is_kept.shape))]
-    if not is_kept.any():
+        is_included &= inside[tuple(map(slice, corner, corner + is_included.shape))]
+    if not is_included.any():
         # VTK refuses a mesh that has no elements at all.
-        is_kept, corners = inside if inside.any() else ~inside, corners[:1]
-    kept = np.flatnonzero(is_kept)
+        is_included, corners = inside if inside.any() else ~inside, corners[:1]
+    included = np.flatnonzero(is_included)
     offsets = np.ravel_multi_index(tuple(corners.T), shape)
     cells = file.create_dataset(
         _CELLS,
-        (len(kept), len(offsets)),
+        (len(included), len(offsets)),
         f"i{_index_bytes(shape)}",
-        chunks=(min(len(kept), _CELLS_AT_ONCE), len(offsets)),
+        chunks=(min(len(included), _CELLS_AT_ONCE), len(offsets)),
         shuffle=True,
         compression="gzip",
         compression_opts=1,
     )
-    for part in spans(len(kept), _CELLS_AT_ONCE):
-        lowest = np.unravel_index(kept[part], is_kept.shape)
+    for part in spans(len(included), _CELLS_AT_ONCE):
+        lowest = np.unravel_index(included[part], is_included.shape)
         cells[part] = np.add.outer(np.ravel_multi_index(lowest, shape), offsets)
 
 
 def write_description(solution: Path, times: np.ndarray, shape: tuple[int, ...]) -> None:
+    """Writes the XDMF file beside `solution`, with one grid for each of the `times`."""
+
     def words(*numbers: int) -> str:
         return " ".join(map(str, numbers))
 
@@ -107,7 +110,10 @@ def _index_bytes(shape: tuple[int, ...]) -> int:
 
 
 def _reference(name: str) -> str:
-    """VTK trims a reference, and takes the text before a first colon for a kind of storage if
-    another colon follows, or if it is a word such as "core". Such names get the kind spelt out."""
+    """A file's `name` as XDMF refers to it, with FILE: in front where VTK would misread it.
+
+    VTK trims a reference, and takes the text before a first colon for a kind of storage if another
+    colon follows, or if it is a word such as "core".
+    """
     is_safe = re.fullmatch(r"[!-9;-~][^:]*", name) and "." in name
     return html.escape(name if is_safe else f"FILE:{name}", quote=False)

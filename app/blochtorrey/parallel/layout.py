@@ -36,8 +36,10 @@ class _Pieces:
         self.counts = [piece.size for piece in self._pieces]
 
     def buffer(self, scratch: Scratch, name: str) -> tuple[np.ndarray, list[tuple[Any, Any]]]:
-        """Memory for the pieces one after another, and each piece with its place there, if any
-        has to be copied."""
+        """A buffer with the pieces end to end, and the (piece, slot) pairs to copy to or from it.
+
+        If the pieces are in that order already, it is the array itself and there are no pairs.
+        """
         if self._is_in_order:
             return self._array, []
         buffer = scratch(name, (self._array.size,), self._array.dtype)
@@ -46,6 +48,8 @@ class _Pieces:
 
 
 class Layout:
+    """A grid of `points` cut into one box per rank of `comm`, with `parts` ranks per axis."""
+
     def __init__(self, comm: Comm, points: tuple[int, ...], parts: tuple[int, ...] = ()) -> None:
         self.comm, self.points = comm, points
         self.parts = parts or partition.process_grid(points, comm.size)
@@ -66,6 +70,7 @@ class Layout:
         return tuple(slice(e[i], e[i + 1]) for e, i in zip(self._edges, place, strict=True))
 
     def owners(self, flat_points: np.ndarray) -> np.ndarray:
+        """The rank that holds each point, given by its flat index in the whole grid."""
         index = np.unravel_index(flat_points, self.points)
         place = [
             np.searchsorted(e, i, "right") - 1 for e, i in zip(self._edges, index, strict=True)
@@ -73,7 +78,7 @@ class Layout:
         return np.asarray(np.ravel_multi_index(place, self.parts))
 
     def by_level(self, x: np.ndarray) -> np.ndarray:
-        """Boxes seen as [level, point]."""
+        """`x` reshaped to [level, point of this rank's box]."""
         return x.reshape(len(x), self.size)
 
     def per_level(self, values: np.ndarray) -> np.ndarray:
@@ -81,7 +86,7 @@ class Layout:
         return values.reshape(-1, *(1,) * len(self.shape))
 
     def level_chunks(self, count: int, lines: int = partition.LINES) -> Iterator[slice]:
-        """Groups of levels, the same on every rank."""
+        """Cache-sized slices of `count` levels, the same on every rank."""
         return spans(count, partition.levels_per_chunk(self.points, self.parts, lines))
 
     def along(self, axis: int, operation: LineOperation, x: np.ndarray, out: np.ndarray) -> None:
@@ -128,7 +133,10 @@ class Layout:
         self.traffic.update(exchanges=1)
 
     def parities(self, axis: int) -> Iterator[tuple[int, slice, slice]]:
-        """Each parity this rank takes part in, with its modes here and their place in it."""
+        """Yields each parity of mode that this rank shares in along `axis`, with two slices.
+
+        They give the rank's modes of that parity within its box, and among all modes of the parity.
+        """
         split, own = (self.points[axis] + 1) // 2, self.box[axis]
         for parity, (low, high) in enumerate(((0, split), (split, self.points[axis]))):
             if self._axes[axis].parity[parity] != MPI.COMM_NULL:
@@ -136,21 +144,25 @@ class Layout:
                 here = max(first - own.start, 0)
                 yield parity, slice(here, here + last - first), slice(first - low, last - low)
 
-    def sum_over_parity(self, axis: int, parity: int | None, thin: np.ndarray) -> None:
-        """Over the ranks along `axis` that have modes of one `parity`, or over all of them."""
+    def sum_over_parity(self, axis: int, parity: int | None, values: np.ndarray) -> None:
+        """Sums `values` in place over the ranks along `axis` that have modes of one `parity`.
+
+        If `parity` is None, the sum is over all ranks along the axis.
+        """
         comm = self._axes[axis].line if parity is None else self._axes[axis].parity[parity]
         if comm.size > 1:
             with logged("BTReduction"):
-                comm.Allreduce(MPI.IN_PLACE, thin)
-            self.traffic.update(reductions=1, reduction_bytes=thin.nbytes)
+                comm.Allreduce(MPI.IN_PLACE, values)
+            self.traffic.update(reductions=1, reduction_bytes=values.nbytes)
 
     def reduce(self, values: Any, operation: Any = MPI.SUM) -> np.ndarray:
-        """A few numbers, combined over all ranks."""
+        """Combines a few numbers over all ranks by an MPI `operation`. Collective."""
         combined = np.array(values, dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, combined.reshape(-1), operation)
         return combined
 
     def norm(self, x: np.ndarray) -> float:
+        """The 2-norm of a distributed array. Collective."""
         return math.sqrt(self.reduce(np.vdot(x, x)))
 
     def anywhere(self, condition: Any) -> bool:
@@ -158,11 +170,14 @@ class Layout:
         return bool(self.comm.allreduce(bool(condition), MPI.LOR))
 
     def largest(self, x: np.ndarray) -> float:
-        """PETSc 3.18 can answer 0 for this norm of a vector on borrowed memory."""
+        """The maximum norm of a distributed array. Collective.
+
+        PETSc's is not used, since 3.18 can answer 0 for a vector on borrowed memory.
+        """
         return float(self.reduce(np.abs(x).max(initial=0), MPI.MAX))
 
     def collect(self, x: np.ndarray, out: np.ndarray | None, everywhere: bool) -> None:
-        """Puts every rank's box of the levels `x` into `out`, on all ranks or on rank 0 alone."""
+        """Gathers every rank's box of the levels `x` into `out`, on all ranks or on rank 0."""
         boxes = [(slice(None), *self.box_of(rank)) for rank in range(self.comm.size)]
         places = [] if out is None else [out[box] for box in boxes]
         counts = [place.size for place in places]
@@ -185,7 +200,7 @@ class Layout:
         return np.ascontiguousarray(whole[(slice(None), *self.box)])
 
     def spread(self, whole: np.ndarray | None, out: np.ndarray) -> None:
-        """Gives every rank, in `out`, its box of the levels that rank 0 has in `whole`."""
+        """Scatters the levels that rank 0 has in `whole`: each rank gets its box in `out`."""
         sent = None
         if whole is not None:
             pieces = [whole[(slice(None), *self.box_of(rank))] for rank in range(self.comm.size)]
@@ -206,7 +221,7 @@ def _cache_key() -> int:
 
 
 def _axis_comms(comm: Comm, parts: tuple[int, ...]) -> list[_AxisComms]:
-    """MPI allows few communicators, so these are kept on `comm`, reused, and freed with it."""
+    """Each axis's communicators. MPI allows few, so they are cached on `comm` and freed with it."""
     if comm.size == 1:
         return [_AxisComms(comm, (comm, comm))] * len(parts)
     if comm.Get_attr(_cache_key()) is None:

@@ -33,6 +33,7 @@ class NaturalOrder:
         return share
 
     def from_box(self, box: np.ndarray, out: np.ndarray) -> None:
+        """Copies [level, x, y, z] in `box` to this rank's [point, level] in `out`. Collective."""
         by_level, by_point = self._views(box, out)
         if self._is_slab:
             _transpose(by_level, by_point)
@@ -41,6 +42,7 @@ class NaturalOrder:
         by_point[self._by_owner] = self._exchange(outgoing, self._box_counts, self._share_counts)
 
     def to_box(self, share: np.ndarray, out: np.ndarray) -> None:
+        """The inverse of `from_box`. Collective."""
         by_level, by_point = self._views(out, share)
         if not self._is_slab:
             by_point = self._exchange(

@@ -11,8 +11,11 @@ _TYPICAL_RANK = 20  # of G's coupling in the sine basis, for one parity
 
 
 def edges(points: int, parts: int) -> list[int]:
-    """Where an axis is cut. Modes are listed by parity, and G doesn't couple the two parities,
-    so the middle cut falls between them: two parts then iterate without exchanging anything."""
+    """The `parts` + 1 indices at which an axis of `points` is cut between ranks.
+
+    Modes are listed by parity, and G doesn't couple the two parities, so the middle cut falls
+    between them: two parts then iterate without exchanging anything.
+    """
     even, odd = (points + 1) // 2, points // 2
     return [
         even * 2 * i // parts if 2 * i <= parts else even + odd * (2 * i - parts) // parts
@@ -27,7 +30,10 @@ def largest_box(points: Sequence[int], parts: Sequence[int]) -> tuple[int, ...]:
 
 @functools.lru_cache
 def levels_per_chunk(points: tuple[int, ...], parts: tuple[int, ...], lines: int = LINES) -> int:
-    """Cache-sized, but with enough `lines` of a long axis to keep matrix products efficient."""
+    """How many levels to process at once.
+
+    They fit the cache, but have enough `lines` of a long axis to keep matrix products efficient.
+    """
     box = largest_box(points, parts)
     return max(min(max(lines * max(box), CHUNK_ELEMENTS), 16 * CHUNK_ELEMENTS) // math.prod(box), 1)
 

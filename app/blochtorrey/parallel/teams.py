@@ -10,14 +10,20 @@ Result = TypeVar("Result")
 
 
 class Teams:
-    """Its communicators last until the end of a `with` block. Every method is collective."""
+    """Splits `comm` into teams, whose communicators are freed at the end of a `with` block.
+
+    Every method is collective.
+    """
 
     def __init__(self, comm: Comm) -> None:
         self.comm, self._teams = comm, {1: comm}
 
     def run(self, count: int, jobs: int, work: Callable[[Comm, range], Result]) -> list[Result]:
-        """On every rank, what each of `count` teams makes of its share of the `jobs`, in order.
-        If any team fails, all ranks raise its error."""
+        """Divides `jobs` among `count` teams, and gives every rank the teams' results in order.
+
+        A team calls `work` with its communicator and its range of jobs. If any fails, all ranks
+        raise its error.
+        """
         comm, number = self.comm, self.comm.rank * count // self.comm.size
         if count not in self._teams:
             self._teams[count] = comm.Split(number, comm.rank)

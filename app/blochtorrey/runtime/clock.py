@@ -17,6 +17,12 @@ _LATE = 1000  # in place of a signal's number
 
 
 class Clock:
+    """Times a run's stages, and ends the run at its `limit` in seconds.
+
+    With `minds_signals` a stop signal ends it too. A trial's stages are all logged as
+    ErrorEstimate.
+    """
+
     def __init__(
         self,
         comm: Comm,
@@ -29,10 +35,10 @@ class Clock:
         self._seconds = dict.fromkeys(_LOG_STAGES, 0.0)
         self._uncounted, self._is_trial = 0.0, is_trial
         self._minds_signals = minds_signals
-        self._cause = 0  # of the end, which all ranks agree on
+        self._cause = 0  # why the run must end, as all ranks agree: a signal's number or _LATE
 
     def on(self, comm: Comm) -> "Clock":
-        """The same clock, for some of its ranks that work apart from the others."""
+        """This clock for the ranks of `comm`, a subset that works apart from the others."""
         other = copy.copy(self)
         other._comm = comm
         return other
@@ -64,7 +70,7 @@ class Clock:
         return {name: self._comm.allreduce(value, MPI.MAX) for name, value in local.items()}
 
     def is_expired(self) -> bool:
-        """Collective."""
+        """Whether any rank has passed the time limit or received a stop signal. Collective."""
         if (self.limit is not None or self._minds_signals) and not self._cause:
             is_late = self.limit is not None and time.perf_counter() - self._began > self.limit
             own = stop_signals.received() or (_LATE if is_late else 0)
@@ -72,7 +78,7 @@ class Clock:
         return bool(self._cause)
 
     def check(self) -> None:
-        """Collective: raises if the run must end."""
+        """Raises a NotConvergedError at the time limit or after a stop signal. Collective."""
         if not self.is_expired():
             return
         if self._cause == _LATE:

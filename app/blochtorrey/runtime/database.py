@@ -1,4 +1,4 @@
-"""PETSc's options database through its C interface, where every value is whole.
+"""PETSc's options database through its C interface, which doesn't truncate values.
 
 petsc4py cuts a value at 1,023 characters, and at its first space when it lists them all.
 """
@@ -62,7 +62,7 @@ def listed(prefix: str) -> dict[str, str]:
 
 
 def _possible_names() -> Iterator[str]:
-    """PETSc lists names and values in one string, so a word of a value may be among these."""
+    """Every option's name, and perhaps words of values, since PETSc lists both in one string."""
     text = c_char_p()
     _check(_LIBRARY.PetscOptionsGetAll(_GLOBAL, byref(text)))
     words = os.fsdecode(text.value or b"").lower().split(" ")

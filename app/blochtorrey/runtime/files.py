@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic writes: a file appears complete or not at all."""
 
 import contextlib
 import os
@@ -23,8 +23,10 @@ def _is_stream(path: Path) -> bool:
 
 
 def _temporary_beside(path: Path, owner: Path | None = None) -> Path:
-    """All runs with one `owner`, a checkpoint, get one name. So a run that was killed leaves its
-    unfinished file only until it is restarted."""
+    """A hidden name in the folder of `path`: random, or fixed by the `owner`, a checkpoint.
+
+    So the unfinished file of a run that was killed is replaced when the run is restarted.
+    """
     token = secrets.token_hex(4)
     if owner is not None:
         token = f"{zlib.crc32(os.fsencode(owner.resolve()) + os.fsencode(path.name)):08x}"
@@ -32,6 +34,7 @@ def _temporary_beside(path: Path, owner: Path | None = None) -> Path:
 
 
 def check_writable(path: Path, may_be_stream: bool = False) -> None:
+    """Raises an InputError unless `path` can be written, as a trial file beside it shows."""
     try:
         if may_be_stream and _is_stream(path):
             return
@@ -50,7 +53,7 @@ def check_writable(path: Path, may_be_stream: bool = False) -> None:
 
 @contextlib.contextmanager
 def write_errors(path: Path) -> Iterator[None]:
-    """Turns whatever a library raises while writing into an error that ranks can share."""
+    """Turns whatever a library raises while writing into a WriteError, which ranks can share."""
     try:
         yield
     except InputError:
@@ -74,7 +77,7 @@ def draft(path: Path, owner: Path | None = None) -> Iterator[Path]:
 
 
 def publish(temporary: Path, path: Path) -> None:
-    """Puts a finished draft in the place of `path`, in one step."""
+    """Flushes a finished draft to disk, and renames it to `path` atomically."""
     with temporary.open("rb") as written:
         os.fsync(written.fileno())
     with contextlib.suppress(OSError):  # no earlier file, or a file system without modes

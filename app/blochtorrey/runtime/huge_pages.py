@@ -21,7 +21,7 @@ _Allocate = ctypes.PYFUNCTYPE(
 
 @contextmanager
 def huge_pages() -> Iterator[None]:
-    """Within the block, PETSc's own allocator asks for them for large arrays."""
+    """Within the block, PETSc's allocator asks for huge pages for arrays of `LARGE` or more."""
     if not hasattr(mmap, "MADV_HUGEPAGE"):
         yield
         return

@@ -10,7 +10,7 @@ _SRUN_SIZE = "SLURM_STEP_NUM_TASKS"
 
 
 def check_scalars() -> None:
-    """Loads PETSc's library, but starts neither PETSc nor MPI."""
+    """Raises an InputError unless PETSc is real and double precision. Starts no PETSc or MPI."""
     import numpy as np
     import petsc4py.lib
 
@@ -25,7 +25,7 @@ def check_scalars() -> None:
 
 
 def check_launcher() -> None:
-    """Under the launcher of another MPI, each process takes itself for the whole job."""
+    """Raises an InputError under another MPI's launcher, where each process sees only itself."""
     from mpi4py import MPI
 
     sizes, library = _launched_sizes(), MPI.get_vendor()[0]

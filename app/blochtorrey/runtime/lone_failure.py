@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm as Comm
 
 PATIENCE_SECONDS = 10.0
-# Copies of the communicators at work, innermost last. Nothing but failures meet on them.
-_meeting_places: list["Comm"] = []
+# Duplicates of the communicators in use, innermost last. Only ranks that have failed use them.
+_failure_comms: list["Comm"] = []
 
 
 @contextmanager
 def failing_together(comm: "Comm") -> Iterator[None]:
-    """Collective. An error leaves the block on all ranks, or else ends the job with a message."""
-    _meeting_places.append(comm.Dup())
+    """Aborts the job if an error leaves the block on only some ranks. Collective."""
+    _failure_comms.append(comm.Dup())
     try:
         yield
     except NotConvergedError:  # the ranks reach this verdict together
@@ -33,12 +33,12 @@ def failing_together(comm: "Comm") -> Iterator[None]:
         abort_if_alone(error, "the end of the block")
         raise
     finally:
-        _meeting_places.pop().Free()
+        _failure_comms.pop().Free()
 
 
 def abort_if_alone(error: BaseException, place: str) -> None:
-    """Returns if all ranks of the innermost `failing_together` have failed alike at `place`."""
-    if not _meeting_places or (comm := _meeting_places[-1]).size == 1:
+    """Aborts the job unless all ranks of the innermost `failing_together` fail alike at `place`."""
+    if not _failure_comms or (comm := _failure_comms[-1]).size == 1:
         return
     failure = (place, isinstance(error, InputError))
     if _all_arrive(comm) and set(comm.allgather(failure)) == {failure}:

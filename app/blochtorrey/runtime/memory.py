@@ -14,6 +14,7 @@ ALWAYS_FITS = 32 * MEGABYTE
 
 
 def size_text(count: float) -> str:
+    """A number of bytes as text in MB, GB or TB."""
     for unit, size in (("TB", 2**40), ("GB", 2**30)):
         if count >= size:
             return (
@@ -38,7 +39,7 @@ def _control_group_limit() -> float:
 
 
 def available_per_rank(comm: Comm) -> float:
-    """Collective: the least that any rank can still have, its node's memory shared equally."""
+    """The bytes that every rank can still allocate, if a node's are shared equally. Collective."""
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     node = min(kernel_figure("/proc/meminfo", "MemAvailable:") or installed, _control_group_limit())
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -51,7 +52,10 @@ def available_per_rank(comm: Comm) -> float:
 
 
 def require(comm: Comm, per_rank: float, what: str) -> None:
-    """Collective, and `per_rank` must be the same on all ranks."""
+    """Raises a TooLargeError unless `what`, at `per_rank` bytes, fits in memory.
+
+    Collective, and `per_rank` must be the same on all ranks.
+    """
     if per_rank > ALWAYS_FITS and per_rank > (available := available_per_rank(comm)):
         raise TooLargeError(
             f"{what} needs about {size_text(per_rank)} of memory per rank, and "

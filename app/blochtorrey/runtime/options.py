@@ -25,12 +25,15 @@ class Options:
         self.prefix = prefix or ""
 
     def label(self, name: str) -> str:
+        """The option as a user types it, with its dash and prefix."""
         return f"-{self.prefix}{name}"
 
     def has(self, name: str) -> bool:
+        """Whether the option is set. This counts as using it."""
         return database.get(self.prefix + name) is not None
 
     def raw(self, name: str) -> str:
+        """The option's text, or "" if it is a bare flag or not set."""
         return database.get(self.prefix + name) or ""
 
     def given(self) -> dict[str, str]:
@@ -49,12 +52,12 @@ class Options:
         if not self.has(name):
             return default
         if self.raw(name).lower() not in allowed:
-            raise self._refusal(name, f"one of {', '.join(allowed)}")
+            raise self._invalid(name, f"one of {', '.join(allowed)}")
         return self.raw(name).lower()
 
     def flag(self, name: str) -> bool:
         if self.has(name) and self.raw(name).lower() not in _TRUE + _FALSE:
-            raise self._refusal(name, "true or false, or stand alone")
+            raise self._invalid(name, "true or false, or stand alone")
         return self.has(name) and self.raw(name).lower() in _TRUE
 
     def numbers(self, name: str, default: Any = None) -> Any:
@@ -84,12 +87,12 @@ class Options:
         try:
             values = [kind(part) for part in self.raw(name).split(",")]
         except ValueError:
-            raise self._refusal(name, wanted) from None
+            raise self._invalid(name, wanted) from None
         if not all(least <= v < math.inf for v in values) or (single and len(values) > 1):
-            raise self._refusal(name, wanted)
+            raise self._invalid(name, wanted)
         return values
 
-    def _refusal(self, name: str, wanted: str) -> InputError:
+    def _invalid(self, name: str, wanted: str) -> InputError:
         return InputError(f"{self.label(name)} must be {wanted}, not '{self.raw(name)}'")
 
     @contextmanager
@@ -124,7 +127,10 @@ class Options:
             yield
 
     def check_viewer_files(self, comm: Comm) -> None:
-        """PETSc opens a viewer's file on rank 0 alone, and a failure there hangs the others."""
+        """Raises an InputError if a viewer's file can't be written. Collective.
+
+        PETSc opens the file on rank 0 alone, and a failure there hangs the others.
+        """
         if (found := on_root(comm, self._unwritable_viewer_file)) is not None:
             name, path = found
             database.remove(self.prefix + name)  # or -log_view fails again at exit
@@ -149,7 +155,10 @@ class Options:
 
 
 def settings_of(options: Mapping[str, Any], comm: Comm) -> dict[str, str]:
-    """Collective. A caller's options, with files, prefixes and aliases worked out."""
+    """A caller's options as plain names and values, with files, prefixes and aliases expanded.
+
+    Collective.
+    """
     given = [(f"-{str(name).lstrip('-')}", _as_text(value)) for name, value in options.items()]
     if comm.bcast(any(name.lower().startswith("-options_") for name, _ in given)):
         return on_root(comm, lambda: options_file.expanded(given))  # as in PETSc, it reads files
@@ -158,7 +167,10 @@ def settings_of(options: Mapping[str, Any], comm: Comm) -> dict[str, str]:
 
 
 def check_no_open_prefix() -> None:
-    """A script's arguments and .petscrc are read by PETSc itself, which leaves a prefix open."""
+    """Raises an InputError if a -prefix_push has no -prefix_pop.
+
+    A script's arguments and .petscrc are read by PETSc itself, which leaves such a prefix open.
+    """
     if prefix := database.open_prefix():
         raise InputError(f"-prefix_push {prefix} has no -prefix_pop")
 

@@ -1,4 +1,4 @@
-"""Options as people give them, in words and in files, worked out into plain names and values.
+"""Options from the command line and from files, expanded into plain names and values.
 
 PETSc's own reader can't be used. It opens included files itself, knows no byte-order mark or
 UTF-16, follows a file that includes itself for ever, and fails on rank 0 alone, which hangs the
@@ -30,7 +30,7 @@ def shipped_names() -> list[str]:
 
 
 def find(name: str, beside: Path | None = None) -> Path:
-    """Looks here, then beside the including file, then among the shipped files."""
+    """The options file `name`: in the working folder, beside the including file, or shipped."""
     names = [name, os.path.expandvars(name)]
     places = [*map(Path, names), *(beside.parent / each for each in names if beside)]
     if str(Path(name).parent) in (".", SHIPPED.name):
@@ -44,7 +44,7 @@ def find(name: str, beside: Path | None = None) -> Path:
 
 
 def paired(words: Sequence[str], where: str) -> list[Option]:
-    """Names with their values. `--name` and `-name=value` are taken as PETSc's `-name value`."""
+    """Pairs `words` into (name, value). `--name` and `-name=value` count as `-name value`."""
     options: list[Option] = []
     wants_value = False
     for word in words:
@@ -81,7 +81,10 @@ def split_line(line: str, where: str) -> list[str]:
 
 
 def expanded(options: Sequence[Option]) -> dict[str, str]:
-    """Values by name, in lower case and without the dash. As in PETSc, the last setting wins."""
+    """The options' values by name, with included files, prefixes and aliases expanded.
+
+    Names are in lower case and without the dash. As in PETSc, the last setting wins.
+    """
     reader = _Reader()
     reader.take(options, ())
     if reader.prefixes:
@@ -90,16 +93,17 @@ def expanded(options: Sequence[Option]) -> dict[str, str]:
 
 
 def as_dictionary(name: str, option: str = "options_file") -> dict[str, str]:
+    """The expanded options of the file `name`, read as `-option name` would read it."""
     return expanded([(f"-{option}", name)])
 
 
 def shipped(name: str) -> dict[str, str]:
-    """Our own file of that name, even where the user has one too."""
+    """The options in the shipped file `name`, even if the user has a file of that name too."""
     return as_dictionary(str(SHIPPED / name))
 
 
 class _Reader:
-    """Prefixes and aliases last beyond the file that sets them."""
+    """Accumulates options. Prefixes and aliases last beyond the file that sets them."""
 
     def __init__(self) -> None:
         self.values: dict[str, str] = {}
@@ -107,7 +111,7 @@ class _Reader:
         self._aliases: dict[str, str] = {}
 
     def take(self, options: Sequence[Option], parents: tuple[Path, ...]) -> None:
-        """`parents` are the files being read, outermost first."""
+        """Adds `options` in order. `parents` are the files being read, outermost first."""
         where = f" in '{parents[-1]}'" if parents else ""
         for label, value in options:
             name = label[1:].lower()
@@ -148,7 +152,7 @@ class _Reader:
         self.take(options, (*parents, path.resolve()))
 
     def _read_plain(self, path: Path, text: str) -> list[Option]:
-        """An alias holds for the whole of its file, and the first one of a name stands."""
+        """A plain file's options. An alias holds for all of it, and a name's first one wins."""
         options = []
         for number, line in enumerate(text.split("\n"), start=1):
             where = f"in '{path}', line {number}"

@@ -27,7 +27,7 @@ def read_yaml(text: str, source: str) -> list[Option]:
 
 
 def _flattened(node: yaml.Node, name: str, source: str) -> Iterator[Option]:
-    """Nested keys are joined by '_' and lists by commas."""
+    """The options in a YAML node, with nested keys joined by '_' and lists by commas."""
     if isinstance(node, yaml.MappingNode):
         for key, child in node.value:
             yield from _entry(_text(key, source), child, name, source)
@@ -46,7 +46,7 @@ def _flattened(node: yaml.Node, name: str, source: str) -> Iterator[Option]:
 
 
 def _entry(key: str, child: yaml.Node, name: str, source: str) -> Iterator[Option]:
-    """The key '<<' merges, and one that begins with '$$' is a comment unless it includes a file."""
+    """One key's options. '<<' merges, and '$$...' is a comment unless it includes a file."""
     if not key.startswith("$$"):
         yield from _flattened(child, name if key == "<<" else _joined(name, key), source)
     elif (child.tag or "").endswith("!include"):

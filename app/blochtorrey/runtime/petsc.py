@@ -35,8 +35,9 @@ _OUT_OF_MEMORY = 55  # PETSC_ERR_MEM
 
 
 def _keep_solvers_to_the_end() -> None:
-    """PETSc destroys what Python drops as it exits only once Python has gone, and a matrix or
-    preconditioner written in Python then crashes. With one more reference it is never destroyed.
+    """Adds a reference to every live matrix and solver at exit, so that none is destroyed.
+
+    PETSc would destroy them only once Python has gone, and one written in Python then crashes.
     """
     if PETSc.Sys.isFinalized():
         return
@@ -76,7 +77,7 @@ def shared_errors(comm: Any) -> Iterator[None]:
 
 
 def _for_other_ranks(error: Exception, rank: int) -> Exception:
-    """Only our own errors are sure to survive pickling."""
+    """`error` in a form that is sure to survive pickling, as our own errors do."""
     if isinstance(error, InputError):
         return error
     if isinstance(error, MemoryError):
@@ -93,7 +94,7 @@ def on_root(comm: Any, action: Callable[[], Any]) -> Any:
 
 @contextmanager
 def petsc_errors_as_input(doing: str) -> Iterator[None]:
-    """For collective PETSc calls, which fail when the options are wrong or memory runs out.
+    """Turns a failure of collective PETSc calls, from wrong options or memory, into an InputError.
 
     Inside `failing_together`, a failure on only some ranks ends the job here. Leaving would
     destroy PETSc's objects, and that can wait for the other ranks.
@@ -127,7 +128,7 @@ def _event(name: str) -> Any:
 
 @contextmanager
 def logged(name: str, flops: float = 0) -> Iterator[None]:
-    """An event of -log_view."""
+    """Times a block as the event `name` of -log_view, and counts its `flops`."""
     event = _event(name)
     event.begin()
     try:

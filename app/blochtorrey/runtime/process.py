@@ -21,6 +21,7 @@ def is_first_rank() -> bool:
 
 
 def kernel_figure(path: str, key: str) -> int | None:
+    """The size in bytes on the line `key` of a file such as /proc/meminfo; None if it has none."""
     with contextlib.suppress(OSError):
         for line in Path(path).read_text().splitlines():
             if line.startswith(key):
@@ -29,6 +30,7 @@ def kernel_figure(path: str, key: str) -> int | None:
 
 
 def peak_bytes() -> int:
+    """The peak resident memory of this process."""
     # Unlike ru_maxrss, VmHWM doesn't include the peak of the process that started this one.
     fallback = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     unit = 1 if sys.platform == "darwin" else 1024
@@ -36,7 +38,10 @@ def peak_bytes() -> int:
 
 
 def release_freed_memory() -> None:
-    """glibc keeps freed arrays of middling size, where they add to the peak of larger ones."""
+    """Returns freed memory to the system.
+
+    glibc keeps freed arrays of middling size, where they add to the peak of larger ones.
+    """
     with contextlib.suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -25,17 +25,18 @@ class Progress:
         self._piece = (0.0, 0.0)
 
     def begin_piece(self, start: float, stop: float) -> None:
+        """Starts the piece of the work from the fraction `start` of the whole to `stop`."""
         self._piece, self.done = (start, stop), start
 
     def within(self, share: float) -> None:
-        """That `share` of the current piece is done."""
+        """Records that the fraction `share` of the current piece is done."""
         start, stop = self._piece
         self.done = max(self.done, start + min(share, 1.0) * (stop - start))
 
 
 @contextmanager
 def shown(progress: Progress, is_wanted: bool = True) -> Iterator[None]:
-    """Only the outermost of nested blocks has a bar."""
+    """Shows `progress` as a bar during the block. Of nested blocks only the outermost has one."""
     if not (is_wanted and _has_free_terminal() and _one_bar.acquire(blocking=False)):
         yield
         return
@@ -52,11 +53,12 @@ def shown(progress: Progress, is_wanted: bool = True) -> Iterator[None]:
 
 
 def leave_to_parent() -> None:
-    """For a process whose parent has a bar on the same terminal."""
+    """Turns off this process's bars, since its parent has one on the same terminal."""
     _one_bar.acquire()
 
 
 def with_progress(items: Sequence[Item], label: Callable[[Item], str]) -> Iterator[Item]:
+    """Yields the `items`, while a bar counts them and shows the current one's `label`."""
     progress = Progress()
     with shown(progress):
         for number, item in enumerate(items):

@@ -19,7 +19,7 @@ def received() -> int:
 
 @contextmanager
 def noted() -> Iterator[None]:
-    """Within the block these signals end nothing by themselves. Blocks may be nested."""
+    """Within the block the signals are only recorded, for `received`. Blocks may be nested."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) is _note:
         yield

@@ -23,7 +23,7 @@ def _is_set(variable: str) -> bool:
 
 
 def default_to_one_thread() -> None:
-    """For a process of our own, before any BLAS loads and starts its threads."""
+    """Sets the threading variables that the user hasn't to 1. Call it before any BLAS loads."""
     if not _is_set(_FOR_ALL):
         for variable in (_FOR_ALL, *_OWN_VARIABLES.values()):
             if not _is_set(variable):
@@ -43,7 +43,10 @@ def _pools_other_than(chosen: tuple[str, ...]) -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Ranks are the parallelism. Entering this inside itself costs next to nothing."""
+    """Limits BLAS to one thread within the block, since ranks are the parallelism.
+
+    Nested use costs next to nothing.
+    """
     global _is_limited
     if _is_limited or _is_set(_FOR_ALL):
         yield
