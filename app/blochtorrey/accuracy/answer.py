@@ -34,8 +34,11 @@ def answer(
     snapshots_for: SnapshotsFor = lambda method: Snapshots(),
     estimates: bool = False,
 ) -> Record:
-    """Collective. With a tolerance, `nx` and `nt` may be None, and a result that misses it is
-    returned all the same, with a report that says so. `estimates` is -estimate_error's default."""
+    """Solves `problem`, with an error estimate or to its tolerance if asked. Collective.
+
+    With a tolerance, `nx` and `nt` may be None, and a result that misses it is returned all the
+    same, with a report that says so. `estimates` is the default of -estimate_error.
+    """
     options = Options(prefix)
     if options.has("estimate_error"):
         estimates = options.flag("estimate_error")
@@ -58,7 +61,7 @@ def answer(
 
 
 def on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
-    """`problem` with data that mean on other grids what they do on `mesh`."""
+    """`problem` with its data pinned, so that they mean on other grids what they do on `mesh`."""
     data = data_of(problem)
     for field in filter(None, (data.initial, data.source, data.reaction)):
         if field.formula is not None and has_point_test(field.formula.tree, COORDINATES):
@@ -100,6 +103,7 @@ def _to_tolerance(
 
 
 def _choices(asked: Problem, record: Record) -> str:
+    """A note with the options that repeat the run that the tolerance chose."""
     problem, sizes = record.problem, record.mesh.sizes
     words = [f"-nx {','.join(map(str, sizes.nx))} -nt {sizes.nt}"]
     words.append(f"-space_mesh {problem.space_mesh} -time_mesh {problem.time_mesh}")

@@ -10,13 +10,13 @@ from blochtorrey.discrete.axes.axis import Axis
 from blochtorrey.numerics.chunks import as_lines
 
 _STENCIL = 4
-_LEANS = (-2, 0, 2)  # points by which it moves, to lie before a place, around it or after it
+_OFFSETS = (-2, 0, 2)  # of the stencil, in points: before the target, around it or after it
 _STEP = 0.2  # of the largest |u|
 
 
 @dataclass(frozen=True)
 class GridSolution:
-    """u[t, x, y, z] at a few times, with its valued faces, and NaN outside a region."""
+    """u[t, x, y, z] at a few times, with its Dirichlet faces, and NaN outside a region."""
 
     axes: tuple[Axis, ...]
     u: np.ndarray
@@ -24,9 +24,9 @@ class GridSolution:
 
 
 def difference(a: GridSolution, b: GridSolution) -> float:
-    """The largest at the unknowns of the coarser, relative to the largest |u| in either."""
-    coarse, fine = sorted((a, b), key=lambda picture: picture.u.size)
-    size = max(np.nanmax(np.abs(picture.u), initial=0) for picture in (a, b))
+    """The largest difference at the coarser grid's unknowns, over the largest |u| in either."""
+    coarse, fine = sorted((a, b), key=lambda solution: solution.u.size)
+    size = max(np.nanmax(np.abs(solution.u), initial=0) for solution in (a, b))
     largest = largest_difference(coarse, fine)
     if np.isnan(largest):  # a region so thin that these grids don't show it
         return 1.0
@@ -34,54 +34,54 @@ def difference(a: GridSolution, b: GridSolution) -> float:
 
 
 def largest_difference(coarse: GridSolution, fine: GridSolution) -> float:
-    """NaN if they have no point in common."""
+    """max |`fine` − `coarse`| at the coarse unknowns, by interpolation; NaN if none is in both."""
     centred = (0,) * len(coarse.axes)
 
-    def gaps(stencil: int, leans: tuple[int, ...]) -> np.ndarray:
-        return np.abs(_on_axes(fine, coarse.axes, stencil, leans) - coarse.u)
+    def gaps(stencil: int, offsets: tuple[int, ...]) -> np.ndarray:
+        return np.abs(_on_axes(fine, coarse.axes, stencil, offsets) - coarse.u)
 
     least = gaps(_STENCIL, centred)
     if np.isfinite(least).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
         least = np.where(np.isnan(least), gaps(2, centred), least)
     # Interpolation across a kink has only first order, but some stencil lies on one side of it.
-    choices = _LEANS if _has_resolved_kinks(fine) else ()
-    for leans in itertools.product(choices, repeat=len(centred)):
-        least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, leans)))
+    choices = _OFFSETS if _has_resolved_kinks(fine) else ()
+    for offsets in itertools.product(choices, repeat=len(centred)):
+        least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, offsets)))
     inside = (slice(None), *(axis.unknown for axis in coarse.axes))
     return float(np.fmax.reduce(least[inside], axis=None))
 
 
-def _has_resolved_kinks(picture: GridSolution) -> bool:
-    """A step from one point to the next is no kink, but a layer that the grid misses."""
-    if not picture.has_kinks:
+def _has_resolved_kinks(solution: GridSolution) -> bool:
+    """Whether u has kinks that the grid resolves. A large step between points is a missed layer."""
+    if not solution.has_kinks:
         return False
-    u = picture.u
+    u = solution.u
     steps = (np.nanmax(np.abs(np.diff(u, axis=axis)), initial=0) for axis in range(1, u.ndim))
     return bool(max(steps) <= _STEP * np.nanmax(np.abs(u), initial=0))
 
 
 def _on_axes(
-    picture: GridSolution, axes: tuple[Axis, ...], stencil: int, leans: tuple[int, ...]
+    solution: GridSolution, axes: tuple[Axis, ...], stencil: int, offsets: tuple[int, ...]
 ) -> np.ndarray:
-    u = picture.u
-    for number, (source, target) in enumerate(zip(picture.axes, axes, strict=True)):
+    u = solution.u
+    for number, (source, target) in enumerate(zip(solution.axes, axes, strict=True)):
         if np.array_equal(source.points, target.points):
             continue
         lines = np.moveaxis(as_lines(np.ascontiguousarray(u), number + 1), 1, 0)
         rows = lines.reshape(len(lines), -1)
-        moved = _to_points(source, target.points, rows, stencil, leans[number])
+        moved = _to_points(source, target.points, rows, stencil, offsets[number])
         shape = (*u.shape[: number + 1], len(moved), *u.shape[number + 2 :])
         u = np.moveaxis(moved.reshape(len(moved), *lines.shape[1:]), 0, 1).reshape(shape)
     return u
 
 
 def _to_points(
-    axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int, lean: int
+    axis: Axis, wanted: np.ndarray, values: np.ndarray, stencil: int, offset: int
 ) -> np.ndarray:
     """Interpolates the rows of `values`, one per point of `axis`, to points of the same span.
 
-    What is interpolated is smooth even at valued faces: u, less the steady state between their
-    values, over (distance)^(β/2). The cusp (distance)^(β−1) that a flux makes is taken out first.
+    What is interpolated is smooth even at Dirichlet faces: u, less the steady state between their
+    values, over (distance)^(β/2). The cusp (distance)^(β−1) at a Neumann face is taken out first.
     """
     (low, high), half = axis.nodes[[0, -1]], axis.operator.beta / 2
     source, target = (np.clip((x - low) / (high - low), 0, 1) for x in (axis.points, wanted))
@@ -94,29 +94,30 @@ def _to_points(
             size = np.nan_to_num(np.linalg.inv(shapes)[:, 1] @ values[near])
             values = values - np.outer(_cusp(here, half), size)
             cusps = cusps + np.outer(_cusp(there, half), size)
-    is_valued = [face.has_value for face in axis.faces]
-    ends = [np.nan_to_num(values[-side]) for side in (0, 1) if is_valued[side]] or [np.zeros(1)]
+    is_dirichlet = [face.has_value for face in axis.faces]
+    ends = [np.nan_to_num(values[-side]) for side in (0, 1) if is_dirichlet[side]] or [np.zeros(1)]
 
     def steady(s: np.ndarray) -> np.ndarray:
         return ends[0] + np.outer(special.betainc(half, half, s), ends[-1] - ends[0])
 
     def layer(s: np.ndarray) -> np.ndarray:
-        return ((s ** is_valued[0] * (1 - s) ** is_valued[1]) ** half)[:, None]
+        return ((s ** is_dirichlet[0] * (1 - s) ** is_dirichlet[1]) ** half)[:, None]
 
     inner = source[axis.unknown]
     smooth = (values[axis.unknown] - steady(inner)) / layer(inner)
-    weights = _lagrange(inner, target, stencil, lean)
+    weights = _lagrange(inner, target, stencil, offset)
     return cusps + steady(target) + layer(target) * (weights @ smooth)
 
 
 def _cusp(distance: np.ndarray, half: float) -> np.ndarray:
-    """It fades before the other face."""
+    """distance^(β−1), for `half` = β/2, cut off smoothly before the other face."""
     return distance ** (2 * half - 1) * (1 - distance**2) ** 4
 
 
-def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int, lean: int) -> sparse.csr_array:
+def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int, offset: int) -> sparse.csr_array:
+    """The matrix of Lagrange interpolation on `stencil` nodes, moved off centre by `offset`."""
     size = min(stencil, len(nodes))
-    first = np.clip(np.searchsorted(nodes, wanted) - size // 2 + lean, 0, len(nodes) - size)
+    first = np.clip(np.searchsorted(nodes, wanted) - size // 2 + offset, 0, len(nodes) - size)
     near = first[:, None] + np.arange(size)
     weights = np.ones(near.shape)
     for i in range(size):

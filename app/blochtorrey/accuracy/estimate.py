@@ -27,6 +27,8 @@ _SAFETY, _LEAST_ORDER = 1.3, 0.5
 
 @dataclass(frozen=True)
 class Contribution:
+    """The error from space or from time, and the order at which it falls."""
+
     error: float
     order: float  # at which it falls
 
@@ -45,7 +47,7 @@ class Estimate:
 
 
 def estimate_of(record: Record, trials: Trials) -> Estimate:
-    """Collective."""
+    """The estimated error of a finished solve, from space, time and the solver. Collective."""
     trials.take(Trial(record.mesh.sizes), record)
     report = record.report
     # A KSP's error is spread over its window, however small u has become by the end of it.
@@ -56,7 +58,7 @@ def estimate_of(record: Record, trials: Trials) -> Estimate:
 
 
 def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estimate:
-    """What a solve at `sizes` would give, or has given if `trials` has that solution."""
+    """The estimated error of a solve at `sizes`. With `is_solved`, `trials` has that solution."""
     problem, coarse = trials.problem, _coarse_sizes(sizes, trials, is_solved)
     segments = len(breaks_of(problem)) + 1
 
@@ -66,9 +68,9 @@ def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estima
     def in_time(factor: float) -> Trial:
         return Trial(Sizes(coarse.nx, *_scaled((sizes.nt,), factor)))
 
-    space = _part(trials, in_space, min(sizes.nx), _cells(sizes), best_order=2)
+    space = _contribution(trials, in_space, min(sizes.nx), _cells(sizes), best_order=2)
     per_segment = sizes.nt // segments if is_graded(problem) else sizes.nt
-    time = _part(trials, in_time, per_segment, _cells(sizes), best_order=3 - problem.alpha)
+    time = _contribution(trials, in_time, per_segment, _cells(sizes), best_order=3 - problem.alpha)
     # A jump between points or levels makes the error erratic, and a mesh that fits it shows that.
     if problem.space_mesh != "fitted":
         fitted = Trial(in_space(1).sizes, space_mesh="fitted")
@@ -93,7 +95,7 @@ def _scaled(counts: tuple[int, ...], factor: float) -> tuple[int, ...]:
 
 
 def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
-    """The least in each direction that still gives a solution like that at `sizes`."""
+    """The smallest nx and nt whose solution still resembles that at `sizes`."""
     least_nx = _LEAST_NX[len(sizes.nx) - 1]
     nx = tuple(min(max(n // _COARSENING, least_nx), n) for n in sizes.nx)
     segments = len(breaks_of(trials.problem)) + 1
@@ -120,10 +122,14 @@ def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
             return Sizes(nx, nt)
 
 
-def _part(
+def _contribution(
     trials: Trials, grid: Callable[[float], Trial], count: int, cells: int, best_order: float
 ) -> Contribution:
-    """The error on `grid(1)`, which has `count` steps in the direction that `grid` scales."""
+    """The error on `grid(1)` in the direction that `grid` refines, from three grids' differences.
+
+    `grid(1)` has `count` steps in that direction, and the whole solve has `cells` points times
+    levels.
+    """
     if count < 8:
         finest = 4
     elif count < 16 or _cells(grid(2).sizes) < max(cells / 16, _ALWAYS_CHEAP):

@@ -1,4 +1,4 @@
-"""Where the search for a tolerance begins: the meshes, and a grid that sees all the data."""
+"""Where the search for a tolerance begins: the meshes, and a grid that resolves all the data."""
 
 import math
 from dataclasses import replace
@@ -29,7 +29,7 @@ def with_meshes(problem: Problem) -> Problem:
 
 
 def first_counts(problem: Problem, least: int) -> tuple[int, ...]:
-    """At least that many intervals on each axis, and a whole number for each voxel of an image."""
+    """An nx of at least `least` for each axis, which is a multiple of an image's voxels."""
     region = data_of(problem).boundary.region
     if region is None or region.voxels is None:
         return (least,) * len(problem.domain)
@@ -39,7 +39,7 @@ def first_counts(problem: Problem, least: int) -> tuple[int, ...]:
 def first_grid(
     problem: Problem, nx: tuple[int, ...] | None, nt: int | None, comm: Comm
 ) -> tuple[Problem, Sizes]:
-    """The coarsest that sees all of the data. A very brief pulse gets breaks around it."""
+    """The coarsest sizes that resolve the data, and the problem with breaks around brief pulses."""
     dimension = len(problem.domain)
     for _ in range(_MOST_PULSES):
         counts = nx or first_counts(problem, _FIRST_NX[dimension - 1])

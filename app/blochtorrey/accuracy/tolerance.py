@@ -26,7 +26,7 @@ from blochtorrey.solver.solution import Record
 _AIM = 0.75  # of the tolerance, so that one more refinement is seldom needed
 _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
-_TIMED_GROWTH = 8  # of the unknowns from one kept result to the next, under a time limit
+_TIMED_GROWTH = 8  # of the unknowns from one finished result to the next, under a time limit
 _ROUGH = 0.03
 _BLOW_UP_NT = 2048  # steps, from which on a blow-up is believed
 _GRACE = 10.0  # seconds that the first grid may take under any time limit
@@ -43,7 +43,7 @@ class Attempt:
 
 
 class Search:
-    """For a `problem` that has its meshes and a tolerance. Sizes that are given stay as they are.
+    """Refines a `problem`, which has its meshes, until it meets its tolerance. Given sizes stay.
 
     Every method is collective.
     """
@@ -86,7 +86,7 @@ class Search:
         return best
 
     def _with_steps_that_follow(self, sizes: Sizes) -> Sizes:
-        """On too few levels, quick growth looks like a blow-up."""
+        """Doubles nt until trials converge: on few levels, quick growth looks like a blow-up."""
         while self._problem.reaction is not None and self._nt is None and sizes.nt < _BLOW_UP_NT:
             try:
                 estimate_at(sizes, self._trials)
@@ -121,22 +121,28 @@ class Search:
         return sizes, ""
 
     def _growth(self, estimate: Estimate) -> tuple[float, float]:
-        """Of nx and nt. The work is least if each part of the error is in proportion to the
-        number of its directions over its order."""
-        parts, is_free = (estimate.space, estimate.time), (self._nx is None, self._nt is None)
+        """The factors by which nx and nt should grow.
+
+        The work is least if each contribution to the error is in proportion to its number of
+        dimensions over its order.
+        """
+        contributions, is_free = (
+            (estimate.space, estimate.time),
+            (self._nx is None, self._nt is None),
+        )
         weights = (self._dimension / estimate.space.order, 1 / estimate.time.order)
         fixed = estimate.solver + sum(
-            p.error for p, free in zip(parts, is_free, strict=True) if not free
+            p.error for p, free in zip(contributions, is_free, strict=True) if not free
         )
         # If the fixed part alone is too large, the free one need only be small beside it.
         budget = _AIM * (self._tolerance - fixed) if fixed < self._tolerance else 0.3 * fixed
         free_weight = sum(w for w, free in zip(weights, is_free, strict=True) if free)
 
-        def of(part: Contribution, weight: float, free: bool) -> float:
-            excess = part.error / (budget * weight / free_weight) if free else 0
-            return max(excess ** (1 / part.order), 1.1) if excess > 1 else 1.0
+        def of(contribution: Contribution, weight: float, free: bool) -> float:
+            excess = contribution.error / (budget * weight / free_weight) if free else 0
+            return max(excess ** (1 / contribution.order), 1.1) if excess > 1 else 1.0
 
-        space, time = map(of, parts, weights, is_free)
+        space, time = map(of, contributions, weights, is_free)
         return space, time
 
     def _grown(self, sizes: Sizes, in_space: float, in_time: float) -> Sizes:
@@ -155,6 +161,7 @@ class Search:
         return max(parts, key=parts.__getitem__)
 
     def _hopeless(self, sizes: Sizes) -> str:
+        """Why `sizes` are out of reach in memory or time, or "" if they are not."""
         try:
             self._fitting_options(sizes)
         except TooLargeError:

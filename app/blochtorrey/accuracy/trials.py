@@ -1,4 +1,4 @@
-"""Quiet solves of one problem on other grids, which keep only the times that the error is about."""
+"""Silent solves of one problem on other grids, with snapshots only where the error is measured."""
 
 import math
 import time
@@ -30,7 +30,7 @@ class Trial:
 
 
 def options_for_decay(decay: float, accuracy: float) -> dict[str, object]:
-    """What lets the solver reach a relative `accuracy` where u has fallen by the factor `decay`.
+    """Solver options that reach a relative `accuracy` where u has fallen by the factor `decay`.
 
     A KSP's tolerance is relative to its whole window, so deep decay needs short ones.
     """
@@ -43,7 +43,10 @@ def options_for_decay(decay: float, accuracy: float) -> dict[str, object]:
 
 
 class Trials:
-    """Every method is collective. Solves end with NotConvergedError after `seconds`."""
+    """Solves `problem` on trial grids, and caches the solutions. Every method is collective.
+
+    Once `seconds` have passed, solves end with a NotConvergedError.
+    """
 
     def __init__(self, problem: Problem, comm: Comm, seconds: float | None) -> None:
         wanted = np.array([t for t in problem.times or [problem.t_final] if t > 0])
@@ -51,7 +54,7 @@ class Trials:
         self.times = wanted[chosen]
         self.problem, self._comm = replace(problem, times=tuple(self.times), exact=None), comm
         self._deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
-        self._pictures: dict[Trial, GridSolution | None] = {}
+        self._solutions: dict[Trial, GridSolution | None] = {}
         self._has_kinks = has_kinks(problem)
         self.decay = 1.0  # the largest |u| at those times, over the largest at any
 
@@ -59,26 +62,27 @@ class Trials:
         return self._comm.bcast(self._deadline - time.perf_counter())
 
     def difference(self, a: Trial, b: Trial) -> float:
-        first, second = self._picture(a), self._picture(b)
+        """The relative difference between two trials' solutions, which are solved if need be."""
+        first, second = self._solution(a), self._solution(b)
         return on_root(self._comm, lambda: difference(first, second))  # type: ignore[arg-type]
 
     def take(self, trial: Trial, record: Record) -> None:
-        """Takes a solution that is at hand for that of `trial`."""
+        """Caches the finished solve `record` as the solution of `trial`."""
         indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
         u = record.levels.collect(indices, everywhere=False)
-        self._pictures[trial] = (
+        self._solutions[trial] = (
             None if u is None else GridSolution(record.mesh.axes, u, self._has_kinks)
         )
         size = self._comm.bcast(None if u is None else float(np.nanmax(np.abs(u), initial=0)))
         self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
 
-    def _picture(self, trial: Trial) -> GridSolution | None:
-        if trial not in self._pictures:
+    def _solution(self, trial: Trial) -> GridSolution | None:
+        if trial not in self._solutions:
             options = options_for_decay(self.decay, 1e-10)
             self.take(trial, self._solve(trial, options))
             if "window" in options_for_decay(self.decay, 1e-10).keys() - options.keys():
                 self.take(trial, self._solve(trial, options_for_decay(self.decay, 1e-10)))
-        return self._pictures[trial]
+        return self._solutions[trial]
 
     def _solve(self, trial: Trial, options: dict[str, object]) -> Record:
         meshes = {"space_mesh": trial.space_mesh, "time_mesh": trial.time_mesh}

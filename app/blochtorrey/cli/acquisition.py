@@ -29,6 +29,7 @@ def read_scheme(options: Options) -> Scheme:
 
 
 def _checked_form(options: Options) -> str:
+    """The key of `_FORMS` that the options use. A missing or conflicting one is an InputError."""
     form = next((name for name in _FORMS if options.has(name)), None)
     if form is None:
         raise InputError(

@@ -47,6 +47,7 @@ def run(comm: Comm) -> None:
 
 
 def _own_case(options: Options) -> list[Case]:
+    """The one case that -example, -nx and -nt describe, or none if they are not given."""
     if not any(options.has(name) for name in ("example", "nx", "nt")):
         return []
     name = options.choice("example", examples.EXAMPLE_NAMES, "3")

@@ -49,10 +49,11 @@ def main() -> int:
     except InputError as error:
         _complain(comm, f"error: {error}")
         return BAD_INPUT
-    return _guarded(words[0], comm)
+    return _run_command(words[0], comm)
 
 
 def _text_only(words: Sequence[str]) -> str | None:
+    """The help or version text that the arguments ask for, or None if there is work to do."""
     if not words or words[0] == "help" or _HELP & set(words):
         return usage(next((word for word in words[:2] if word in COMMANDS), None))
     if words[0] in ("--version", "-version") or "--version" in words:
@@ -61,7 +62,7 @@ def _text_only(words: Sequence[str]) -> str | None:
 
 
 def _start_mpi() -> "Comm":
-    """Before PETSc, which reads some options as it starts and needs the same on every rank."""
+    """Starts MPI before PETSc, which reads options as it starts and needs the same on all ranks."""
     import mpi4py
     import petsc4py.lib
 
@@ -73,7 +74,10 @@ def _start_mpi() -> "Comm":
 
 
 def _options_of_first_rank(words: list[str], comm: "Comm") -> dict[str, str]:
-    """Other ranks may have another environment and other files, as when they start over ssh."""
+    """The options as rank 0 reads them, broadcast to all ranks.
+
+    Others may have another environment and other files, as when they start over ssh.
+    """
     # Removed, or PETSc and the processes that we start would read them again.
     plain, yaml = (os.environ.pop(name, "") for name in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"))
     outcome: dict[str, str] | InputError = {}
@@ -126,7 +130,8 @@ def _complain(comm: "Comm", message: str) -> None:
         print(f"blochtorrey: {message}", file=sys.stderr, flush=True)
 
 
-def _guarded(command: str, comm: "Comm") -> int:
+def _run_command(command: str, comm: "Comm") -> int:
+    """Runs a command and returns its exit status, printing any error once."""
     from blochtorrey.cli import spelling
     from blochtorrey.runtime.options import Options
 

@@ -15,7 +15,7 @@ def run(comm: Comm) -> None:
     if name is None or not Path(name).name:
         raise InputError("plot needs a solution file: blochtorrey plot FILE.h5 [-plot FILE.png]")
     with Results(comm) as results:
-        picture = results.plot(default=Path(name).with_suffix(".png"))
-        results.write(picture, partial(draw_solution, Path(name)), is_first=True)
-        if picture in results.written:
-            results.say(f"wrote {picture}")
+        plot = results.plot(default=Path(name).with_suffix(".png"))
+        results.write(plot, partial(draw_solution, Path(name)), is_first=True)
+        if plot in results.written:
+            results.say(f"wrote {plot}")

@@ -18,7 +18,7 @@ def run(comm: Comm) -> None:
         tables = list(range(1, 7))
     if options.has("plot") and len(figures) != 1:
         raise InputError("-plot names the file of one -figure; several go to figureN.png")
-    pictures = [results.plot(default=f"figure{number}.png") for number in figures]
+    plots = [results.plot(default=f"figure{number}.png") for number in figures]
     report, every_size = results.report() if tables else None, options.flag("all")
     rows = []
     with results:
@@ -27,10 +27,10 @@ def run(comm: Comm) -> None:
             results.say(table.text() + "\n")
             rows += [{"table": number, **row} for row in table.rows]
         results.write_report(report, {"rows": rows}, rows)
-        for number, picture in zip(figures, pictures, strict=True):
-            results.write(picture, partial(draw_figure, number))
-            if picture in results.written:
-                results.say(f"wrote {picture}")
+        for number, plot in zip(figures, plots, strict=True):
+            results.write(plot, partial(draw_figure, number))
+            if plot in results.written:
+                results.say(f"wrote {plot}")
 
 
 def _numbers(options: Options, name: str, last: int) -> list[int]:

@@ -26,6 +26,8 @@ _DEFAULT_SIZE = 64
 
 @dataclass(frozen=True)
 class Request:
+    """A problem from -example or -problem, with its `name` for titles and any sizes given."""
+
     problem: Problem
     example: str | None
     name: str
@@ -33,6 +35,7 @@ class Request:
     nt: Any
 
     def sizes(self, nx: int = _DEFAULT_SIZE, nt: int = _DEFAULT_SIZE) -> Sizes:
+        """The sizes that were given, with `nx` and `nt` as defaults."""
         given = (
             self._usual_nx(nx) if self.nx is None else self.nx,
             nt if self.nt is None else self.nt,
@@ -63,6 +66,7 @@ class Request:
 
 
 def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
+    """The problem of -example or -problem, with the options overriding its keys. Collective."""
     with shared_errors(comm):
         options = Options()
         name, path = options.choice("example", examples.EXAMPLE_NAMES), options.text("problem")

@@ -1,4 +1,4 @@
-"""A command's results: checked before the work, and then each written whatever befalls the rest."""
+"""A command's output files: checked before the work, and each written even if another fails."""
 
 import os
 import signal
@@ -38,7 +38,7 @@ class Results:
         self._has_files = self._pipe_is_closed = False
 
     def path(self, option: str, check: Callable[[Path], None], default: Any = None) -> Path | None:
-        """The file that `option` names, which is refused now if it couldn't be written later."""
+        """The file that `option` names, refused now if `check` finds that it can't be written."""
         name = self._options.text(option, default)
         if name is None:
             return None
@@ -48,6 +48,7 @@ class Results:
         return path
 
     def reserve(self, path: Path, owner: str) -> None:
+        """Claims `path` for `owner`, and raises an InputError if an input or a result has it."""
         self._has_files = True
         other = self._taken.setdefault(path.resolve(), owner)
         if other != owner:
@@ -60,8 +61,10 @@ class Results:
         return self.path("plot", figures.check_target, default)
 
     def write_together(self, path: Path | None, writer: Writer, is_first: bool = False) -> None:
-        """Runs a collective `writer`. If it `is_first`, there is no work to lose yet, so bad input
-        that it meets ends the command at once."""
+        """Runs a collective `writer`, and defers any failure to the end of the block.
+
+        If it `is_first` there is no work to lose yet, so bad input ends the command at once.
+        """
         if path is None:
             return
         try:
@@ -90,6 +93,7 @@ class Results:
         self.write(path, lambda target: table.write_report(target, content, rows))
 
     def say(self, text: str) -> None:
+        """Prints `text` on rank 0. A closed pipe doesn't keep the files from being written."""
         error = on_root(self._comm, lambda: _print(text))
         if isinstance(error, BrokenPipeError):  # the reader has had enough, as `head` does
             if not self._has_files:

@@ -48,14 +48,14 @@ def run(comm: Comm) -> None:
     with results:
         try:
             with options.defaults({"estimate_error": True}):
-                measured = measure(problem, scheme, request.nx, request.nt, comm, "", bool(output))
+                result = measure(problem, scheme, request.nx, request.nt, comm, "", bool(output))
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise
-        content, rows = measured.report, measured.report["measurements"]
+        content, rows = result.report, result.report["measurements"]
         by_axis = [row | {"direction": _components(row)} for row in rows]
         results.write_report(report, content, by_axis)
-        results.write(output, partial(maps_file.write_maps, measured))
+        results.write(output, partial(maps_file.write_maps, result))
         results.write(plot, partial(draw_signals, problem, measurements_of(scheme), rows, title))
         written = [str(path) for path in (output, report, plot) if path in results.written]
         results.say(f"{_table(title, rows)}\n{_summary(content, written)}")

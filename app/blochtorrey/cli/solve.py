@@ -81,7 +81,11 @@ def run(comm: Comm) -> None:
 def _snapshots(
     method: Method, comm: Comm, output: Path | None, stride: int, draws: bool, cleanup: ExitStack
 ) -> Snapshots:
-    """One window's levels are in memory anyway. Those of many windows stream to a file."""
+    """Which levels to store, and where.
+
+    A single window's levels are in memory anyway. Those of many windows stream to a file, or are
+    dropped if nothing needs them.
+    """
     sizes, checkpoint = method.mesh.sizes, method.checkpoint
     if method.main.windows == 1 and not (checkpoint or method.restart):
         return Snapshots()
@@ -119,13 +123,13 @@ def _plot_stride(steps: int, dimension: int) -> int:
     return max(steps // solution_plot.levels_needed(dimension), 1)
 
 
-def _draw(record: Record, picture: Path) -> None:
+def _draw(record: Record, plot_file: Path) -> None:
     stride = _plot_stride(len(record.levels.times) - 1, len(record.mesh.axes))
     with scratch_folder(record.comm) as folder:
         solution_file.write_solution(record, folder / "u.h5", stride, viewer=False)
-        with shared_errors(record.comm), files.write_errors(picture):
+        with shared_errors(record.comm), files.write_errors(plot_file):
             if record.comm.rank == 0:
-                solution_plot.draw_solution(folder / "u.h5", picture)
+                solution_plot.draw_solution(folder / "u.h5", plot_file)
 
 
 def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:

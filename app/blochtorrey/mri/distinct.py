@@ -22,8 +22,11 @@ _DIGITS = 11  # to which two rows must agree to count as one
 
 @dataclass(frozen=True)
 class Plan:
-    """The first entries of a vector of values are those of `solves`, and the rest are the signals
-    without a gradient, one for each of `waveforms`."""
+    """The measurements to solve for, and the linear map from their signals to all the others.
+
+    In a vector of values those of `solves` come first, then the signal without a gradient for each
+    of `waveforms`.
+    """
 
     solves: list[Measurement]  # grouped by waveform; amplitudes have the problem's axes alone
     waveforms: list[Waveform]
@@ -37,8 +40,11 @@ class Plan:
 
 
 def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error: float) -> Plan:
-    """`half_widths` bound the spins' distances from the middle along each axis, and are infinite
-    on a periodic one. An interpolated signal is within `error` of the solved one."""
+    """A plan with few solves, whose interpolated signals are within `error` of solved ones.
+
+    `half_widths` bound the spins' distances from the middle along each axis, and are infinite on a
+    periodic one.
+    """
     waveforms = list(dict.fromkeys(each.waveform for each in measurements))
     series: dict[tuple[int, tuple[float, ...]], dict[int, float]] = defaultdict(dict)
     # A row's entries: its number, that of a value, whether that is conjugated, and its weight.
@@ -83,13 +89,17 @@ def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error
 
 
 def _largest_phase(waveform: Waveform, unit: np.ndarray, half_widths: np.ndarray) -> float:
+    """A bound on any spin's phase at the amplitude `unit`: Σ half width × ∫|g| dt over the axes."""
     gradients = np.abs(waveform.shapes @ unit)
     paths = np.diff(waveform.times) @ (gradients[1:] + gradients[:-1]) / 2
     return float(paths[paths > 0] @ half_widths[paths > 0])
 
 
 def _point_count(phase: float, error: float, most: int) -> int:
-    """The positive ones among the Chebyshev points that interpolate e^{iaφ} for |a| ≤ 1."""
+    """How many positive Chebyshev points interpolate e^{iaφ} to `error`, up to `most`.
+
+    The bound holds for |a| ≤ 1 and |φ| ≤ `phase`.
+    """
     if not phase < 2 * most:
         return most
     orders = np.arange(2 * most + 50)
@@ -98,7 +108,10 @@ def _point_count(phase: float, error: float, most: int) -> int:
 
 
 def _interpolation(count: int, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`count` positive points, and the weights of those, of 0 and of their negatives."""
+    """`count` positive Chebyshev points, and the weights that interpolate to `wanted` in [−1, 1].
+
+    The weights' columns belong to those points, to 0, and to their negatives.
+    """
     positive = np.sin(np.arange(1, count + 1) * np.pi / (2 * count + 1))
     basis = chebyshev.chebvander(np.concatenate([positive, [0], -positive]), 2 * count)
     return positive, np.linalg.solve(basis.T, chebyshev.chebvander(wanted, 2 * count).T).T

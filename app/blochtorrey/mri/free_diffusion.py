@@ -1,4 +1,4 @@
-"""Free diffusion as a yardstick: typical κ and T₂, their signal, and apparent diffusivities."""
+"""Free diffusion as a reference: typical κ and T₂, their signal, and apparent diffusivities."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,16 @@ from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement, Waveform
 from blochtorrey.numerics.caputo import CaputoWeights
 from blochtorrey.numerics.time_mesh import segmented_levels
 
+_STEPS, _STEPS_PER_CORNER, _MOST_STEPS = 300, 30, 1500
+
 
 def typical_kappas(problem: Problem) -> list[float]:
-    """One for each axis, or 0 where none can be had."""
+    """A typical κ for each axis, or 0 where it can't be evaluated without a grid."""
     return [_typical_value(kappa, problem) for kappa in data_of(problem).kappa]
 
 
 def typical_t2(problem: Problem) -> float:
-    """Infinite where there is no relaxation, or no value can be had."""
+    """A typical T₂, or ∞ if there is no relaxation or it can't be evaluated without a grid."""
     t2 = data_of(problem).t2
     return np.inf if t2 is None else _typical_value(t2, problem) or np.inf
 
@@ -33,11 +35,10 @@ def _typical_value(field: Field, problem: Problem) -> float:
     return float(np.median(values)) if values.size else 0.0
 
 
-_STEPS, _STEPS_PER_CORNER, _MOST_STEPS = 300, 30, 1500
-
-
 def free_signals(problem: Problem, waveform: Waveform, amplitudes: np.ndarray) -> np.ndarray:
-    """One for each of `amplitudes` [case, component, 3], to about four decimals.
+    """The signal of unbounded diffusion at the typical κ and T₂, to about four decimals.
+
+    There is one for each of `amplitudes` [case, component, 3].
 
     It solves D_t^α w = −Σ κ_a |q_a(t)|^β_a w from w = 1, where q integrates the reversed waveform.
     """

@@ -12,9 +12,16 @@ from blochtorrey.mri.acquisition.scheme import Scheme, measurements_of, stronges
 from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement
 from blochtorrey.mri.free_diffusion import typical_kappas, typical_t2
 
+_UnitErrors = Iterator[tuple[bool, str]]  # whether each is certain, and its description
+_MUCH_PHASE = 200.0  # radians across the box
+_MUCH_DECAY = 300.0  # as for free water at b = 100,000
+
 
 def require_suitable(problem: Problem) -> list[str]:
-    """Returns warnings about defaults that are seldom meant."""
+    """Raises an InputError for a problem that has no signal, such as one with a source.
+
+    Returns warnings about defaults that are seldom meant.
+    """
     data = data_of(problem)
     if data.reaction is not None:
         raise InputError(
@@ -48,15 +55,9 @@ def require_suitable(problem: Problem) -> list[str]:
     return warnings
 
 
-Slips = Iterator[tuple[bool, str]]  # whether each is certain, and its description
-
-_MUCH_PHASE = 200.0  # radians across the box
-_MUCH_DECAY = 300.0  # as for free water at b = 100,000
-
-
 @dataclass(frozen=True)
 class _Scales:
-    """Of the measurement with the largest b, along the axis with the quickest diffusion."""
+    """Physical scales of the measurement with the largest b, on the axis of quickest diffusion."""
 
     b: float
     size: float
@@ -67,18 +68,21 @@ class _Scales:
 
 
 def check_units(problem: Problem, scheme: Scheme) -> list[str]:
-    """Raises an InputError that names the certain slips, and returns warnings of the others."""
+    """Looks for values in other units than ours, such as ms or μm.
+
+    Raises an InputError that names the certain mistakes, or returns warnings about the likely ones.
+    """
     measurements, gradient = measurements_of(scheme), strongest_gradient(scheme)
     scales = _scales(problem, max(measurements, key=lambda measurement: measurement.b))
     if scales.size > 0.02 and not (scales.b >= 0.1 and scales.phase > _MUCH_PHASE):
         return []
-    slips = list(_of_times(measurements))
-    if gradient is None or not any(is_certain for is_certain, _ in slips):  # else b is spoilt
-        slips += _of_strength(scales, gradient, measurements)
-    slips += [*_of_medium(scales), *_of_t2(typical_t2(problem))]
-    if certain := [text for is_certain, text in slips if is_certain]:
+    errors = list(_time_errors(measurements))
+    if gradient is None or not any(is_certain for is_certain, _ in errors):  # else b is wrong too
+        errors += _strength_errors(scales, gradient, measurements)
+    errors += [*_medium_errors(scales), *_t2_errors(typical_t2(problem))]
+    if certain := [text for is_certain, text in errors if is_certain]:
         raise InputError("; also, ".join(certain))
-    return [text for _, text in slips]
+    return [text for _, text in errors]
 
 
 def _scales(problem: Problem, measurement: Measurement) -> _Scales:
@@ -94,7 +98,7 @@ def _scales(problem: Problem, measurement: Measurement) -> _Scales:
         return _Scales(measurement.b, size, kappas[axis], q * size, diffusivity, decay)
 
 
-def _of_times(measurements: tuple[Measurement, ...]) -> Slips:
+def _time_errors(measurements: tuple[Measurement, ...]) -> _UnitErrors:
     waveform = max((m.waveform for m in measurements), key=lambda waveform: waveform.echo)
     echo, advice = waveform.echo, "looks like ms, but times are in s"
     if waveform.pulses is None:
@@ -110,9 +114,9 @@ def _of_times(measurements: tuple[Measurement, ...]) -> Slips:
         yield echo >= 10, f"the echo time {echo:g} {advice}"
 
 
-def _of_strength(
+def _strength_errors(
     scales: _Scales, gradient: float | None, measurements: tuple[Measurement, ...]
-) -> Slips:
+) -> _UnitErrors:
     b, is_lost = scales.b, scales.decay > _MUCH_DECAY
     if gradient is not None:
         longest = max((m.waveform.pulses[0] for m in measurements if m.waveform.pulses), default=0)
@@ -125,7 +129,7 @@ def _of_strength(
         yield False, f"b = {b:g} looks like ms/um^2, but b is in s/mm^2: multiply it by 1000"
 
 
-def _of_medium(scales: _Scales) -> Slips:
+def _medium_errors(scales: _Scales) -> _UnitErrors:
     size, kappa = scales.size, scales.kappa
     if size > 1.5e-3 and scales.phase > _MUCH_PHASE:
         unit = "micrometres (um)" if size >= 0.5 else "mm"
@@ -136,6 +140,6 @@ def _of_medium(scales: _Scales) -> Slips:
         yield scales.diffusivity > 1e-5, f"{text}, in which water has about 2e-9"
 
 
-def _of_t2(t2: float) -> Slips:
+def _t2_errors(t2: float) -> _UnitErrors:
     if 5 < t2 <= 5000:  # a still longer one stands for no relaxation
         yield t2 >= 10, f"t2 = {t2:g} looks like ms, but times are in s"

@@ -17,7 +17,7 @@ from blochtorrey.runtime.petsc import Comm, shared_errors
 
 @dataclass(frozen=True, eq=False)
 class SignalResult:
-    """The arrays have one entry for each measurement, in the scheme's order, on every rank."""
+    """The signals of a scheme. Arrays have one entry per measurement, in order, on every rank."""
 
     signal: np.ndarray  # |∫M| at the echo over ∫M at t = 0
     phase: np.ndarray  # of ∫M, in radians
@@ -31,7 +31,7 @@ class SignalResult:
 def measure(
     problem: Problem, scheme: Scheme, nx: Any, nt: Any, comm: Comm, prefix: str, keeps_maps: bool
 ) -> SignalResult:
-    """Collective."""
+    """Checks the units, solves for the signals, and fits apparent diffusivities. Collective."""
     with shared_errors(comm):
         measurements = measurements_of(scheme)
         warnings = [*check_units(problem, scheme), *scheme_warnings(scheme)]

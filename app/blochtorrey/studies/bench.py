@@ -31,6 +31,7 @@ _COLUMNS = (
 
 
 def bench(cases: Sequence[Case], repeats: int) -> Table:
+    """Times every method of the `cases`, and tabulates the medians of `repeats` runs."""
     table = Table(f"Whole job less interpreter start-up; medians of {repeats}", _COLUMNS)
     for case in cases:
         table.rows += _case_rows(case, repeats)
@@ -101,6 +102,7 @@ def _row(case: Case, method: str, ranks: int, reports: list[jobs.Report], copy: 
 
 
 def _ratios(rows: Sequence[Row]) -> list[str]:
+    """Notes on how the default scales: from one rank to two, and to ten times the size."""
     runs = {(r["case"], r["ranks"]): r for r in rows if r["method"] == "default" and "seconds" in r}
     notes = []
     for (case, ranks), row in runs.items():

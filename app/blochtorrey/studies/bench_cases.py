@@ -31,6 +31,8 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Case:
+    """One problem of the benchmark at one size."""
+
     name: str
     example: str  # a built-in one, or one of _PROBLEMS
     sizes: Sizes
@@ -56,7 +58,7 @@ class Case:
         return f"{what}, nx {self.sizes.nx[0]}, nt {self.sizes.nt}, {self.unknowns:,} unknowns"
 
     def runs(self) -> list[tuple[str, int]]:
-        """Methods, each with its number of ranks."""
+        """The (method, number of ranks) pairs to time."""
         if self.only:
             return [(method, 1) for method in self.only]
         runs = [(method, ranks) for method in OURS for ranks in (1, 2)]

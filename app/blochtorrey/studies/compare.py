@@ -46,7 +46,10 @@ _ALWAYS_REPORTED = (
 
 
 def method_options(name: str) -> dict[str, str]:
-    """Collective on the world, since only its first rank reads options files."""
+    """The options of a named method or an options file.
+
+    Collective on the world, since only its first rank reads options files.
+    """
     return on_root(mpi_comm(None), partial(_read_method, name))
 
 
@@ -73,7 +76,7 @@ def compare(
     time_limit: float,
     comm: Comm,
 ) -> list[jobs.Report]:
-    """A report for each named set of options, laid over those in the database."""
+    """Solves by each of the `methods` and returns the reports. Their options override PETSc's."""
     runs: list[jobs.Report] = []
     first = None
     with scratch_folder(comm) as folder:
@@ -105,7 +108,10 @@ def _run(job: partial[jobs.SolveJob], options: Mapping[str, Any], comm: Comm) ->
 
 
 def _difference(path: Path, reference: Path) -> float:
-    """In the maximum norm, relative to the reference, which is NaN outside a region."""
+    """The largest difference between two solution files, relative to the `reference`'s largest.
+
+    Points outside a region, where the reference is NaN, are left out.
+    """
     largest = size = 0.0
     with saved.opened(path) as file, saved.opened(reference) as first:
         shape = first["u"].shape

@@ -39,7 +39,10 @@ def convergence(
     grids: int,
     comm: Comm,
 ) -> Table:
-    """Arrays mean on every grid what they do at the sizes `given`."""
+    """Errors and orders on `grids` grids, each twice as fine in `direction` as the one before.
+
+    Data are pinned, so that arrays mean on every grid what they do at the sizes `given`.
+    """
     in_space, in_time = direction != "time", direction != "space"
     sequence = [
         Sizes(tuple(n << (i * in_space) for n in coarsest.nx), coarsest.nt << (i * in_time))
@@ -79,12 +82,15 @@ def convergence(
 
 
 def observed_order(coarse: float | None, fine: float | None) -> float | None:
-    """For a doubled grid."""
+    """log₂ of the ratio of the errors on a grid and its double; None if either is missing or 0."""
     return math.log2(coarse / fine) if coarse and fine else None
 
 
 def _difference(coarse: Record, fine: Record) -> float:
-    """The largest at the coarse grid's points and levels, which rank 0 takes one at a time."""
+    """The largest difference between two solutions, at the coarse grid's points and levels.
+
+    Rank 0 gathers one level at a time.
+    """
     largest = 0.0
     for level, time in enumerate(coarse.levels.times[1:], start=1):
         stencil = fine.mesh.timeline.stencil(time, _STENCIL)  # graded levels are not nested

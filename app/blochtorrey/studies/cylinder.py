@@ -22,7 +22,10 @@ class Cylinder:
 
 
 def exact_signals(case: Cylinder) -> np.ndarray:
-    """Among the modes J_n(kr) cos nθ, each part of the sequence is one matrix exponential."""
+    """The signal at each b-value, by the matrix formalism in the modes J_n(kr) cos nθ.
+
+    In those modes, each part of the sequence is one matrix exponential.
+    """
     orders = np.append(0, np.repeat(np.arange(_ORDERS), _ROOTS))
     roots = np.concatenate([[0], *(special.jnp_zeros(n, _ROOTS) for n in range(_ORDERS))])
     r, weights = special.roots_sh_legendre(_NODES)

@@ -1,5 +1,8 @@
-"""One measured run, in a process of its own where possible: its peak memory is then its own, a
-crash ends it alone, and a time limit can stop it even inside a factorization."""
+"""One timed run, in a process of its own where possible.
+
+Its peak memory is then its own, a crash ends it alone, and a time limit can stop it even inside a
+factorization.
+"""
 
 import contextlib
 import os
@@ -58,8 +61,8 @@ class SolveJob:
             try:
                 with failing_together(comm):
                     method = driver.plan(self.problem, Sizes(self.nx, self.nt), comm)
-                    kept = Snapshots(stride=self.nt if self.output is None else 1)
-                    record = driver.run(method, comm, kept, advice)
+                    snapshots = Snapshots(stride=self.nt if self.output is None else 1)
+                    record = driver.run(method, comm, snapshots, advice)
                 if self.output is not None:
                     with contextlib.suppress(WriteError):  # the run's row then lacks a difference
                         write_solution(record, self.output, viewer=False)
@@ -77,6 +80,8 @@ class SolveJob:
 
 @dataclass(frozen=True)
 class BaselineJob:
+    """A run of one of the NumPy methods in baselines.py."""
+
     method: str
     example: int
     size: int
@@ -91,6 +96,8 @@ class BaselineJob:
 
 @dataclass(frozen=True)
 class SteppingJob:
+    """A run of one of the cases in stepping_baselines.py."""
+
     case: str
     nx: int
     nt: int
@@ -160,11 +167,15 @@ Job = SolveJob | BaselineJob | SteppingJob | CopyJob | SignalJob | WalkJob
 
 
 def can_start_processes() -> bool:
-    """Inside an MPI job a new process can't start an MPI of its own."""
+    """Whether `run_apart` may be used. Inside an MPI job a new process can't start its own MPI."""
     return process.launcher_rank() is None
 
 
 def run_apart(job: Job, ranks: int = 1, time_limit: float | None = None) -> Report:
+    """Runs `job` in a new process, under mpiexec for several `ranks`, and returns its report.
+
+    A crash or a time-out gives a report of failure.
+    """
     with tempfile.TemporaryDirectory(prefix="blochtorrey-") as folder:
         path = Path(folder) / "job"
         path.write_bytes(pickle.dumps(job))

@@ -30,6 +30,8 @@ _METHOD_NAMES = {"pc": "P", "plain": "I", "bfsm": "BFSM", "bs": "BS"}
 
 
 def published(number: int) -> list[Row]:
+    """The rows of the paper's Table `number`, as printed."""
+
     def value(text: str) -> Any:
         for kind in (int, float):
             try:
@@ -43,6 +45,7 @@ def published(number: int) -> list[Row]:
 
 
 def reproduce_table(number: int, every_size: bool, time_limit: float | None, comm: Comm) -> Table:
+    """Recomputes Table `number`. Tables 3 and 5 leave out slow runs unless `every_size`."""
     if number in (1, 2):
         table = _errors(number, comm)
     elif number in (3, 5):

@@ -1,4 +1,4 @@
-"""The signal's yardstick: a NumPy random walk in a reflecting disc, for α = 1 and β = 2."""
+"""The signal's baseline: a NumPy random walk in a reflecting disc, for α = 1 and β = 2."""
 
 import math
 
@@ -17,8 +17,7 @@ def walk(case: Cylinder, walkers: int, steps: int, seed: int = 0) -> np.ndarray:
 
 
 def effort_for(case: Cylinder, error: float, seed: int = 1) -> tuple[int, int]:
-    """The walkers for a largest standard error of `error`, and about the fewest steps whose bias
-    is no larger.
+    """About the fewest walkers and steps for a standard error and a bias of `error` each.
 
     The bias falls as 1/steps once a move is shorter than about half the radius. A pilot measures
     it there, against a walk of shorter steps that is driven by the same noise.
@@ -34,7 +33,7 @@ def effort_for(case: Cylinder, error: float, seed: int = 1) -> tuple[int, int]:
 def _signals(
     case: Cylinder, walkers: int, steps: int, seed: int, draws: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of the walkers' signals. Each step sums so many `draws` of noise."""
+    """The mean and variance of the walkers' signals. Each step sums `draws` normal increments."""
     random = np.random.default_rng(seed)
     waveform = two_pulses(case.small_delta, case.big_delta, case.big_delta + case.small_delta)
     # By parts, the phase is the sum of each move times the mean of q during it.
@@ -61,7 +60,7 @@ def _signals(
 
 
 def _moved(places: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Paths are mirrored at the unit circle, as often as they meet it."""
+    """The positions x + iy after `moves`, reflected at the unit circle as often as they meet it."""
     ends = places + moves
     out = np.flatnonzero(ends.real**2 + ends.imag**2 > 1)
     starts, lengths = places[out], np.maximum(np.abs(moves[out]), 1e-20)

@@ -1,5 +1,6 @@
-"""Speed yardsticks for a variable κ and for a reaction: the scheme, level by level, as a practised
-NumPy user would write it. The domain is the unit box, and arrays are indexed [level, x(, y)].
+"""Baselines for a variable κ and for a reaction: the scheme level by level, in good NumPy.
+
+The domain is the unit box, and arrays are indexed [level, x(, y)].
 
 The history is taken by matrix products. Each level starts from an extrapolation, and iterates with
 the exact inverse for constant coefficients.
@@ -19,7 +20,7 @@ from blochtorrey.studies.baselines import caputo_ab, riesz_column
 _TOLERANCE, _MOST_SWEEPS, _LEVELS_AT_ONCE = 1e-9, 200, 32
 _CUBIC = np.array([-1.0, 4, -6, 4])  # extrapolates from four levels
 
-# From the time term's own weight, the right-hand side and a guess, to the level.
+# Solves one level, given the time matrix's diagonal entry, the right-hand side and a guess.
 LevelSolve = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -76,7 +77,10 @@ def _fixed_point(
     rhs: np.ndarray,
     u: np.ndarray,
 ) -> np.ndarray:
-    """The slopes of u − u³ lie between −2 and 1, so their middle, −0.5, goes into the inverse."""
+    """Solves one level of Allen-Cahn by fixed-point iteration from the guess `u`.
+
+    The slopes of u − u³ lie between −2 and 1, so their middle, −0.5, goes into the inverse.
+    """
     for _ in range(_MOST_SWEEPS):
         before, u = u, inverse(weight + 0.5, rhs + u * (1.5 - u * u))
         change = u - before
@@ -90,7 +94,7 @@ def _riesz(beta: float, nx: int) -> np.ndarray:
 
 
 def _march(alpha: float, end: float, nt: int, initial: np.ndarray, solve: LevelSolve) -> np.ndarray:
-    """L1 steps to level 1, and then L2 steps."""
+    """The last level, by L1 steps to level 1 and L2 steps from there."""
     step, count = end / nt, math.ceil(nt ** (1 / (2 - alpha)) - 1e-9)
     a, _ = caputo_ab(alpha, count)
     factor = (step / count) ** -alpha / math.gamma(2 - alpha)
@@ -107,8 +111,11 @@ def _march(alpha: float, end: float, nt: int, initial: np.ndarray, solve: LevelS
 def _advance(
     leading: np.ndarray, lags: np.ndarray, known: list[np.ndarray], solve: LevelSolve
 ) -> np.ndarray:
-    """The last level. Each unknown level has a row of weights: `leading` for the first few levels,
-    and for the others `lags`, by their distance from it."""
+    """Steps on from the `known` levels, and returns the last.
+
+    Each unknown level has a row of weights: `leading` for the first few levels, and for the others
+    `lags`, by their distance from it.
+    """
     count, shape = len(lags), known[0].shape
     toeplitz = sliding_window_view(np.append(lags[::-1], np.zeros(count - 1)), count)[::-1]
     levels = np.empty((len(known) + count, known[0].size))

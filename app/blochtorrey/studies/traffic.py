@@ -28,7 +28,7 @@ _PROJECTED = (
 
 @dataclass(frozen=True)
 class Traffic:
-    """Of rank 0 in one iteration, besides PETSc's scalar reductions."""
+    """What rank 0 sends in one iteration, besides PETSc's scalar reductions."""
 
     reductions: int
     bytes: int
@@ -40,8 +40,11 @@ def _mesh(name: str, sizes: Sizes) -> Mesh:
 
 
 def modelled(mesh: Mesh, ranks: int) -> Traffic:
-    """Along an axis cut in more than two, each product sums one thin array per chunk of levels
-    over the ranks that share a parity."""
+    """The traffic that the model predicts for `mesh` on `ranks` ranks.
+
+    Along an axis cut in more than two, each product sums one array of low-rank coefficients per
+    chunk of levels, over the ranks that share a parity.
+    """
     parts, levels = partition.process_grid(mesh.points, ranks), mesh.sizes.nt - 1
     box = [partition.edges(n, p)[1] for n, p in zip(mesh.points, parts, strict=True)]
     chunks = -(-levels // partition.levels_per_chunk(mesh.points, parts))
@@ -80,6 +83,7 @@ def counted_row(name: str, sizes: Sizes, ranks: int) -> Row:
 
 
 def counted() -> Table:
+    """A table of the traffic counted in real runs on 2 to 8 ranks, beside the model's."""
     runs = [(name, sizes, ranks) for name, sizes in _COUNTED.items() for ranks in range(2, 9)]
     columns = [Column("problem", "example"), Column("ranks", "ranks", "d"), Column("parts", "cut")]
     headings = {"reductions": "reductions", "model_reductions": "model", "bytes": "bytes"}
@@ -91,6 +95,7 @@ def counted() -> Table:
 
 
 def projected() -> Table:
+    """A table of the model's traffic and parallel efficiency on 1,024 ranks."""
     timed = Sizes((128, 128), 128)
     report = jobs.run_apart(jobs.SolveJob(example("3"), timed.nx, timed.nt))
     per_unknown = report["iteration_costs"][0]["seconds"] / _mesh("3", timed).unknowns

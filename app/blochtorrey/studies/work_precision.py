@@ -34,8 +34,10 @@ _COLUMNS = (
 
 
 def _true_solution(x: np.ndarray) -> np.ndarray:
-    """At t = 1, by Galerkin's method in (1 − x²)^(β/2) times Jacobi polynomials, in which the Riesz
-    derivative is diagonal. A mode decays as E_½(−λ) = erfcx(λ)."""
+    """u(x, 1), by Galerkin's method in (1 − x²)^(β/2) times Jacobi polynomials.
+
+    The Riesz derivative is diagonal in that basis, and a mode decays as E_½(−λ) = erfcx(λ).
+    """
     half, n = _BETA / 2, np.arange(0, 2 * _FUNCTIONS, 2)
     stiffness = 2 ** (_BETA + 1) * special.poch(n + 1, half) ** 2 / (2 * n + _BETA + 1)
 

@@ -33,7 +33,7 @@ def unresolved_at_walls(
 
 
 def _sampled_at_points(problem: Problem) -> Iterator[tuple[Field, dict[str, float]]]:
-    """Each with the coordinate that is fixed, if it lies on a face.
+    """The fields sampled at points, each with the coordinate that its face fixes, if any.
 
     In a box the other data have averages that reach the faces, or are compared with those.
     """

@@ -30,15 +30,17 @@ class Bump:
     is_touched: bool  # whether a point of the grid lies on it
 
 
-def find_bumps(land: FieldFunction, suspects: np.ndarray, least: float) -> Iterator[Bump]:
-    """The bumps higher than `least` at the most promising of the places `suspects`."""
-    low, high = land.cells(suspects)
+def find_bumps(function: FieldFunction, suspects: np.ndarray, least: float) -> Iterator[Bump]:
+    """The bumps higher than `least`, sought at the most promising of the places `suspects`."""
+    low, high = function.cells(suspects)
     cells = high - low
-    heights = _screened_heights(land, suspects, cells)
+    heights = _screened_heights(function, suspects, cells)
     heights = np.where(heights > least, heights, 0.0)
     # Of a train of equal pulses on graded levels, the one in the longest step needs most.
     scores = heights.max(axis=2) * cells.prod(axis=1) ** 0.1
-    if scores.any() and not np.array_equal(land.at(suspects), land.at(suspects), equal_nan=True):
+    if scores.any() and not np.array_equal(
+        function.at(suspects), function.at(suspects), equal_nan=True
+    ):
         return  # random numbers have no shape to resolve
     for _ in range(_MOST_MEASURED):
         if not scores.any():
@@ -46,22 +48,24 @@ def find_bumps(land: FieldFunction, suspects: np.ndarray, least: float) -> Itera
         side, best = np.unravel_index(scores.argmax(), scores.shape)
         axes = np.flatnonzero(heights[side, best])
         place, sign = suspects[best].copy(), -1.0 if side else 1.0
-        has_top = all(climb(land, place, axis, cells[best, axis], sign) for axis in axes.tolist())
-        if has_top and (bump := _measured(land, place, sign, least)):
+        has_top = all(
+            climb(function, place, axis, cells[best, axis], sign) for axis in axes.tolist()
+        )
+        if has_top and (bump := _measured(function, place, sign, least)):
             yield bump
         is_near = np.abs(suspects - suspects[best]) <= cells[best]
         scores[side, is_near[:, axes].all(axis=1)] = 0
 
 
-def _screened_heights(land: FieldFunction, places: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _screened_heights(function: FieldFunction, places: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Rough heights [peak or dip, place, axis] of bumps that fall off within a cell; else 0."""
     offsets = np.array([-_SCREEN, _SCREEN])[..., None, None] * cells  # [left or right, far, ...]
     # A foot must come before the domain's edge, or data such as x^0.5 - 4x would have one there.
     near = offsets[:, : len(_NEAR)]
-    np.clip(near, 0.75 * (land.low - places), 0.75 * (land.high - places), out=near)
-    centre = land.at(places)[:, None]
-    around = land.at(places[:, None] + offsets[..., None] * np.eye(len(land.names)))
-    at_start, at_end = at_edges(land, places, cells)
+    np.clip(near, 0.75 * (function.low - places), 0.75 * (function.high - places), out=near)
+    centre = function.at(places)[:, None]
+    around = function.at(places[:, None] + offsets[..., None] * np.eye(len(function.names)))
+    at_start, at_end = at_edges(function, places, cells)
     heights = []
     for sign in (1, -1):
         falls = sign * (centre - around)
@@ -75,22 +79,22 @@ def _screened_heights(land: FieldFunction, places: np.ndarray, cells: np.ndarray
     return np.array(heights)
 
 
-def _measured(land: FieldFunction, place: np.ndarray, sign: float, least: float) -> Bump | None:
-    low, high = land.cells(place)
+def _measured(function: FieldFunction, place: np.ndarray, sign: float, least: float) -> Bump | None:
+    low, high = function.cells(place)
     cell, centre, widths, is_touched = high - low, place.copy(), {}, True
-    heights = _screened_heights(land, place[None], cell[None])[int(sign < 0), 0]
+    heights = _screened_heights(function, place[None], cell[None])[int(sign < 0), 0]
     for axis in np.flatnonzero(heights > least).tolist():
-        section = section_at(land, place, axis, cell, sign)
+        section = section_at(function, place, axis, cell, sign)
         if section is None:
             continue
-        width, points = section.end - section.start, land.points[axis]
+        width, points = section.end - section.start, function.points[axis]
         inset = 0.05 * width
         touches = low[axis] > section.start + inset or high[axis] < section.end - inset
         is_narrow = width < (0.9 if touches else 1.1) * cell[axis]
         # On the very coarsest grids, all smooth data would otherwise count.
         is_broad = len(points) <= 5 and width > 0.05 * (points[-1] - points[0])
         if is_narrow and (section.has_jump or not is_broad):
-            if _is_tip(land, place, axis, cell, sign, section.height):
+            if _is_tip(function, place, axis, cell, sign, section.height):
                 return None
             widths[axis], is_touched = width, is_touched and touches
             centre[axis] = (section.start + section.end) / 2
@@ -98,7 +102,12 @@ def _measured(land: FieldFunction, place: np.ndarray, sign: float, least: float)
 
 
 def _is_tip(
-    land: FieldFunction, place: np.ndarray, axis: int, cell: np.ndarray, sign: float, height: float
+    function: FieldFunction,
+    place: np.ndarray,
+    axis: int,
+    cell: np.ndarray,
+    sign: float,
+    height: float,
 ) -> bool:
     """Whether the bump only leads into a wide region, like the rim of a ball or a wedge's point."""
     count = len(place)
@@ -106,9 +115,11 @@ def _is_tip(
         return False
     turns = np.sin(np.arange(1.0, 1 + 24 * count) ** 2).reshape(-1, count)
     directions = np.concatenate([np.eye(count), -np.eye(count), turns])
-    reaches = np.geomspace(2 * cell, np.maximum((land.high - land.low) / 4, 4 * cell), 4)
-    ends = np.clip(place + (reaches[:, None] * directions).reshape(-1, count), land.low, land.high)
-    paths = sign * land.at(place + _NEAR[:, None, None] * (ends - place))
-    across = sign * land.at(ends + _ACROSS[:, None, None] * cell * np.eye(count)[axis])
-    is_joined = (paths > sign * land.at(place) - 0.4 * height).all(axis=0)
+    reaches = np.geomspace(2 * cell, np.maximum((function.high - function.low) / 4, 4 * cell), 4)
+    ends = np.clip(
+        place + (reaches[:, None] * directions).reshape(-1, count), function.low, function.high
+    )
+    paths = sign * function.at(place + _NEAR[:, None, None] * (ends - place))
+    across = sign * function.at(ends + _ACROSS[:, None, None] * cell * np.eye(count)[axis])
+    is_joined = (paths > sign * function.at(place) - 0.4 * height).all(axis=0)
     return bool((is_joined & (across > paths[-1] - 0.4 * height).all(axis=0)).any())

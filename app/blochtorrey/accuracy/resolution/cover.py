@@ -1,4 +1,4 @@
-"""Which of the features that a grid's points would miss are taken care of by averages."""
+"""Which of the features that a grid's points would miss are captured by cell averages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,12 +16,14 @@ _TRACK = np.linspace(-8, 8, 129)  # in a bump's widths
 
 
 class Cover:
-    def __init__(self, land: FieldFunction, axes: Sequence[np.ndarray], times: np.ndarray) -> None:
-        self._land, self._axes, self._times = land, axes, times
+    def __init__(
+        self, function: FieldFunction, axes: Sequence[np.ndarray], times: np.ndarray
+    ) -> None:
+        self._function, self._axes, self._times = function, axes, times
 
     def remainder(self, bump: Bump) -> Bump | None:
         """The bump with only the widths that are still too small, if there are any."""
-        names = self._land.names
+        names = self._function.names
         covered = [
             axis
             for axis, width in bump.widths.items()
@@ -36,7 +38,7 @@ class Cover:
     def _narrowest(self) -> dict[str, float]:
         """The least width that the averages are sure to see, along each axis that has any."""
         widths = {}
-        for rough in rough_integrands(self._land.field, self._axes, self._times):
+        for rough in rough_integrands(self._function.field, self._axes, self._times):
             for axis in rough.part.axes:
                 points = self._axes[axis]
                 box = (points[-1] - points[0]) / max(least_boxes(rough.part), len(points) - 1)
@@ -48,6 +50,8 @@ class Cover:
         places = np.tile(bump.centre, (3, len(_TRACK), 1))
         places[..., 0] += 2 * bump.widths[0] * np.array([[0], [-1], [1]])
         places[..., axis] += bump.widths[axis] * _TRACK
-        is_inside = (places[:, 0, 0] >= self._land.low[0]) & (places[:, 0, 0] <= self._land.high[0])
-        now, *others = np.ptp(self._land.at(places[is_inside]), axis=1)
+        is_inside = (places[:, 0, 0] >= self._function.low[0]) & (
+            places[:, 0, 0] <= self._function.high[0]
+        )
+        now, *others = np.ptp(self._function.at(places[is_inside]), axis=1)
         return bool(max(others, default=0) > 0.7 * now)

@@ -24,12 +24,12 @@ class Drawing:
         return ", ".join(f"{name} = {along[i]:.3g}" for name, along, i in parts)
 
     def nx_for(self, width: float) -> int:
-        """The nx whose cells are so many points of the lattice wide."""
+        """The nx whose cells are `width` points of the lattice wide."""
         return 4 * math.ceil(max(self.inside.shape) / width / 4)
 
 
 def drawn(region: Region, counts: Sequence[int]) -> Drawing | None:
-    """For a grid with the nx `counts`; None if that is too large."""
+    """`region` on a lattice finer than a grid with the nx `counts`, or None if it is too large."""
     per_cell = int(
         np.clip((_USUAL_POINTS / math.prod(counts)) ** (1 / len(counts)), 2, _MOST_PER_CELL)
     )

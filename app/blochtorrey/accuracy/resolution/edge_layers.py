@@ -26,8 +26,11 @@ def about_edge_layer(
     fixed: Mapping[str, float],
     region: Region | None,
 ) -> tuple[str, int] | None:
-    """A warning, and the nx that would do. `axes` hold the faces, and `fixed` any other variable
-    that is held, such as a face's own coordinate."""
+    """A warning about such a layer in `field` and the nx that resolves it, or None.
+
+    `axes` include the faces. `fixed` has any variable that is held, such as a face's own
+    coordinate.
+    """
     names, inner = AXIS_NAMES[: len(axes)], [points[1:-1] for points in axes]
     if math.prod(map(len, inner)) > _MOST_POINTS:
         return None
@@ -78,7 +81,7 @@ def _ways_out(
 
 
 def _layer_widths(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """As shares of each line's way; 0 unless one step leads to values that no point has."""
+    """Each line's layer as a fraction of its length; 0 unless one jump leads outside `seen`."""
     changes, last = np.abs(np.diff(values, axis=0)), values[-1]
     low, high = seen.min(), seen.max()
     # Each end of the range is its own measure, since a small κ matters as a large one does.

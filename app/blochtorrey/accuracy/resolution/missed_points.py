@@ -14,19 +14,19 @@ _ASIDE = np.array([0, -1e-4, -1e-7, 1e-7, 1e-4])  # as shares of the axis
 _ELSEWHERE = np.array([0.13, 0.37, 0.5, 0.61, 0.89])
 
 
-def find_missed_point(land: FieldFunction) -> tuple[int, float] | None:
+def find_missed_point(function: FieldFunction) -> tuple[int, float] | None:
     """The axis and the position of one such place, if there is any."""
-    roots = list(_roots(land))
+    roots = list(_roots(function))
     for axis, root, is_on_grid in roots:
         if is_on_grid:
             continue
-        extents = land.high - land.low
+        extents = function.high - function.low
         lines = [
             np.append(low + extent * _ELSEWHERE, [at for j, at, _ in roots if j == i][:_MOST_ROOTS])
-            for i, (low, extent) in enumerate(zip(land.low, extents, strict=True))
+            for i, (low, extent) in enumerate(zip(function.low, extents, strict=True))
         ]
         lines[axis] = root + extents[axis] * _ASIDE
-        there, *aside = np.moveaxis(land.values(np.ix_(*lines)), axis, 0)
+        there, *aside = np.moveaxis(function.values(np.ix_(*lines)), axis, 0)
         # A test that only mends a formula, as in where(x == 0, 1, sin(x)/x), doesn't stand out.
         noise = 100 * np.ptp(aside, axis=0) + 1e-6 * np.abs(there)
         if (np.abs(there - aside[1]) > noise).any():
@@ -34,33 +34,33 @@ def find_missed_point(land: FieldFunction) -> tuple[int, float] | None:
     return None
 
 
-def _roots(land: FieldFunction) -> Iterator[tuple[int, float, bool]]:
+def _roots(function: FieldFunction) -> Iterator[tuple[int, float, bool]]:
     """Where tests for equality in one coordinate hold, and whether the grid has a point there."""
-    if land.field.formula is None:
+    if function.field.formula is None:
         return
-    tests = [node for node in land.field.formula.tree.walk() if node.operation in ("==", "!=")]
+    tests = [node for node in function.field.formula.tree.walk() if node.operation in ("==", "!=")]
     for test in tests[:_MOST_TESTS]:
-        axes = [axis for axis, name in enumerate(land.names) if name in test.names]
+        axes = [axis for axis, name in enumerate(function.names) if name in test.names]
         if len(axes) == 1:
-            yield from _roots_along(land, axes[0], *test.operands)
+            yield from _roots_along(function, axes[0], *test.operands)
 
 
 def _roots_along(
-    land: FieldFunction, axis: int, a: Node, b: Node
+    function: FieldFunction, axis: int, a: Node, b: Node
 ) -> Iterator[tuple[int, float, bool]]:
-    name, points = land.names[axis], land.points[axis]
+    name, points = function.names[axis], function.points[axis]
     difference, is_equal = evaluator(Node("-", a, b)), evaluator(Node("==", a, b))
     samples = np.linspace(points[0], points[-1], 1025)
-    is_below = difference(land.constants | {name: samples}) < 0
+    is_below = difference(function.constants | {name: samples}) < 0
     crossings = np.flatnonzero(is_below[:-1] != is_below[1:])[:_MOST_ROOTS]
     if not len(crossings):
         return
     old, new = samples[crossings], samples[crossings + 1]
     for _ in range(6):  # the secant method
-        before, now = difference(land.constants | {name: np.array([old, new])})
+        before, now = difference(function.constants | {name: np.array([old, new])})
         old, new = new, np.where(now == before, new, new - now * (new - old) / (now - before))
     after = np.clip(np.searchsorted(points, new), 1, len(points) - 1)
-    holds = is_equal(land.constants | {name: np.array([new, points[after - 1], points[after]])})
+    holds = is_equal(function.constants | {name: np.array([new, points[after - 1], points[after]])})
     for root, (is_root, *at_points) in zip(new.tolist(), holds.T, strict=True):
         if is_root and points[0] <= root <= points[-1]:
             yield axis, root, any(at_points)

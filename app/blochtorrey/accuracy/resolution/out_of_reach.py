@@ -12,17 +12,17 @@ from blochtorrey.model.field_function import FieldFunction
 from blochtorrey.numerics.hats import reaches
 
 
-def about_lost_mass(land: FieldFunction, boundary: Boundary) -> str | None:
-    """A warning if a delta lies outside the domain, or on a face that has a value."""
-    formula, key = land.field.formula, land.field.key
+def about_lost_mass(function: FieldFunction, boundary: Boundary) -> str | None:
+    """A warning if a delta lies outside the domain, or on a Dirichlet face."""
+    formula, key = function.field.formula, function.field.key
     for product in formula.products if formula is not None and formula.has_masses else ():
         place = {
-            name: float(evaluator(position)(land.constants)) + 0.0
+            name: float(evaluator(position)(function.constants)) + 0.0
             for name, position in product.masses.items()
-            if position.names <= land.constants.keys()
+            if position.names <= function.constants.keys()
         }
         for name, at in place.items():
-            low, high = (ends[land.names.index(name)] for ends in (land.low, land.high))
+            low, high = (ends[function.names.index(name)] for ends in (function.low, function.high))
             face = boundary.faces[AXIS_NAMES.index(name)][int(at >= high)]
             if not (low < at < high if face.has_value else reaches(low, high, at)):
                 return (
@@ -35,9 +35,9 @@ def about_lost_mass(land: FieldFunction, boundary: Boundary) -> str | None:
     return None
 
 
-def about_mass_by_wall(land: FieldFunction, boundary: Boundary) -> str | None:
+def about_mass_by_wall(function: FieldFunction, boundary: Boundary) -> str | None:
     """A warning if a delta is shared with cells that a reflecting wall cuts."""
-    formula, names = land.field.formula, AXIS_NAMES[: len(boundary.faces)]
+    formula, names = function.field.formula, AXIS_NAMES[: len(boundary.faces)]
     if (
         formula is None
         or not formula.has_masses
@@ -48,31 +48,31 @@ def about_mass_by_wall(land: FieldFunction, boundary: Boundary) -> str | None:
     for product in formula.products:
         masses = product.masses
         if masses.keys() == set(names) and all(
-            p.names <= land.constants.keys() for p in masses.values()
+            p.names <= function.constants.keys() for p in masses.values()
         ):
             around = []
             for name in names:
                 at, points = (
-                    evaluator(masses[name])(land.constants),
-                    land.points[land.names.index(name)],
+                    evaluator(masses[name])(function.constants),
+                    function.points[function.names.index(name)],
                 )
                 step = np.diff(points).max()
                 ends = points[0] + 1e-6 * step, points[-1] - 1e-6 * step
                 around.append(np.clip(at + step * np.linspace(-1.5, 1.5, 7), *ends))
             if not boundary.region.contains(np.ix_(*around)).all():
                 return (
-                    f"{land.field.key} has a delta so near the region's wall that its mass may "
+                    f"{function.field.key} has a delta so near the region's wall that its mass may "
                     "not be 1; raise nx, or move it"
                 )
     return None
 
 
-def lies_outside(land: FieldFunction, bump: Bump, boundary: Boundary) -> bool:
-    return _is_outside({land.names[axis]: bump.centre[axis] for axis in bump.widths}, boundary)
+def lies_outside(function: FieldFunction, bump: Bump, boundary: Boundary) -> bool:
+    return _is_outside({function.names[axis]: bump.centre[axis] for axis in bump.widths}, boundary)
 
 
 def _is_outside(place: Mapping[str, float], boundary: Boundary) -> bool:
-    """A place that lacks a coordinate is a line or a plane, and may cross the region."""
+    """Whether a point is outside the region. A line or plane, which may cross it, never is."""
     names = AXIS_NAMES[: len(boundary.faces)]
     if boundary.region is None or not place.keys() >= set(names):
         return False

@@ -20,23 +20,25 @@ class Section:
 
 
 def vanishes(top: Any, fall: Any) -> Any:
-    """At an edge one foot will do if the data all but vanish there. Else it is a plain step."""
+    """Whether data that drop by `fall` from `top` all but vanish, unlike those of a plain step."""
     return np.abs(top - fall) < 0.1 * top
 
 
-def at_edges(land: FieldFunction, places: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+def at_edges(
+    function: FieldFunction, places: np.ndarray, cells: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """Whether places lie in a first or last cell. The scheme reads the data at the last level."""
-    is_space = np.array([name != "t" for name in land.names])
-    return places - land.low < cells, (land.high - places < cells) & is_space
+    is_space = np.array([name != "t" for name in function.names])
+    return places - function.low < cells, (function.high - places < cells) & is_space
 
 
 def _scan(
-    land: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: float
+    function: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions within a cell of `place`, which is the middle one, and the signed values there."""
     offsets = np.concatenate([-_SCAN[::-1], [0], _SCAN])
-    positions = np.clip(place[axis] + cell * offsets, land.low[axis], land.high[axis])
-    return positions, sign * land.along(place, axis, positions)
+    positions = np.clip(place[axis] + cell * offsets, function.low[axis], function.high[axis])
+    return positions, sign * function.along(place, axis, positions)
 
 
 def _run(is_high: np.ndarray, index: int) -> tuple[int, int]:
@@ -45,11 +47,11 @@ def _run(is_high: np.ndarray, index: int) -> tuple[int, int]:
     return lows[lows < index].max(initial=-1) + 1, lows[lows > index].min(initial=len(is_high)) - 1
 
 
-def climb(land: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: float) -> bool:
+def climb(function: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: float) -> bool:
     """Moves `place` to the top of its bump along `axis`, if there is a finite one."""
     middle = len(_SCAN)
     for _ in range(_MOST_CLIMBS):
-        positions, values = _scan(land, place, axis, cell, sign)
+        positions, values = _scan(function, place, axis, cell, sign)
         fall = values[middle] - np.fmin.reduce(values)
         first, last = _run(values >= values[middle] - fall / 2, middle)
         top = first + values[first : last + 1].argmax()
@@ -62,13 +64,14 @@ def climb(land: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: 
 
 
 def section_at(
-    land: FieldFunction, place: np.ndarray, axis: int, cell: np.ndarray, sign: float
+    function: FieldFunction, place: np.ndarray, axis: int, cell: np.ndarray, sign: float
 ) -> Section | None:
-    positions, values = _scan(land, place, axis, cell[axis], sign)
+    """The height and half-height width along `axis` of the peak at `place`; None if it is none."""
+    positions, values = _scan(function, place, axis, cell[axis], sign)
     middle = len(_SCAN)
     top = values[middle]
     left, right = top - np.fmin.reduce(values[:middle]), top - np.fmin.reduce(values[middle:])
-    at_start, at_end = (flags[axis] for flags in at_edges(land, place, cell))
+    at_start, at_end = (flags[axis] for flags in at_edges(function, place, cell))
     height = min(left, right)
     for at_edge, inward in ((at_start, right), (at_end, left)):
         if at_edge and vanishes(top, inward):
@@ -77,12 +80,12 @@ def section_at(
         return None
     first, last = _run(values > top - height / 2, middle)
     fine = np.linspace(positions[max(first - 1, 0)], positions[min(last + 1, 2 * middle)], 257)
-    profile = sign * land.along(place, axis, fine)
+    profile = sign * function.along(place, axis, fine)
     first, last = _run(profile > top - height / 2, int(np.abs(fine - place[axis]).argmin()))
     start, end = fine[first], fine[last]
     has_top = np.count_nonzero(profile > top - 0.05 * height) > 1  # which a cusp has not
     # A test such as x == 0.7 holds over a width of mere round-off.
-    noise = 1e-9 * cell[axis] + 1e-13 * (abs(place[axis]) + abs(land.low[axis]))
+    noise = 1e-9 * cell[axis] + 1e-13 * (abs(place[axis]) + abs(function.low[axis]))
     if not has_top or end - start <= noise:
         return None
     return Section(height, start, end, bool((np.abs(np.diff(profile)) > height / 2).any()))

@@ -19,47 +19,47 @@ _CALLABLE_CELLS = {1: 4096, 2: 80, 3: 18, 4: 8}
 _LINE_CELLS = 1024
 
 
-def find_suspects(land: FieldFunction) -> tuple[np.ndarray, float]:
-    """Places [number, axis], and the least height that is worth a warning."""
-    return _by_sampling(land) if land.field.formula is None else _by_bounds(land)
+def find_suspects(function: FieldFunction) -> tuple[np.ndarray, float]:
+    """Where peaks or dips may lie, as [place, axis], and the least height worth a warning."""
+    return _by_sampling(function) if function.field.formula is None else _by_bounds(function)
 
 
-def _by_bounds(land: FieldFunction) -> tuple[np.ndarray, float]:
+def _by_bounds(function: FieldFunction) -> tuple[np.ndarray, float]:
     """Zooms in on the boxes whose bounds reach furthest beyond the values at their corners."""
-    assert land.field.formula is not None
-    count, least = len(land.names), 0.0
+    assert function.field.formula is not None
+    count, least = len(function.names), 0.0
     places: list[np.ndarray] = []
-    low, high, cells = land.low[None], land.high[None], _FIRST_CELLS[count]
-    for _ in range(1 + _MOST_WORK // land.field.formula.tree.size):
+    low, high, cells = function.low[None], function.high[None], _FIRST_CELLS[count]
+    for _ in range(1 + _MOST_WORK // function.field.formula.tree.size):
         cuts = _lattices(low, high, [cells] * count)
-        values = land.values(cuts)
+        values = function.values(cuts)
         if places:
             places.append(_outliers(cuts, values, least))
         else:
             least = _least_height(values)
             places.append(_sharpest(cuts, values, least))
         boxes = [_neighbours(cut, axis) for axis, cut in enumerate(cuts, 1)]
-        lowest, highest = land.bounds(boxes)
+        lowest, highest = function.bounds(boxes)
         seen_low = seen_high = values
         for axis in range(1, count + 1):
             seen_low = np.minimum(*_neighbours(seen_low, axis))
             seen_high = np.maximum(*_neighbours(seen_high, axis))
         chosen = _largest(np.fmax(highest - seen_high, seen_low - lowest), _BOXES[count], least)
         low, high = (_picked(ends, chosen) for ends in zip(*boxes, strict=True))
-        if not len(low) or (high - low < _FINEST * (land.high - land.low)).all():
+        if not len(low) or (high - low < _FINEST * (function.high - function.low)).all():
             break
         cells = _PARTS[count]
     return np.concatenate(places), least
 
 
-def _by_sampling(land: FieldFunction) -> tuple[np.ndarray, float]:
+def _by_sampling(function: FieldFunction) -> tuple[np.ndarray, float]:
     """Samples one even lattice, and a few much finer lines along each axis."""
-    count, low, high = len(land.names), land.low[None], land.high[None]
+    count, low, high = len(function.names), function.low[None], function.high[None]
     plans = [[_CALLABLE_CELLS[count]] * count]
     if count > 1:
         plans += [[_LINE_CELLS if i == axis else 0 for i in range(count)] for axis in range(count)]
     lattices = [_lattices(low, high, cells) for cells in plans]
-    samples = [land.on_lattice(cuts)[None] for cuts in lattices]
+    samples = [function.on_lattice(cuts)[None] for cuts in lattices]
     least = _least_height(samples[0])
     places = np.concatenate(
         [_sharpest(*pair, least) for pair in zip(lattices, samples, strict=True)]

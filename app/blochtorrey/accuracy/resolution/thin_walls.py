@@ -1,7 +1,7 @@
 """What a grid can't show of a region: walls that leak, and parts or holes that may be missed.
 
 What no box of a cell's size can cover is thin. It counts if it is long too, as the slivers along a
-smooth wall and the tips of corners are not. A hole with a value counts however short it is.
+smooth wall and the tips of corners are not. A Dirichlet hole counts however short it is.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _LONG = 3  # cells
 
 
 def about_region(boundary: Boundary, drawing: Drawing) -> tuple[str, int] | None:
-    """A warning, and the nx that would do."""
+    """A warning about the region and the nx that resolves it (0 if none helps), or None."""
     assert boundary.region is not None
     image, voxels = boundary.region.image, boundary.region.voxels
     if drawing.inside.all() and image is None:
@@ -64,9 +64,9 @@ def _thin_place(among: np.ndarray, side: int, length: int, goes_on: bool) -> np.
 
 
 def _about_holes(boundary: Boundary, drawing: Drawing) -> tuple[str, int] | None:
-    """A valued wall is found from the points beyond it, so a hole that holds none is lost."""
+    """A warning about a hole with no grid point in it, which a Dirichlet wall needs to be found."""
     cell, outside = drawing.per_cell, ~drawing.inside
-    # Beyond a face with a value the outside goes on.
+    # Beyond a Dirichlet face the outside goes on.
     pads = [[cell * (face.has_value or face.is_wall) for face in pair] for pair in boundary.faces]
     padded = np.pad(outside, pads, constant_values=True)
     labels, count = ndimage.label(padded, np.ones((3,) * outside.ndim))

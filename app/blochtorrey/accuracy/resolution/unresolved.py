@@ -42,14 +42,14 @@ class Unresolved:
 def unresolved_features(
     problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray
 ) -> list[str]:
-    """A warning for each key that has such a feature."""
+    """A warning for each key of the problem that has a feature which the grid doesn't resolve."""
     return [unresolved.text for unresolved in find_unresolved(problem, axes, times)]
 
 
 def find_unresolved(
     problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray
 ) -> list[Unresolved]:
-    """The worst feature of each key. `axes` hold the faces, and `times` t = 0.
+    """Each key's worst unresolved feature. `axes` include the faces, and `times` t = 0.
 
     Callables are called at further points, so call this after the solve: one that draws random
     numbers then still gives the solver the same ones.
@@ -75,11 +75,11 @@ def find_unresolved(
     }
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
-            land = FieldFunction(field, grid, fixed)
+            function = FieldFunction(field, grid, fixed)
             is_averaged = is_fitted and field in (data.source, data.initial, data.t2)
-            cover = Cover(land, axes, times) if is_averaged else None
+            cover = Cover(function, axes, times) if is_averaged else None
             with np.errstate(all="ignore"):
-                unresolved = _worst(land, cover, data.boundary, has_graded_levels(problem))
+                unresolved = _worst(function, cover, data.boundary, has_graded_levels(problem))
             if unresolved is not None and field is reaction and not field.varies_in_time:
                 # With no nx, so that a tolerance keeps the grids of earlier releases.
                 unresolved = at_walls.get(field.key, Unresolved(unresolved.text))
@@ -100,24 +100,26 @@ def _of_array(key: str, pulse: Pulse, times: np.ndarray) -> Unresolved:
 
 
 def _worst(
-    land: FieldFunction, cover: Cover | None, boundary: Boundary, is_graded: bool
+    function: FieldFunction, cover: Cover | None, boundary: Boundary, is_graded: bool
 ) -> Unresolved | None:
-    if text := about_lost_mass(land, boundary) or about_mass_by_wall(land, boundary):
+    if text := about_lost_mass(function, boundary) or about_mass_by_wall(function, boundary):
         return Unresolved(text)
-    if (missed := find_missed_point(land)) is not None:
-        return Unresolved(_about_point(land, *missed, is_graded))
-    suspects, least = find_suspects(land)
-    bumps = list(find_bumps(land, suspects, least)) if len(suspects) else []
+    if (missed := find_missed_point(function)) is not None:
+        return Unresolved(_about_point(function, *missed, is_graded))
+    suspects, least = find_suspects(function)
+    bumps = list(find_bumps(function, suspects, least)) if len(suspects) else []
     # A formula in nx or nt, such as a unit mass on one point, is fitted to the grid on purpose.
-    bumps = [bump for bump in bumps if not (bump.is_touched and _follows_grid(land, bump))]
-    bumps = [bump for bump in bumps if not lies_outside(land, bump, boundary)]
+    bumps = [bump for bump in bumps if not (bump.is_touched and _follows_grid(function, bump))]
+    bumps = [bump for bump in bumps if not lies_outside(function, bump, boundary)]
     if cover is not None:
         bumps = list(filter(None, map(cover.remainder, bumps)))
     if not bumps:
         return None
     bump = max(bumps, key=_narrowness)
-    counts = _counts(land, bump, is_uniform=False)
-    return Unresolved(_about_bump(land, bump, is_graded), **counts, breaks=_around(land, bump))
+    counts = _counts(function, bump, is_uniform=False)
+    return Unresolved(
+        _about_bump(function, bump, is_graded), **counts, breaks=_around(function, bump)
+    )
 
 
 def _narrowness(bump: Bump) -> float:
@@ -128,55 +130,55 @@ def _size_key(name: str) -> str:
     return "nt" if name == "t" else "nx"
 
 
-def _follows_grid(land: FieldFunction, bump: Bump) -> bool:
-    used = land.field.formula.tree.names if land.field.formula is not None else frozenset()
-    return all(_size_key(land.names[axis]) in used for axis in bump.widths)
+def _follows_grid(function: FieldFunction, bump: Bump) -> bool:
+    used = function.field.formula.tree.names if function.field.formula is not None else frozenset()
+    return all(_size_key(function.names[axis]) in used for axis in bump.widths)
 
 
-def _about_bump(land: FieldFunction, bump: Bump, is_graded: bool) -> str:
+def _about_bump(function: FieldFunction, bump: Bump, is_graded: bool) -> str:
     places, widths, cells = [], [], []
     for axis, width in bump.widths.items():
-        name, digits = land.names[axis], 1 - math.floor(math.log10(width))
+        name, digits = function.names[axis], 1 - math.floor(math.log10(width))
         places.append(f"{name} = {round(float(bump.centre[axis]), digits) + 0.0:.12g}")
         widths.append(f"{width:.2g}")
         cells.append(f"{bump.cell[axis]:.2g}")
     effect = "gives it the wrong weight" if bump.is_touched else "misses it"
-    remedy = _remedy(land, bump, is_graded)
-    if _follows_grid(land, bump):
+    remedy = _remedy(function, bump, is_graded)
+    if _follows_grid(function, bump):
         remedy = f"centre it on a point of the grid, or fix its width and {remedy}"
     return (
-        f"{land.field.key} has a {'peak' if bump.is_peak else 'dip'} about {' by '.join(widths)} "
-        f"wide near {', '.join(places)}; the grid's spacing there is {' by '.join(cells)}, "
-        f"so it {effect}; {remedy}"
+        f"{function.field.key} has a {'peak' if bump.is_peak else 'dip'} "
+        f"about {' by '.join(widths)} wide near {', '.join(places)}; "
+        f"the grid's spacing there is {' by '.join(cells)}, so it {effect}; {remedy}"
     )
 
 
-def _remedy(land: FieldFunction, bump: Bump, is_graded: bool) -> str:
-    counts, uniform = (_counts(land, bump, is_uniform) for is_uniform in (False, is_graded))
+def _remedy(function: FieldFunction, bump: Bump, is_graded: bool) -> str:
+    counts, uniform = (_counts(function, bump, is_uniform) for is_uniform in (False, is_graded))
     mesh = 'time_mesh = "uniform" with ' if uniform.get("nt", 0) < counts.get("nt", 0) else ""
     sizes = " and ".join(f"{key} = {n}" for key, n in (uniform if mesh else counts).items())
     if list(counts) != ["nt"] or counts["nt"] < _MANY_STEPS:
         return f"use {mesh}{sizes} or more"
-    around = list(_around(land, bump))
+    around = list(_around(function, bump))
     return f'use {mesh}{sizes} or more, or time_mesh = "graded" with breaks = {around}'
 
 
-def _counts(land: FieldFunction, bump: Bump, is_uniform: bool) -> dict[str, int]:
+def _counts(function: FieldFunction, bump: Bump, is_uniform: bool) -> dict[str, int]:
     """The sizes that resolve `bump`, on levels like the grid's or on uniform ones."""
     counts: dict[str, float] = {}
     for axis, width in bump.widths.items():
-        key = _size_key(land.names[axis])
-        span = bump.cell[axis] * (len(land.points[axis]) - 1)
+        key = _size_key(function.names[axis])
+        span = bump.cell[axis] * (len(function.points[axis]) - 1)
         if key == "nt" and is_uniform:
-            span = land.high[axis] - land.low[axis]
+            span = function.high[axis] - function.low[axis]
         counts[key] = max(counts.get(key, 0), _CELLS_ACROSS * span / width)
     return {key: _rounded_up(count) for key, count in counts.items()}
 
 
-def _around(land: FieldFunction, bump: Bump) -> tuple[float, ...]:
+def _around(function: FieldFunction, bump: Bump) -> tuple[float, ...]:
     """A time before `bump` and one after it, if it is brief."""
     for axis, width in bump.widths.items():
-        if land.names[axis] == "t":
+        if function.names[axis] == "t":
             digits, centre = 1 - math.floor(math.log10(width)), float(bump.centre[axis])
             sides = (round(centre + side * 2 * float(width), digits) for side in (-1, 1))
             return tuple(time for time in sides if time > 0)
@@ -188,8 +190,8 @@ def _rounded_up(count: float) -> int:
     return math.ceil(count / unit) * unit
 
 
-def _about_point(land: FieldFunction, axis: int, position: float, is_graded: bool) -> str:
-    name, points = land.names[axis], land.points[axis]
+def _about_point(function: FieldFunction, axis: int, position: float, is_graded: bool) -> str:
+    name, points = function.names[axis], function.points[axis]
     after = int(np.clip(np.searchsorted(points, position), 1, len(points) - 1))
     nearest = min(points[after - 1 : after + 1], key=lambda point: abs(point - position))
     remedy = f"move it to the nearest, {name} = {float(nearest)!r}"
@@ -201,6 +203,6 @@ def _about_point(land: FieldFunction, axis: int, position: float, is_graded: boo
             f"use {mesh}a multiple of {fraction.denominator} for {_size_key(name)}, or {remedy}"
         )
     return (
-        f"{land.field.key} has a value of its own just at {name} = {position:.12g}; the grid "
+        f"{function.field.key} has a value of its own just at {name} = {position:.12g}; the grid "
         f"has no {'level' if name == 't' else 'point'} there, so it misses it; {remedy}"
     )

@@ -17,7 +17,7 @@ _NOTABLE = 0.25  # of the values' range
 def about_wall_patch(
     boundary: Boundary, drawing: Drawing, axes: Sequence[np.ndarray], times: np.ndarray
 ) -> tuple[str, int] | None:
-    """A warning, and the nx that would do. `axes` hold the faces."""
+    """A warning about such a patch, with the nx that resolves it. `axes` include the faces."""
     wall, region = boundary.wall_value, boundary.region
     if wall is None or region is None or len(axes) == 1 or not wall.variables & SPACE:
         return None

@@ -22,8 +22,10 @@ _SAMPLES = 1025
 
 
 def windings(problem: Problem, solves: Sequence[Measurement]) -> np.ndarray:
-    """The most radians by which the phase turns across the box, along each axis that has to
-    resolve it. A uniform periodic axis has not."""
+    """For each axis, the most radians by which the magnetization's phase turns across the box.
+
+    It is 0 for a periodic axis in a uniform medium, whose grid need not resolve the phase.
+    """
     largest, integrals = np.zeros(len(problem.domain)), {}
     for each in solves:
         if (waveform := each.waveform) not in integrals:
@@ -54,6 +56,7 @@ def unresolved_on(problem: Problem, nx: tuple[int, ...]) -> list[Unresolved]:
 def in_space(
     problem: Problem, turns: np.ndarray, nx: tuple[int, ...] | None, keeps_maps: bool
 ) -> Direction:
+    """How the search treats space: `nx` is fixed if given, and else first resolves the data."""
     data = data_of(problem)
     density = data.initial
     # Nothing varies along a closed axis with no phase to resolve, so two points will do.
@@ -73,8 +76,10 @@ def in_space(
 
 
 def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Direction:
-    """The `waveforms` are reversed. Even a given nt is extrapolated from its half, since those
-    levels follow the corners too."""
+    """How the search treats time, for `waveforms` that are reversed in time.
+
+    Even a given nt is extrapolated from its half, since those levels follow the corners too.
+    """
     least = max(map(least_steps, waveforms))
     if nt is not None and nt < least:
         raise InputError(

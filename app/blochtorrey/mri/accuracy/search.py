@@ -22,7 +22,7 @@ _STALLS = 3
 
 @dataclass(frozen=True)
 class Direction:
-    """Space or time. `counts` are the first sizes to try, which stay if they are not `is_free`."""
+    """The refinement of space or of time. `counts` are the first sizes, fixed unless `is_free`."""
 
     counts: tuple[int, ...]
     least: int
@@ -41,16 +41,17 @@ class Direction:
         return replace(self, counts=self.scaled(2))
 
     def limit(self, fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+        """Richardson's extrapolation from two grids, one twice as fine as the other."""
         return fine + (fine - coarse) / (2**self.order - 1)
 
     def correction(self, at: Callable[[float], np.ndarray]) -> np.ndarray:
-        """What to add to the values `at` the factor 1."""
+        """What extrapolation adds to `at(1)`. `at(f)` gives the signals at f times the counts."""
         if self.is_extrapolated and any(self.varied):
             return self.limit(at(1), at(0.5)) - at(1)
         return 0 * at(1)
 
     def error(self, at: Callable[[float], np.ndarray]) -> np.ndarray:
-        """What is left after the `correction`. If there are too few steps, finer grids show it."""
+        """The error left after the `correction`, from finer grids if coarser ones are too small."""
         if not any(self.varied):
             return np.abs(0 * at(1))
         finest = 1
@@ -69,6 +70,8 @@ class Direction:
 
 @dataclass(frozen=True)
 class Found:
+    """Extrapolated signals at some sizes, with their estimated relative errors."""
+
     sizes: Sizes
     values: np.ndarray
     space_error: float
@@ -108,7 +111,7 @@ class SignalSearch:
     def to_tolerance(
         self, space: Direction, time: Direction, tolerance: float, most: float
     ) -> Found:
-        """No grid is tried that has over `most` points times levels."""
+        """Doubles the sizes until the `tolerance` is met, up to `most` points times levels."""
         best, stalls = self.estimated(space, time), 0
         while best.error > tolerance:
             errors = {"nx": (space, best.space_error), "nt": (time, best.time_error)}

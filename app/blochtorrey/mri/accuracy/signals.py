@@ -33,6 +33,8 @@ _MOST_UNASKED, _MOST_ASKED = 4e7, 2e10
 
 @dataclass(frozen=True)
 class Signals:
+    """The complex signal of each measurement, with the report of how it was found."""
+
     values: np.ndarray  # ∫M at the echo over ∫M at t = 0
     unweighted: np.ndarray  # the same with no gradient
     axes: tuple[np.ndarray, ...]
@@ -49,8 +51,10 @@ def signals(
     prefix: str = "",
     keeps_maps: bool = False,
 ) -> Signals:
-    """Collective. Sizes that are None are chosen. A result that misses its tolerance is returned
-    all the same, with a report that says so."""
+    """Solves for the measurements' signals, choosing any size that is None. Collective.
+
+    A result that misses its tolerance is returned all the same, with a report that says so.
+    """
     began, options, warnings = time.perf_counter(), Options(prefix), require_suitable(problem)
     given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
     nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
@@ -72,10 +76,12 @@ def signals(
             scans[sizes] = scanner.scan(sizes)
         return scans[sizes]
 
-    def in_the_limit(sizes: Sizes, part: Callable[[Scan], Any]) -> np.ndarray:
+    def extrapolated_in_time(sizes: Sizes, quantity: Callable[[Scan], Any]) -> np.ndarray:
         if not steps.is_extrapolated:
-            return part(scan_at(sizes))
-        return steps.limit(part(scan_at(sizes)), part(scan_at(Sizes(sizes.nx, sizes.nt // 2))))
+            return quantity(scan_at(sizes))
+        return steps.limit(
+            quantity(scan_at(sizes)), quantity(scan_at(Sizes(sizes.nx, sizes.nt // 2)))
+        )
 
     def scales(values: np.ndarray) -> np.ndarray:
         floors = FAINT * np.abs(np.append(values[which], values[len(measurements) :]))
@@ -98,9 +104,9 @@ def signals(
                 found = search.estimated(space, steps)
             else:
                 found = Found(
-                    first, in_the_limit(first, lambda scan: scan.values), math.nan, math.nan
+                    first, extrapolated_in_time(first, lambda scan: scan.values), math.nan, math.nan
                 )
-            maps = in_the_limit(found.sizes, lambda scan: scan.maps) if keeps_maps else None
+            maps = extrapolated_in_time(found.sizes, lambda scan: scan.maps) if keeps_maps else None
         except NotConvergedError as failure:
             failure.report = {"converged": False, "reason": failure.reason, "message": str(failure)}
             raise
@@ -127,12 +133,13 @@ def signals(
 
 
 def _until_echo(problem: Problem, echo: float) -> Problem:
-    """The sequence sets the levels, so the keys about them are dropped."""
+    """`problem` with t_final at the echo, less its keys about levels, which the sequence sets."""
     unused: dict[str, Any] = dict.fromkeys(("times", "breaks", "grading", "time_mesh", "exact"))
     return replace(problem, t_final=echo, space_mesh=problem.space_mesh or "fitted", **unused)
 
 
 def _half_widths(problem: Problem) -> np.ndarray:
+    """Half the box's width along each axis, or ∞ along a periodic one."""
     wraps = [faces[0].wraps for faces in data_of(problem).boundary.faces]
     return np.where(wraps, np.inf, np.ptp(problem.domain, axis=1) / 2)
 
@@ -146,7 +153,7 @@ def _require_spins(values: np.ndarray, sizes: Sizes) -> None:
 
 
 def _report(found: Found, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str, Any]:
-    """The solver's figures are the worst of any system on any grid."""
+    """The run's report, in which the solver's figures are the worst of any system on any grid."""
     outcomes = [outcome for each in scans for outcome in each.outcomes]
     errors = {"": found.error, "_space": found.space_error, "_time": found.time_error}
     return {

@@ -161,7 +161,7 @@ def measurements_of(scheme: Scheme) -> tuple[Measurement, ...]:
 
 
 def scheme_warnings(scheme: Scheme) -> list[str]:
-    """What is odd about the scheme, though it can be solved."""
+    """Warnings about what is odd in the scheme, though it can be solved."""
     return list(scheme._content.warnings)
 
 
@@ -200,6 +200,7 @@ def _checked_gamma(gamma: float) -> float:
 
 
 def _vectors(key: str, value: Any) -> np.ndarray:
+    """One vector or an array of them, padded with zeros to three components."""
     array = np.atleast_1d(_numbers(key, value))
     if array.shape[-1] > 3:
         raise InputError(f"{key} must have at most 3 components, not {array.shape[-1]}")

@@ -9,9 +9,11 @@ from blochtorrey.errors import InputError
 from blochtorrey.readers.csv.cells import Row, fault, is_label, is_number, value_of
 from blochtorrey.readers.text import read_text
 
+_COLUMNS = "x y z |g| Delta delta TE"
+
 
 def read_number_rows(path: Path, kind: str) -> list[Row]:
-    """The lines that hold more than a comment, which starts with # or %."""
+    """The file's lines as rows of cells, without blank lines and comments after # or %."""
     rows = []
     for number, line in enumerate(read_text(path, kind).split("\n"), start=1):
         text = re.split("[#%]", line)[0].replace("\N{MINUS SIGN}", "-")
@@ -31,11 +33,8 @@ def numbers_of(path: Path, row: Row) -> list[float]:
     return [value_of(cell) for cell in row.cells]
 
 
-_COLUMNS = "x y z |g| Delta delta TE"
-
-
 def read_camino(path: Path) -> tuple[np.ndarray, list[int]]:
-    """The seven columns, with a TE of 0 where there is none, and the line of each row."""
+    """A Camino scheme as [row, 7], with a TE of 0 where there is none, and each row's line."""
     table: list[list[float]] = []
     lines: list[int] = []
     for row in read_number_rows(path, "scheme file"):

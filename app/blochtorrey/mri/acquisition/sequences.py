@@ -21,6 +21,7 @@ def require(good: np.ndarray, place: Place, cause: str, *columns: np.ndarray) ->
 
 
 def require_sizes(place: Place, **columns: np.ndarray) -> None:
+    """Raises an InputError unless all entries of the named columns are finite and ≥ 0."""
     for name, values in columns.items():
         cause = f"{name} must be a finite number >= 0, not {{}}"
         require((values >= 0) & (values < 1e50), place, cause, values)
@@ -34,7 +35,10 @@ def pulsed(
     echo: np.ndarray,
     place: Place,
 ) -> tuple[Measurement, ...]:
-    """One for each row of b, direction, δ, Δ and TE. A TE of 0 stands for none."""
+    """A Stejskal-Tanner measurement for each row of b, direction, δ (`small`), Δ (`big`) and TE.
+
+    A TE of 0 means that none was given. `place` names a row in errors.
+    """
     require_sizes(place, small_delta=small, big_delta=big, echo_time=echo, b=b)
     directions = np.where(np.isnan(directions).all(axis=1, keepdims=True), 0, directions)
     lengths = np.linalg.norm(directions, axis=1)
@@ -67,7 +71,7 @@ def pulsed(
 
 
 def _filled(echo: np.ndarray) -> np.ndarray:
-    """A row with no times takes the echo of the next row that has some, or else of the last."""
+    """The echo times, with each 0 replaced by the next that isn't 0, or else by the last."""
     timed = np.flatnonzero(echo)
     if not len(timed):
         raise InputError("the scheme has no duration: big_delta, small_delta and TE are all 0")
@@ -75,7 +79,10 @@ def _filled(echo: np.ndarray) -> np.ndarray:
 
 
 def length_warnings(directions: np.ndarray, source: str) -> list[str]:
-    """Some tools scale a direction to lower its b-value, and that is not followed here."""
+    """A warning if some directions are not unit vectors.
+
+    Some tools scale a direction to lower its b-value, and that convention is not followed here.
+    """
     lengths = np.linalg.norm(directions, axis=1)
     odd = lengths[(lengths > 0) & (np.abs(lengths - 1) > 0.02)]
     if not len(odd):
@@ -89,7 +96,7 @@ def length_warnings(directions: np.ndarray, source: str) -> list[str]:
 def sampled(
     times: np.ndarray, gradients: np.ndarray, direction: np.ndarray | None, gamma: float
 ) -> Measurement:
-    """`gradients` is [sample, component], and is 0 before the first of `times`."""
+    """The measurement for `gradients` [sample, component] in T/m, which are 0 before `times[0]`."""
     if times.ndim != 1 or gradients.ndim != 2 or gradients.shape[0] != len(times):
         raise InputError("gradients must have one row for each of times")
     if len(times) < 2 or not 1 <= gradients.shape[1] <= 3:
@@ -120,6 +127,7 @@ def sampled(
 
 
 def scaled(measurement: Measurement, bvalues: np.ndarray) -> tuple[Measurement, ...]:
+    """Copies of `measurement`, with the amplitude scaled to give each of the `bvalues`."""
     own = measurement.b
     if own == 0:
         raise InputError("the waveform is 0 throughout, so it can't be scaled to b-values")
@@ -128,6 +136,7 @@ def scaled(measurement: Measurement, bvalues: np.ndarray) -> tuple[Measurement, 
 
 
 def refocusing_warnings(waveform: Waveform) -> list[str]:
+    """A warning if the gradient's integral at the echo is over 1% of its largest value."""
     middles = (waveform.times[:-1] + waveform.times[1:]) / 2
     q = np.linalg.norm(waveform.integral(np.append(middles, waveform.times)), axis=1)
     if q[-1] <= 0.01 * q.max():  # less is put down to sampling

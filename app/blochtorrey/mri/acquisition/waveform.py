@@ -11,9 +11,11 @@ _MOST_CORNERS, _FEW_ROWS = 40, 100
 # about 8 _ROUGH at each vertex, which is well below _SHARP.
 _EXACT, _ROUGH, _SHARP = 1e-9, 0.008, 0.15
 _SAME_TIME = 1e-12  # of the echo
+B_UNIT = 1e6  # s/mm² in s/m²
 
 
 def find_corners(times: np.ndarray, shapes: np.ndarray) -> tuple[float, ...]:
+    """The times between 0 and the echo at which a sampled waveform jumps or bends sharply."""
     if not shapes.any():
         return ()
     shapes = shapes / np.abs(shapes).max()
@@ -40,10 +42,10 @@ def _inner(times: np.ndarray, echo: float) -> tuple[float, ...]:
 
 
 def _vertices(times: np.ndarray, shapes: np.ndarray, tolerance: float) -> np.ndarray:
-    """Rows whose polygon is within `tolerance` of all the rows, by Douglas and Peucker's method."""
+    """The rows whose polygon is within `tolerance` of all rows, by the Douglas-Peucker method."""
 
-    def stray(first: int, last: int, limit: float) -> int | None:
-        """The row that is farthest from the chord, if it is too far."""
+    def farthest(first: int, last: int, limit: float) -> int | None:
+        """The row that is farthest from the chord, or None if it is within `limit`."""
         span = times[last] - times[first]
         if last - first < 2 or span == 0:
             return None
@@ -54,16 +56,16 @@ def _vertices(times: np.ndarray, shapes: np.ndarray, tolerance: float) -> np.nda
 
     found, pending = [0], [len(times) - 1]
     while pending:
-        row = stray(found[-1], pending[-1], tolerance / 2)
+        row = farthest(found[-1], pending[-1], tolerance / 2)
         if row is None:
             found.append(pending.pop())
         else:
             pending.append(row)
-    kept = [0]  # noise, or a chord that was parallel to a plateau, leaves needless vertices
+    needed = [0]  # noise, or a chord that was parallel to a plateau, leaves needless vertices
     for row, following in itertools.pairwise(found[1:]):
-        if stray(kept[-1], following, tolerance) is not None:
-            kept.append(row)
-    return np.array([*kept, found[-1]])
+        if farthest(needed[-1], following, tolerance) is not None:
+            needed.append(row)
+    return np.array([*needed, found[-1]])
 
 
 def _bends(times: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -75,7 +77,7 @@ def _bends(times: np.ndarray, shapes: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """Components that are linear between samples. A repeated time is a jump."""
+    """The shape of an effective gradient, linear between samples. A repeated time is a jump."""
 
     times: np.ndarray  # from 0 to the echo
     shapes: np.ndarray  # [sample, component]
@@ -102,12 +104,12 @@ class Waveform:
 
     @cached_property
     def corners(self) -> tuple[float, ...]:
-        """The inner times at which it jumps or bends sharply, and a time level should lie."""
+        """The inner times at which it jumps or bends sharply, each of which needs a time level."""
         return find_corners(self.times, self.shapes)
 
     @cached_property
     def b_matrix(self) -> np.ndarray:
-        """The exact integral up to the echo of each product of two components of `integral`."""
+        """∫ q qᵀ dt from 0 to the echo, exactly, where q(t) is the `integral` of the shapes."""
         points, weights = np.polynomial.legendre.leggauss(3)
         halves = np.diff(self.times)[:, None] / 2
         q = self.integral((self.times[:-1, None] + halves * (1 + points)).ravel())
@@ -115,7 +117,10 @@ class Waveform:
 
 
 def two_pulses(small_delta: float, big_delta: float, echo: float) -> Waveform:
-    """Rectangles of height 1 and −1, centred about half the `echo`, which is at least Δ + δ."""
+    """The Stejskal-Tanner waveform: rectangles of height 1 and −1, of length δ, starting Δ apart.
+
+    They are centred about half the `echo`, which is at least Δ + δ.
+    """
     start = (echo - (big_delta + small_delta)) / 2
     edges = start + np.array([0, small_delta, big_delta, big_delta + small_delta])
     times = np.concatenate([[0], np.repeat(np.minimum(edges, echo), 2), [echo]])
@@ -124,24 +129,21 @@ def two_pulses(small_delta: float, big_delta: float, echo: float) -> Waveform:
     return Waveform(times[lasts], heights[lasts, None], (small_delta, big_delta))
 
 
-B_UNIT = 1e6  # s/mm² in s/m²
-
-
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """γ g(t) = shapes(t) @ amplitude. Measurements with equal timing share one `Waveform`."""
+    """One measurement, with γ g(t) = shapes(t) @ amplitude. Equal timings share one `Waveform`."""
 
     waveform: Waveform
     amplitude: np.ndarray  # [component, 3], in rad/s/m
 
     @cached_property
     def b(self) -> float:
-        """In s/mm², without the round-off that would spoil a b-value that was given."""
+        """The b-value in s/mm², rounded to 13 digits so that a given one is returned as given."""
         return float(f"{np.trace(self._b_tensor) / B_UNIT:.13g}")
 
     @cached_property
     def direction(self) -> np.ndarray:
-        """A unit vector, or zeros for b = 0. A gradient that turns has its b-tensor's main axis."""
+        """The gradient's unit vector, or 0 for b = 0. If it turns, the b-tensor's main axis."""
         if self.b == 0:
             return np.zeros(3)
         if len(self.amplitude) == 1:

@@ -16,7 +16,10 @@ _COMPONENT = re.compile(r"(?:g|grad|gradient)?[_ ]?([xyz])(?![a-z])", re.I)
 
 
 def read_waveform(path: Path, is_scaled: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and the gradient as [sample, component]. Its unit is free if it `is_scaled`."""
+    """The times in s, and the gradient as [sample, component] in T/m.
+
+    If it `is_scaled` to b-values afterwards, the gradient may have any unit.
+    """
     columns = [column for column in read_columns(path, 2, "waveform file") if _is_data(column)]
     columns.sort(key=lambda column: not _TIME.match(column.name))
     if not 2 <= len(columns) <= 4:
@@ -38,7 +41,7 @@ def read_waveform(path: Path, is_scaled: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_data(column: Column) -> bool:
-    """Row numbers, notes and empty columns are not."""
+    """Whether a column holds times or gradients, and not row numbers, notes or nothing."""
     is_counted = column.cells == [str(row) for row in range(len(column.cells))]
     if column.role in (Role.INDEX, Role.NOTE) or (
         column.name_line and not column.name and is_counted
@@ -48,6 +51,7 @@ def _is_data(column: Column) -> bool:
 
 
 def _on_named_axes(gradients: np.ndarray, columns: list[Column]) -> np.ndarray:
+    """`gradients` in the order x, y, z, if every column's name gives its axis, as gy does."""
     matches = [_COMPONENT.match(without_units(column.name)) for column in columns]
     axes = [AXIS_NAMES.index(match[1].lower()) for match in matches if match]
     if len(set(axes)) < len(columns):

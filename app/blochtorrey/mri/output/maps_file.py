@@ -19,16 +19,16 @@ def check_target(path: Path) -> None:
     files.check_writable(path)
 
 
-def write_maps(measured: SignalResult, path: Path) -> None:
-    """For one rank. An earlier file of that name stays untouched until the new one is complete."""
+def write_maps(result: SignalResult, path: Path) -> None:
+    """Writes the maps and signals, replacing any earlier file atomically. Call it on one rank."""
     with files.replacing(path) as temporary, ExitStack() as cleanup:
         hdf5 = NewHdf5(temporary)
         cleanup.callback(hdf5.abandon)
         for name in ("maps", "signal", "phase", "b", "directions"):
-            hdf5.file[name] = getattr(measured, name)
-        for name, points in zip(AXIS_NAMES, measured.axes, strict=False):
+            hdf5.file[name] = getattr(result, name)
+        for name, points in zip(AXIS_NAMES, result.axes, strict=False):
             hdf5.file[name] = points
         hdf5.file.attrs["format_version"] = FORMAT_VERSION
         hdf5.file.attrs["blochtorrey_version"] = blochtorrey.__version__
-        hdf5.file.attrs["report"] = json.dumps(measured.report)
+        hdf5.file.attrs["report"] = json.dumps(result.report)
         hdf5.close()

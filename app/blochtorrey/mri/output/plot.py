@@ -23,7 +23,7 @@ def draw_signals(
     title: str,
     path: Path,
 ) -> None:
-    """`rows` are the report's, one for each of `measurements`."""
+    """Plots the signals into `path`. `rows` are the report's, one for each of `measurements`."""
     timings: dict[Waveform, list[list[int]]] = {}
     for series in series_of(measurements) or [[0]]:
         timings.setdefault(measurements[series[0]].waveform, []).append(series)
@@ -60,7 +60,7 @@ def _draw_signals(panel: Any, groups: list[list[dict[str, Any]]]) -> None:
 
 
 def _draw_free(panel: Any, problem: Problem, groups: list[list[Measurement]]) -> None:
-    """A dashed line for each direction, or a band that covers many."""
+    """Draws free diffusion's signal: a dashed line for each direction, or a band for many."""
     strongest = [max(group, key=lambda measurement: measurement.b) for group in groups]
     largest = max(measurement.b for measurement in strongest)
     if largest == 0:
