@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # From the checkout:  sbatch run/slurm.sbatch [options of solve]
-# Make the environment once beforehand, on a login node: see docs/clusters.md.
+# Make the environment once beforehand, on a login node: see docs/guides/run-on-a-cluster.md.
 #SBATCH --job-name=blochtorrey
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=32

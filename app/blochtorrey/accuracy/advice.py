@@ -9,9 +9,9 @@ from blochtorrey.accuracy.resolution.unresolved import unresolved_features
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.reaction import Reaction
-from blochtorrey.discrete.region_cells import Box
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
+from blochtorrey.geometry.cells import Box
 from blochtorrey.model.examples import is_example
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, data_of
@@ -76,7 +76,7 @@ def _about_unreached_faces(equation: Equation) -> list[str]:
     """Warnings about values and fluxes on faces that a region doesn't touch. Collective."""
     grid, given = equation.grid, equation.data.boundary.on_faces
     with shared_errors(equation.comm):
-        is_open = [grid.open_face(*place).any() for place, _ in given]
+        is_open = [grid.geometry.open_face(*place).any() for place, _ in given]
     return [
         f"{field.key} has no effect, since the region doesn't reach that face"
         for (_, field), count in zip(given, equation.layout.reduce(is_open), strict=True)
@@ -110,9 +110,9 @@ def _has_boundary_layer(equation: Equation, last: np.ndarray) -> bool:
     grid, layout, end = equation.grid, equation.layout, equation.timeline.main.sampled[-1:]
     size = layout.largest(last)
     for number, axis in enumerate(grid.axes):
-        beta, count = axis.operator.beta, axis.operator.size
-        valued = [side for side, face in enumerate(axis.faces) if face.has_value]
-        for side in valued if beta < 2 and count > 2 and grid.cells is None else ():
+        beta, count = axis.beta, axis.size
+        dirichlet = [side for side, face in enumerate(axis.faces) if face.has_value]
+        for side in dirichlet if beta < 2 and count > 2 and not grid.geometry.has_wall else ():
             face = equation.data.boundary.values.get((number, side))
             with shared_errors(layout.comm):
                 value = (
@@ -160,7 +160,7 @@ def _is_rough_at_start(problem: Problem, equation: Equation, first: np.ndarray) 
 
 def _terms_at_start(equation: Equation, initial: np.ndarray) -> list[np.ndarray]:
     now, level = equation.timeline.main.levels[:1], slice(0, 1)
-    term = equation.diffusion(now)
+    term = equation.space(now)
     diffusion, source = np.zeros((2, *initial.shape))
     term.add_product(level, -initial, diffusion)
     equation.add_inflow(now, term, diffusion)
@@ -184,7 +184,7 @@ def _is_followed(equation: Equation, field: Field, box: Box | None, graded: Inst
     def at(times: np.ndarray) -> np.ndarray:
         patch = grid.patch(Instants(times, np.interp(times, uniform.times, uniform.positions)), box)
         values = np.broadcast_to(field.evaluate(patch), patch.shape)
-        return values if grid.cells is None else np.where(grid.cells.contains(patch.box), values, 0)
+        return np.where(grid.geometry.contains(patch.box), values, 0)
 
     try:
         with shared_errors(layout.comm), np.errstate(all="ignore"):

@@ -83,7 +83,7 @@ def _to_points(
     What is interpolated is smooth even at Dirichlet faces: u, less the steady state between their
     values, over (distance)^(β/2). The cusp (distance)^(β−1) at a Neumann face is taken out first.
     """
-    (low, high), half = axis.nodes[[0, -1]], axis.operator.beta / 2
+    (low, high), half = axis.nodes[[0, -1]], axis.beta / 2
     source, target = (np.clip((x - low) / (high - low), 0, 1) for x in (axis.points, wanted))
     cusps = np.zeros((len(target), 1))
     for side, face in enumerate(axis.faces):

@@ -18,8 +18,8 @@ from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
-from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.plan.method import Method, time_limit
+from blochtorrey.solver.refinement import require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 

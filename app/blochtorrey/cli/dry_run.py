@@ -9,25 +9,28 @@ from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver.plan.memory import PROCESS_BYTES, MemoryEstimate
 from blochtorrey.solver.plan.method import choose_method
 from blochtorrey.solver.plan.stage import Stage
+from blochtorrey.solver.refinement import refined_on_root
 
 
 def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
+    """The text that describes the solve of `request` on so many `ranks`. Collective on `comm`."""
     available = memory.available_per_rank(comm)
     # Another number of ranks will run elsewhere, so the memory here must not choose their window.
     usable = available if ranks == comm.size else float("inf")
-    method = choose_method(request.problem, sizes, Options(), ranks, usable)
+    method = refined_on_root(choose_method(request.problem, sizes, Options(), ranks, usable), comm)
     estimate, stages = (
         MemoryEstimate(request.problem, method.mesh, ranks),
         [method.start, method.main],
     )
     needed = estimate.bytes(stages) + PROCESS_BYTES
     is_too_large = ranks == comm.size and needed - PROCESS_BYTES > available
-    levels = (method.main.compressed or method.main).window
+    levels, level_solver = (method.main.compressed or method.main).window, method.main.level_solver
     lines = {
         "unknowns": f"{method.mesh.unknowns:,}",
         "ranks": f"{ranks} ({' x '.join(map(str, estimate.parts))})",
         "per rank": f"{estimate.points_per_rank * levels:,} unknowns at most",
         "solver": _described(method.main),
+        "level solver": None if level_solver is None else level_solver.description,
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
         f"{memory.size_text(needed * ranks)} in all",
@@ -50,5 +53,5 @@ def _described(stage: Stage) -> str:
     preconditioner = f"{stage.pc_name} ({', '.join(details)})" if details else stage.pc_name
     windows = "at once" if stage.windows == 1 else f"in {stage.windows:,} windows of {stage.window}"
     steps = "step" if stage.levels == 1 else "steps"
-    solver = f"{stage.ksp_type} with {preconditioner}, rtol {stage.rtol:g}"
+    solver = f"{stage.krylov.ksp_type} with {preconditioner}, rtol {stage.rtol:g}"
     return f"{solver}; {stage.levels:,} {steps} {windows}"

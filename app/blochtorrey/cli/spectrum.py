@@ -5,7 +5,7 @@ from blochtorrey.cli.results import Results
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
-from blochtorrey.shells.choices import Bilateral
+from blochtorrey.shells.options import Bilateral
 from blochtorrey.studies.spectrum import Spectrum
 
 

@@ -20,23 +20,23 @@ class _Parity:
         self.parity, self.modes, self.factor = parity, modes, factor
         self.transposed = np.ascontiguousarray(factor.T)  # each product is quickest with its own
 
-    def project(self, lines: np.ndarray, thin: np.ndarray, is_last: bool) -> None:
+    def project(self, lines: np.ndarray, projected: np.ndarray, is_last: bool) -> None:
         if not is_last:
-            np.matmul(self.transposed, lines, out=thin)
+            np.matmul(self.transposed, lines, out=projected)
             return
-        thin[...] = 0
-        for piece in self._pieces(thin):
-            thin[:, :, 0] += lines[:, piece, 0] @ self.factor[piece]
+        projected[...] = 0
+        for piece in self._pieces(projected):
+            projected[:, :, 0] += lines[:, piece, 0] @ self.factor[piece]
 
-    def expand(self, thin: np.ndarray, lines: np.ndarray, is_last: bool) -> None:
+    def expand(self, projected: np.ndarray, lines: np.ndarray, is_last: bool) -> None:
         if not is_last:
-            np.matmul(self.factor, thin, out=lines)
+            np.matmul(self.factor, projected, out=lines)
             return
-        for piece in self._pieces(thin):
-            np.matmul(thin[:, :, 0], self.transposed[:, piece], out=lines[:, piece, 0])
+        for piece in self._pieces(projected):
+            np.matmul(projected[:, :, 0], self.transposed[:, piece], out=lines[:, piece, 0])
 
-    def _pieces(self, thin: np.ndarray) -> Iterator[slice]:
-        return spans(len(self.factor), max(_SMALL_PRODUCT // max(thin.size, 1), 256))
+    def _pieces(self, projected: np.ndarray) -> Iterator[slice]:
+        return spans(len(self.factor), max(_SMALL_PRODUCT // max(projected.size, 1), 256))
 
 
 class Coupling:
@@ -74,22 +74,22 @@ class Coupling:
             as_lines(values, self.axis + 1)[:, part.modes] -= (part.factor**2).sum(axis=1)[:, None]
 
     def multiply(self, x: np.ndarray, out: np.ndarray, scratch: Scratch, add: bool) -> None:
-        """Sets `out` to UUᵀ x, or adds that to it. Only the thin array Uᵀx passes between ranks."""
+        """Sets `out` to UUᵀ x, or adds that to it. Only the small Uᵀx passes between ranks."""
         lines, target = as_lines(x, self.axis + 1), as_lines(out, self.axis + 1)
         is_last, tiles = self.axis + 2 == x.ndim, _tiles(lines.shape)
-        thins = [
-            scratch(f"thin {part.parity}", (len(lines), len(part.transposed), lines.shape[2]))
+        projections = [
+            scratch(f"projected {part.parity}", (len(lines), len(part.transposed), lines.shape[2]))
             for part in self._parts
         ]
         for tile in tiles:
-            for part, thin in zip(self._parts, thins, strict=True):
-                part.project(lines[tile][:, part.modes], thin[tile], is_last)
-        for part, thin in zip(self._parts, thins, strict=True):
-            self._layout.sum_over_parity(self.axis, part.parity, thin)
+            for part, projected in zip(self._parts, projections, strict=True):
+                part.project(lines[tile][:, part.modes], projected[tile], is_last)
+        for part, projected in zip(self._parts, projections, strict=True):
+            self._layout.sum_over_parity(self.axis, part.parity, projected)
         for tile in tiles:
             term = scratch("term", target[tile].shape) if add else target[tile]
-            for part, thin in zip(self._parts, thins, strict=True):
-                part.expand(thin[tile], term[:, part.modes], is_last)
+            for part, projected in zip(self._parts, projections, strict=True):
+                part.expand(projected[tile], term[:, part.modes], is_last)
             if add:
                 target[tile] += term
 

@@ -1,9 +1,7 @@
 """κ on the grid: the factors of each axis's G, and the constants that stand in for them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import Enum
 
 import numpy as np
 
@@ -13,72 +11,55 @@ from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import MPI, shared_errors
 
-_RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
-
-
-class Contrast(Enum):
-    """How much κ varies within one system."""
-
-    NONE = "constant, in a box"
-    MODERATE = "up to a hundredfold"
-    HIGH = "more"  # the preconditioner is then too far off for its norm to stand for the error
-
 
 @dataclass(frozen=True)
 class Diffusivity:
-    """Arrays are indexed [t, x, y, z] and may have length 1 along any of those."""
+    """κ for a window of levels. Arrays are indexed [t, x, y, z], and may have length 1 along any.
 
-    factors: tuple[np.ndarray, ...]  # κ of each axis, times its share of the equation's scale
-    means: tuple[float, ...]  # the same for the preconditioner's constant κ̄
-    row_scale: np.ndarray | None  # κ̄/κ, None if κ is constant in a box
+    Attributes:
+        factors: κ of each axis, times what multiplies that axis's G in the scaled equation.
+        means: The same for κ̄, the constant that stands for κ in the preconditioner.
+        row_scale: κ̄/κ, or None if κ is constant and there is no region.
+        row_scale_range: Its least and greatest value on all ranks.
+        has_one_shape: Whether all axes and levels have the same κ, but for a factor.
+        between: As `factors`, from each point to the next, where that is known.
+        on_faces: As `factors`, on the faces that need it.
+    """
+
+    factors: tuple[np.ndarray, ...]
+    means: tuple[float, ...]
+    row_scale: np.ndarray | None
     row_scale_range: tuple[float, float] = (1.0, 1.0)
-    has_one_shape: bool = True  # whether all axes and levels have the same κ, but for a factor
-    between: tuple[np.ndarray, ...] = ()  # the factors from each point to the next, if known
-    on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)  # and on some faces
-
-    @property
-    def contrast(self) -> Contrast:
-        low, high = self.row_scale_range
-        if self.row_scale is None:
-            return Contrast.NONE
-        return Contrast.HIGH if high > 100 * low else Contrast.MODERATE
+    has_one_shape: bool = True
+    between: tuple[np.ndarray, ...] = ()
+    on_faces: Mapping[Place, np.ndarray] = field(default_factory=dict)
 
     def of_means(self) -> "Diffusivity":
+        """The constant κ̄ in place of κ."""
         shape = (1,) * self.factors[0].ndim
         return Diffusivity(tuple(np.full(shape, mean) for mean in self.means), self.means, None)
 
-    def at_first_level(self) -> "Diffusivity":
+    def reciprocal(self) -> "Diffusivity":
+        """κ̄²/κ in place of κ, with the same κ̄."""
+
+        def inverted(axis: int, factor: np.ndarray) -> np.ndarray:
+            return self.means[axis] * (self.means[axis] / factor)
+
         return replace(
             self,
-            factors=tuple(each[:1] for each in self.factors),
-            row_scale=None if self.row_scale is None else self.row_scale[:1],
-            between=tuple(each[:1] for each in self.between),
-            on_faces={place: each[:1] for place, each in self.on_faces.items()},
+            factors=tuple(inverted(*each) for each in enumerate(self.factors)),
+            between=tuple(inverted(*each) for each in enumerate(self.between)),
+            on_faces={place: inverted(place[0], k) for place, k in self.on_faces.items()},
         )
-
-    def blend(self) -> list[tuple[np.ndarray | None, float]]:
-        """Pairs (w, c) with M̃⁻¹ ≈ Σ (A_t + c κ̄ G)⁻¹ diag(w), each a constant-κ inverse.
-
-        Σ w/c is the row scaling κ̄/κ, which is exact where diffusion dominates. Constants that
-        spanned κ's range would be exact where the time term dominates too, but do badly at jumps,
-        so each is pulled some way towards κ̄. How far was found by trial.
-        """
-        low, high = self.row_scale_range
-        if self.row_scale is None or high < 1.5 * low:
-            return [(self.row_scale, 1.0)]
-        count = min(math.ceil(math.log(high / low, _RATIO_OF_CONSTANTS)) + 1, _MOST_CONSTANTS)
-        nodes = np.geomspace(low, high, count)
-        pulls = np.clip(nodes**0.6, 1 / 4, 4)
-        hats = (np.interp(self.row_scale, nodes, hat) for hat in np.eye(count))
-        return [(hat * p, p / node) for hat, p, node in zip(hats, pulls, nodes, strict=True)]
 
 
 def at_levels(values: np.ndarray, levels: slice) -> np.ndarray:
+    """Some `levels` of `values`, of which a single one stands for all."""
     return values if len(values) == 1 else values[levels]
 
 
 def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) -> Diffusivity:
-    """From κ of each axis. Collective."""
+    """The `fields` of κ, one for each axis, at the points of `grid` and at `levels`. Collective."""
     with shared_errors(grid.layout.comm):
         values = {kappa: _values(grid, kappa, levels) for kappa in dict.fromkeys(fields)}
     kappas, scales = [values[kappa] for kappa in fields], grid.mesh.axis_scales
@@ -86,12 +67,12 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     lows = grid.layout.reduce([k.min(initial=1e300, where=k > 0) for k in kappas], MPI.MIN)
     highs = grid.layout.reduce([kappa.max(initial=0) for kappa in kappas], MPI.MAX)
     middles = np.where(lows == highs, lows, np.sqrt(lows) * np.sqrt(highs))
-    if grid.cells is not None:
+    if grid.geometry.has_wall:
         middles = np.where(highs > 0, middles, 1.0)
         kappas = [np.where(k > 0, k, middle) for k, middle in zip(kappas, middles, strict=True)]
     means = tuple(float(mean) for mean in middles * scales)
     factors = tuple(kappa * scale for kappa, scale in zip(kappas, scales, strict=True))
-    if (lows == highs).all() and grid.cells is None:
+    if (lows == highs).all() and not grid.geometry.has_wall:
         return Diffusivity(factors, means, None).of_means()
     # Where the axes disagree, the geometric mean of their ratios splits the difference.
     logs = sum(np.log(middle / kappa) for middle, kappa in zip(middles, kappas, strict=True))
@@ -110,6 +91,6 @@ def _values(grid: Grid, kappa: Field, levels: Instants) -> np.ndarray:
     values = np.empty((len(wanted), *grid.layout.shape))
     for chunk in grid.layout.level_chunks(len(wanted)):
         values[chunk] = grid.sample(kappa, wanted[chunk])
-        is_good = (values[chunk] > 0) | (False if grid.cells is None else ~grid.cells.counted)
+        is_good = (values[chunk] > 0) | ~grid.geometry.active
         kappa.require(is_good, values[chunk], grid.patch(wanted[chunk]), "positive")
     return values

@@ -2,22 +2,22 @@
 
 import copy
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import Diffusivity, sample_diffusivity
+from blochtorrey.discrete.boundary.conditions import add_inflow
+from blochtorrey.discrete.diffusivity import sample_diffusivity
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.inflow import add_inflow
+from blochtorrey.discrete.interface_kappa import with_face_values, with_harmonic_means
 from blochtorrey.discrete.lines import Lines, Operators
-from blochtorrey.discrete.links import with_face_values, with_links
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.openings import Opening, opening
-from blochtorrey.discrete.sampler import Sampler
+from blochtorrey.discrete.sampler import samplers_on
+from blochtorrey.discrete.space import SpaceOperator, varies_in_time
 from blochtorrey.discrete.spill import Spill
 from blochtorrey.discrete.system import System
-from blochtorrey.discrete.terms.diffusion import DiffusionTerm
-from blochtorrey.discrete.terms.exchange import ExchangeTerm
+from blochtorrey.discrete.terms.diffusion import Diffusion
+from blochtorrey.discrete.terms.stencil import GeometricFactors
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
 from blochtorrey.discrete.timeline import Instants, Steps
 from blochtorrey.model.discontinuities import may_jump
@@ -41,38 +41,41 @@ class Window:
     def has_time_matrix_of(self, other: "Window") -> bool:
         """Equal steps give a Toeplitz matrix, but for the column of level 2."""
         is_toeplitz = self.steps.weights.is_uniform and self.steps is other.steps
-        is_past_start = (
-            min(self.levels.start, other.levels.start) >= 2 * self.steps.weights.degree - 1
-        )
+        first = min(self.levels.start, other.levels.start)
+        is_past_start = first >= 2 * self.steps.weights.degree - 1
         return is_toeplitz and is_past_start and len(self.levels) == len(other.levels)
 
 
 class Equation:
-    """Every method is collective."""
+    """`problem` on this rank's share of `mesh`. Every method but `add_source` is collective.
+
+    The equation is multiplied by `scale`, which is h^β of the first axis, as in the paper.
+    """
 
     def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
         self.comm, self.data, self.scale = comm, data_of(problem), mesh.scale
         self.grid, self.timeline = Grid(mesh, comm), mesh.timeline
         self.layout = self.grid.layout
-        self._operators = Operators(self.grid)
-        self._static_diffusion: dict[bool, DiffusionTerm] = {}
-        self._sampler = cache(partial(Sampler, self.grid))
+        self.space_varies_in_time = varies_in_time(self.data)
+        self._operators, self._samplers = Operators(self.grid), samplers_on(self.grid)
+        self._steady_space: dict[bool, SpaceOperator] = {}
 
     def with_data_of(self, problem: Problem) -> "Equation":
-        """For a problem that has the same matrix, whose set-up it shares."""
+        """The equation of a problem that has the same matrix, whose set-up it shares."""
         other = copy.copy(self)
-        other.data, other._sampler = data_of(problem), cache(partial(Sampler, self.grid))
+        other.data, other._samplers = data_of(problem), samplers_on(self.grid)
         return other
 
     def initial(self) -> np.ndarray:
         """Level 0, indexed [t, x, y, z]."""
         level = np.empty((1, *self.layout.shape))
         with shared_errors(self.comm):
-            level[...] = self._sampler(self.data.initial).at(self.timeline.main.levels[:1])
+            level[...] = self._samplers(self.data.initial).at(self.timeline.main.levels[:1])
         return level
 
     @cached_property
     def initial_size(self) -> float:
+        """The largest |u| at t = 0."""
         return self.layout.largest(self.initial())
 
     def history(self, steps: Steps, known: np.ndarray) -> History:
@@ -84,59 +87,72 @@ class Equation:
         return self.system(Window(self.timeline.main, self.timeline.main.unknown))
 
     def system(self, window: Window, use_fft: bool = False) -> System:
+        """The matrix of `window`. With `use_fft`, its products are the paper's, by FFT."""
         matrix = TimeMatrix(window.steps.weights, window.levels)
         time = (FftTimeTerm if use_fft else TimeTerm)(matrix, self.layout)
-        return System(self.grid, time, self.diffusion(window.instants, use_fft))
+        return System(time, self.space(window.instants, use_fft))
 
-    def diffusion(self, instants: Instants, use_fft: bool = False) -> DiffusionTerm:
-        if use_fft in self._static_diffusion:
-            return self._static_diffusion[use_fft]
-        kappa = sample_diffusivity(self.grid, self.data.kappa, instants)
-        term = self._diffusion_term(kappa, instants, use_fft)
-        if not self.data.kappa_varies_in_time:
-            self._static_diffusion[use_fft] = term
-        return term
+    def space(self, instants: Instants, use_fft: bool = False) -> SpaceOperator:
+        """K at `instants`. If it is constant in time, one object serves all windows."""
+        if use_fft in self._steady_space:
+            return self._steady_space[use_fft]
+        space = SpaceOperator(self._diffusion(instants, use_fft), self.data, instants)
+        if not self.space_varies_in_time:
+            self._steady_space[use_fft] = space
+        return space
 
-    def _diffusion_term(self, kappa: Diffusivity, at: Instants, use_fft: bool) -> DiffusionTerm:
-        grid, lines = self.grid, Lines(self.grid, self._operators, use_fft)
+    def _diffusion(self, at: Instants, use_fft: bool) -> Diffusion:
+        grid, fields = self.grid, self.data.kappa
+        kappa = sample_diffusivity(grid, fields, at)
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
         if self.data.kappa_varies:
-            # Only the pointwise form has to turn a flux into a slope.
-            boundary = self.data.boundary
-            valued = [p for p, c in boundary.conditions if p and c.has_value]
-            faces = valued if is_conservative else list(boundary.fluxes)
-            kappa = with_face_values(kappa, grid, self.data.kappa, at, faces)
-        if grid.cells is None and not is_conservative:
-            return DiffusionTerm(grid, lines, kappa)
+            # Conservative jumps need κ where they end. A pointwise row turns a flux into a slope.
+            faces = [
+                place
+                for place, face in self.data.boundary.conditions
+                if place and (face.has_value if is_conservative else face.mirrors and face.fields)
+            ]
+            kappa = with_face_values(kappa, grid, fields, at, faces)
         if is_conservative and grid.mesh.is_fitted:
-            kappa = with_links(kappa, grid, self.data.kappa, at)
-        return ExchangeTerm(grid, lines, kappa, self._openings, is_conservative)
+            kappa = with_harmonic_means(kappa, grid, fields, at)
+        factors = self._geometric_factors if is_conservative or grid.geometry.has_wall else ()
+        return Diffusion(Lines(grid, self._operators, use_fft), kappa, factors, is_conservative)
 
     @cached_property
-    def _openings(self) -> list[Opening]:
+    def _geometric_factors(self) -> list[GeometricFactors]:
         lines = Lines(self.grid, self._operators)
-        return [opening(self.grid, lines, axis) for axis in range(len(self.grid.axes))]
+        return [GeometricFactors(lines, axis) for axis in range(len(self.grid.axes))]
 
     def right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None = None
     ) -> np.ndarray:
-        """For the unknown u − `offset`, where that is one level, but without its diffusion."""
+        """That of `window` for the unknown u − `offset`, but without K times that one level."""
         rhs = np.empty(system.shape)
         with logged("BTRightHandSide"):
             flat_offset = None if offset is None else offset.ravel()
             history.right_hand_side(system.levels, flat_offset, self.layout.by_level(rhs))
-            self.add_forcing(window.instants, system.diffusion, rhs)
+            self.add_forcing(window.instants, system.space, rhs)
         return rhs
 
-    def add_forcing(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
-        """Adds the source, and what flows in at the faces and the wall."""
-        if self._may_spill and (row_scale := diffusion.kappa.row_scale) is not None:
+    def add_forcing(self, instants: Instants, space: SpaceOperator, out: np.ndarray) -> None:
+        """Adds the source, and what flows in at the faces and the wall. `space` is K there."""
+        if self._may_spill and (row_scale := space.kappa.row_scale) is not None:
             self._add_source_beside_jumps(instants, 1 / row_scale, out)
         else:
             with shared_errors(self.comm):
                 for chunk in self.layout.level_chunks(len(instants)):
                     self.add_source(instants[chunk], out[chunk])
-        self.add_inflow(instants, diffusion, out)
+        self.add_inflow(instants, space, out)
+
+    def add_inflow(self, instants: Instants, space: SpaceOperator, out: np.ndarray) -> None:
+        """Adds the right-hand sides of the boundary conditions."""
+        add_inflow(self.data.boundary, space.diffusion, instants, self._samplers, out)
+
+    def add_source(self, instants: Instants, out: np.ndarray) -> None:
+        """Adds the source alone. It may fail on one rank, so it belongs in `shared_errors`."""
+        source = self.data.source
+        if source is not None and source.constant != 0:
+            out += self.scale * self._samplers(source).at(instants)
 
     @property
     def _may_spill(self) -> bool:
@@ -151,16 +167,7 @@ class Equation:
         steady = Spill(grid, kappa) if len(kappa) == 1 else None
         for chunk in self.layout.level_chunks(len(instants)):
             with shared_errors(self.comm):
-                averages = self._sampler(source).at(instants[chunk])
+                averages = self._samplers(source).at(instants[chunk])
                 excess = averages - source.evaluate(grid.patch(instants[chunk]))
             change = (steady or Spill(grid, kappa[chunk])).change(excess)
             out[chunk] += self.scale * (averages + change)
-
-    def add_inflow(self, instants: Instants, diffusion: DiffusionTerm, out: np.ndarray) -> None:
-        add_inflow(self.grid, self.data.boundary, self._sampler, instants, diffusion, out)
-
-    def add_source(self, instants: Instants, out: np.ndarray) -> None:
-        """This one is not collective."""
-        source = self.data.source
-        if source is not None and source.constant != 0:
-            out += self.scale * self._sampler(source).at(instants)

@@ -6,9 +6,9 @@ import numpy as np
 
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.region_cells import Box, RegionCells
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
+from blochtorrey.geometry.cells import Box, Geometry
 from blochtorrey.model.boundary.whole import Boundary
 from blochtorrey.model.fields import Field
 from blochtorrey.model.patch import Patch
@@ -18,31 +18,45 @@ from blochtorrey.runtime.petsc import Comm, shared_errors
 
 
 class Grid:
+    """The box of `mesh`'s unknowns that this rank of `comm` holds. Making it is collective."""
+
     def __init__(self, mesh: Mesh, comm: Comm) -> None:
         self.mesh, self.axes, self.layout = mesh, mesh.axes, Layout(comm, mesh.points)
         self.nodes = tuple(axis.nodes for axis in self.axes)
         self.unknown = tuple(axis.unknown for axis in self.axes)  # among the results' points
         self._own: Box = tuple(slice(own.start + 1, own.stop + 1) for own in self.layout.box)
         self._hats = tuple(Hats(a.nodes, a.spacing, a.operator.wraps) for a in self.axes)
-        self.cells: RegionCells | None = None
-        if (region := mesh.boundary.region) is not None:
-            with shared_errors(comm):
-                self.cells = RegionCells(region, mesh.boundary.wall_mirrors, self.axes, self._own)
+        self.geometry = Geometry(mesh.boundary, self.axes, self._own)
+        self._has_points = True
+        if self.geometry.has_wall:
+            with shared_errors(comm):  # the region may be a callable that fails
+                self._has_points = bool(self.geometry.inside.any())
         # An array's averages would reach across a region's wall.
-        self._averages = mesh.is_fitted and region is None
-
-    @cached_property
-    def volumes(self) -> np.ndarray:
-        """The share of each of this rank's cells that counts."""
-        return np.ones(self.layout.shape) if self.cells is None else self.cells.volumes
+        self._averages = mesh.is_fitted and not self.geometry.has_wall
 
     def require_points(self) -> None:
-        """Collective."""
-        if self.cells is not None and not self.layout.anywhere(self.cells.shown.any()):
+        """Refuses a region that holds none of the grid's points. Collective."""
+        if not self.layout.anywhere(self._has_points):
             raise InputError(
                 f"region holds none of the grid's points at {self.mesh.sizes}; check that it lies "
                 "in the domain and has the same unit, or raise nx"
             )
+
+    @cached_property
+    def pieces_per_line(self) -> float:
+        """Into how many pieces walls cut a line of cells, on average along the worst axis.
+
+        It is 1 for a convex region, and large for a porous one. Collective.
+        """
+        if not self.geometry.has_wall:
+            return 1.0
+        active, most = self.geometry.active.astype(float), 0.0
+        for axis, size in enumerate(self.layout.points):
+            follows = self.layout.rolled(axis, active, 1) * (1 - self.beside_face(axis, 0))
+            sums = [(active > follows).sum(), self.largest_on_line(axis, active).sum()]
+            starts, on_lines = self.layout.reduce(sums)
+            most = max(most, starts / max(on_lines / size, 1))
+        return float(most)
 
     def patch(self, instants: Instants, box: Box | None = None) -> Patch:
         """Those `instants` on `box`, which by default is this rank's unknowns."""
@@ -57,10 +71,10 @@ class Grid:
 
     def sample(self, field: Field, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to this rank's unknowns, and are 0 outside a region."""
-        if self.cells is None:
+        if not self.geometry.has_wall:
             return field.sample(self.patch(instants))
-        grown = self.patch(instants, self.cells.grown)
-        values = self.cells.from_grown(np.broadcast_to(field.evaluate(grown), grown.shape))
+        wider = self.patch(instants, self.geometry.with_halo)
+        values = self.geometry.from_halo(np.broadcast_to(field.evaluate(wider), wider.shape))
         field.require(np.isfinite(values), values, self.patch(instants), "finite")
         return values
 
@@ -74,11 +88,9 @@ class Grid:
         return values
 
     def sample_face(self, field: Field, instants: Instants, axis: int, side: int) -> np.ndarray:
-        is_open = self.open_face(axis, side) > 0
+        """Finite values on the part of a face that is in the domain, and 0 on the rest."""
+        is_open = self.geometry.open_face(axis, side) > 0
         return self.sample_where(field, instants, is_open, self.face(axis, side))
-
-    def open_face(self, axis: int, side: int) -> np.ndarray:
-        return np.ones(()) if self.cells is None else self.cells.open_face(axis, side)
 
     def face(self, axis: int, side: int, box: Box | None = None) -> Box:
         """`box` flattened onto the low (0) or high (1) face of an axis."""
@@ -99,20 +111,30 @@ class Grid:
         is_beyond = 0 if self.axes[axis].operator.wraps else self.beside_face(axis, side)
         return self.layout.rolled(axis, values, 1 - 2 * side) * (1 - is_beyond)
 
+    def largest_on_line(self, axis: int, values: np.ndarray) -> np.ndarray:
+        """At each point, the largest of `values` on its line along `axis`. Collective."""
+
+        def spread(lines: np.ndarray, out: np.ndarray) -> None:
+            out[...] = lines.max(axis=1, keepdims=True)
+
+        largest = np.empty((1, *self.layout.shape))
+        self.layout.along(axis, spread, values[None], largest)
+        return largest[0]
+
     def widths(self, axis: int) -> np.ndarray:
-        """Of the cells along an axis, in steps, if the outermost ones reached the faces."""
+        """The cells' widths along an axis, in steps, if the outermost ones reached the faces."""
         gaps = enumerate(self.axes[axis].gaps)
         return sum(((gap - 0.5) * self.beside_face(axis, side) for side, gap in gaps), np.ones(()))
 
     def faces_alone(self, boundary: Boundary, at: Instants) -> np.ndarray:
-        """Whole levels of results that hold the boundary values, and zero elsewhere."""
+        """Whole levels of results that hold the Dirichlet faces' values, and zero elsewhere."""
         u = np.zeros((len(at), *(len(axis.points) for axis in self.axes)))
         firsts = [int(not axis.faces[0].has_value) for axis in self.axes]
         whole = tuple(slice(i, i + n) for i, n in zip(firsts, u.shape[1:], strict=True))
         for (axis, side), face in boundary.values.items():
             box = self.face(axis, side, whole)
             values = face.evaluate(self.patch(at, box))
-            if self.cells is not None:
-                values = np.where(self.cells.contains(box), values, np.nan)
-            u[(*(slice(None),) * (1 + axis), [-side])] = values
+            u[(*(slice(None),) * (1 + axis), [-side])] = np.where(
+                self.geometry.contains(box), values, np.nan
+            )
         return u

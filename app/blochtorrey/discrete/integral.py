@@ -5,37 +5,38 @@ import math
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.region_cells import Box, RegionCells
+from blochtorrey.geometry.cells import Box
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion, weighted_sums
 from blochtorrey.runtime.petsc import shared_errors
 
 
 class Integral:
-    """It takes the unknowns, not the results: on fitted points their sum is the more accurate."""
+    """Integrates the unknowns, not the results: on fitted points their sum is the more accurate."""
 
     def __init__(self, equation: Equation) -> None:
         self._grid, self._boundary = equation.grid, equation.data.boundary
         self._sampled = equation.timeline.main.sampled
 
     def of(self, levels: range, values: np.ndarray | Expansion) -> np.ndarray:
-        """Collective."""
-        grid, sums = self._grid, weighted_sums(values, self._grid.volumes)
+        """∫u at each of the `levels`, whose unknowns are `values`. Collective."""
+        grid, sums = self._grid, weighted_sums(values, self._grid.geometry.volumes)
         if self._boundary.values or self._boundary.wall_value is not None:
             with shared_errors(grid.layout.comm):
                 for chunk in grid.layout.level_chunks(len(levels)):
                     sums[chunk] += self._of_given_values(levels[chunk])
-        if levels.start == 0 and grid.cells is not None and not grid.cells.reflects:
-            sums[0] = self._of_initial(values[:1], grid.cells)
+        if levels.start == 0 and grid.geometry.has_wall and not grid.geometry.has_cut_cells:
+            sums[0] = self._of_initial(values[:1])
         return grid.layout.reduce(sums) * math.prod(axis.spacing for axis in grid.axes)
 
-    def _of_initial(self, level: np.ndarray, cells: RegionCells) -> float:
-        """It need not agree with a valued wall, so the cells that the wall cuts take it from the
-        points around them. Collective."""
-        grid, around = self._grid, np.concatenate([level, cells.counted[None]])
+    def _of_initial(self, level: np.ndarray) -> float:
+        """The initial value need not agree with a Dirichlet wall, so the cells that the wall cuts
+        take it from the points around them. Collective."""
+        grid, cells = self._grid, self._grid.geometry
+        around = np.concatenate([level, cells.active[None]])
         for axis in range(len(grid.axes)):
             around = around + grid.beside(axis, 0, around) + grid.beside(axis, 1, around)
-        extended = np.where(cells.counted, level[0], around[0] / np.maximum(around[1], 1))
+        extended = np.where(cells.active, level[0], around[0] / np.maximum(around[1], 1))
         widths = math.prod(map(grid.widths, range(len(grid.axes))))
         return float((extended * cells.fractions * widths).sum())
 
@@ -46,8 +47,8 @@ class Integral:
             (field, grid.face(*place), self._strip(*place))
             for place, field in self._boundary.values.items()
         ]
-        if grid.cells is not None and (wall := self._boundary.wall_value) is not None:
-            parts.append((wall, None, grid.cells.fractions - grid.cells.volumes))
+        if grid.geometry.has_wall and (wall := self._boundary.wall_value) is not None:
+            parts.append((wall, None, grid.geometry.fractions - grid.geometry.volumes))
         sums = np.zeros(len(at))
         for field, box, weights in parts:
             patch = grid.patch(at, box)
@@ -59,6 +60,6 @@ class Integral:
     def _strip(self, axis: int, side: int) -> np.ndarray:
         grid = self._grid
         is_here = grid.beside_face(axis, side).any()
-        weights = grid.open_face(axis, side) * (grid.axes[axis].gaps[side] - 0.5) * is_here
+        weights = grid.geometry.open_face(axis, side) * (grid.axes[axis].gaps[side] - 0.5) * is_here
         # An edge goes with the later of its two faces.
         return math.prod(map(grid.widths, range(axis)), start=weights)

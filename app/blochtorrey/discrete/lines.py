@@ -1,4 +1,4 @@
-"""The set-up of the axes' operators, made once and shared by all of a run's systems."""
+"""Products with each axis's matrix G along the lines of a grid, and their shared set-up."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from blochtorrey.runtime.petsc import logged
 
 
 class Operators:
+    """The products and modes of the axes, each set up once for all of a run's systems."""
+
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._products: dict[tuple[Operator, bool], LineOperation] = {}
@@ -21,7 +23,7 @@ class Operators:
         return self._products[operator, always_fft]
 
     def modes(self, axis: int, basis: str) -> AxisModes:
-        """Collective."""
+        """The modes that precondition `axis`, in the `basis` "sine" or "eigen". Collective."""
         grid, operator = self._grid, self._grid.axes[axis].stand_in
         if (operator, basis) not in self._modes:
             with logged("BTBasisSetUp"):
@@ -31,7 +33,7 @@ class Operators:
 
 
 class Lines:
-    """How a diffusion term reaches along the axes. Every method is collective."""
+    """What a term needs along the axes: G, and neighbours. Products and `rolled` are collective."""
 
     def __init__(self, grid: Grid, operators: Operators, always_fft: bool = False) -> None:
         self.grid, self.layout, self.operators = grid, grid.layout, operators
@@ -43,7 +45,20 @@ class Lines:
         self.layout.along(axis, self.operators.product(axis, self._always_fft), x, out)
         return out
 
+    def reach(self, axis: int) -> int:
+        """How many neighbours on each side a row of G has."""
+        return self.grid.axes[axis].operator.reach
+
+    def entries(self, axis: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Some entries of G, indexed [entry, level]. One column may stand for all levels."""
+        return self.grid.axes[axis].operator.entries(rows, columns)[:, None]
+
+    def phase(self, axis: int, step: int) -> np.ndarray | float:
+        """What `rolled` multiplies each level by."""
+        return 1.0
+
     def diagonal(self, axis: int) -> np.ndarray:
+        """That of G, shaped to broadcast."""
         operator = self.grid.axes[axis].operator
         places = np.arange(operator.size)
         return self.grid.on_axis(axis, operator.entries(places, places))

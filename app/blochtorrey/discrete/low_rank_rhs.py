@@ -1,6 +1,6 @@
 """The right-hand side of all of a stage's levels, as products of profiles in time and fields.
 
-Profiles are indexed [level, term] and fields [term, point]. κ must be constant in time.
+Profiles are indexed [level, term] and fields [term, point]. K must be constant in time.
 """
 
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.low_rank import separated
-from blochtorrey.discrete.terms.diffusion import DiffusionTerm
+from blochtorrey.discrete.space import SpaceOperator
 from blochtorrey.discrete.timeline import Steps
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion
@@ -29,10 +29,10 @@ def known_products(
     return (profiles[:, 1:], fields[1:] - fields[0]) if is_offset else (profiles, fields)
 
 
-def outflow(diffusion: DiffusionTerm, level: np.ndarray) -> np.ndarray:
-    """What diffusion takes from one `level`. Collective."""
+def outflow(space: SpaceOperator, level: np.ndarray) -> np.ndarray:
+    """K times one `level`. Collective."""
     product = np.zeros(level.shape)
-    diffusion.add_product(slice(0, 1), level, product)
+    space.add_product(slice(0, 1), level, product)
     return product
 
 
@@ -53,17 +53,20 @@ def forcing(equation: Equation, steps: Steps, levels: np.ndarray) -> np.ndarray:
     """The source and the faces' inflow at some unknown `levels`, counted from 0. Collective."""
     instants = steps.sampled[steps.unknown.start + levels]
     out = np.zeros((len(levels), *equation.layout.shape))
-    equation.add_forcing(instants, equation.diffusion(instants), out)
+    equation.add_forcing(instants, equation.space(instants), out)
     return equation.layout.by_level(out)
 
 
 def low_rank_right_hand_side(
     equation: Equation, steps: Steps, history: History, is_offset: bool
 ) -> Expansion | None:
-    """As `Equation.right_hand_side`. None unless the data separate, and much is gained."""
+    """`Equation.right_hand_side` for all of the levels, as a few products of profiles and fields.
+
+    It is None unless the data separate, and the problem is large enough to gain by it.
+    """
     data, count = equation.data, len(steps.unknown)
     is_large = count >= _LEAST_LEVELS and count * np.prod(equation.layout.points) >= _LEAST_UNKNOWNS
-    if not is_large or data.kappa_varies_in_time:
+    if not is_large or equation.space_varies_in_time:
         return None
     spans = profiles_of(equation, steps, (data.source, *data.boundary.fields))
     if spans is None or spans.shape[1] > count / 4:

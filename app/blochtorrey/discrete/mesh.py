@@ -27,7 +27,7 @@ class Mesh:
     @cached_property
     def axis_scales(self) -> tuple[float, ...]:
         """What multiplies each axis's κG, once the equation is multiplied by `scale`."""
-        return tuple(self.scale / axis.spacing**axis.operator.beta for axis in self.axes)
+        return tuple(self.scale / axis.spacing**axis.beta for axis in self.axes)
 
     @cached_property
     def scale(self) -> float:
@@ -35,7 +35,7 @@ class Mesh:
         lengths = (*(axis.spacing for axis in self.axes), self._problem.t_final)
         if not all(1e-50 < length < 1e50 for length in lengths):
             raise InputError("domain or t_final is too extreme for double precision; change units")
-        return self.axes[0].spacing ** self.axes[0].operator.beta
+        return self.axes[0].spacing ** self.axes[0].beta
 
     @cached_property
     def timeline(self) -> Timeline:

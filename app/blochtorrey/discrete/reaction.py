@@ -23,7 +23,8 @@ class Reaction:
         assert equation.data.reaction is not None
         self._field, self._scale = equation.data.reaction, equation.scale
         self._grid, self._layout, self.instants = equation.grid, equation.layout, instants
-        self._counted = None if equation.grid.cells is None else equation.grid.cells.counted
+        geometry = equation.grid.geometry
+        self._active = geometry.active if geometry.has_wall else None
         self._error: InputError | None = None
         self._patches: dict[tuple[int, int], Patch] = {}
 
@@ -65,12 +66,12 @@ class Reaction:
             coordinates = {name: at[points].reshape(shape) for name, at in places.items()}
             levels = whole.levels[index[0][points]]
             patch = replace(whole, coordinates=coordinates, levels=levels, box=box)
-            counted = (
-                None if self._counted is None else self._counted[index[1:]][points].reshape(shape)
+            active = (
+                None if self._active is None else self._active[index[1:]][points].reshape(shape)
             )
             functions = self._field.evaluate, self._field.slope
             value, slope = (
-                self._guarded(f, patch, u.reshape(shape), counted).ravel() for f in functions
+                self._guarded(f, patch, u.reshape(shape), active).ravel() for f in functions
             )
             return ReactionValues(u, value, slope)
 
@@ -92,7 +93,7 @@ class Reaction:
             for chunk in self._distinct_chunks():
                 patch = self._patch(chunk)
                 values = self._field.evaluate(patch, np.broadcast_to(level, patch.shape).copy())
-                is_good = np.isfinite(values) | (False if self._counted is None else ~self._counted)
+                is_good = np.isfinite(values) | (False if self._active is None else ~self._active)
                 self._field.require(is_good, values, patch, "finite")
 
     def is_linear(self, level: np.ndarray) -> bool:
@@ -123,8 +124,8 @@ class Reaction:
         return self._patches[start, stop]
 
     def _new_patch(self, instants: Instants) -> Patch:
-        patch, cells = self._grid.patch(instants), self._grid.cells
-        if cells is None:
+        patch, cells = self._grid.patch(instants), self._grid.geometry
+        if not cells.has_wall:
             return patch
         places = {
             name: at[None].copy() for name, at in zip(AXIS_NAMES, cells.data_places, strict=False)
@@ -136,16 +137,16 @@ class Reaction:
         function: Callable[[Patch, np.ndarray], np.ndarray],
         patch: Patch,
         u: np.ndarray,
-        counted: np.ndarray | None = None,
+        active: np.ndarray | None = None,
     ) -> np.ndarray:
         """An exception on one rank would hang the others, so it waits as NaN for `raise_errors`."""
-        counted = self._counted if counted is None else counted
+        active = self._active if active is None else active
         try:
             with logged("BTReaction"), np.errstate(all="ignore"):
                 # The user's function gets a copy, since it may write to its argument.
                 argument = u.copy() if self._field.formula is None else u
                 values = self._scale * function(patch, argument)
-                values = values if counted is None else np.where(counted, values, 0.0)
+                values = values if active is None else np.where(active, values, 0.0)
                 return np.broadcast_to(values, u.shape)
         except Exception as error:
             is_ours = isinstance(error, InputError)

@@ -1,6 +1,7 @@
 """Data at this rank's unknowns, or a flux on a face, averaged where that gains order."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from blochtorrey.model.patch import Patch
 
 
 class Sampler:
-    """What doesn't change in time is averaged or interpolated once. Nothing here is collective."""
+    """`field` in the cells of `grid`, or on one `face` of it. Nothing here is collective.
+
+    What doesn't change in time is averaged or interpolated once.
+    """
 
     def __init__(self, grid: Grid, field: Field, face: Place | None = None) -> None:
         self._grid, self._field, self._face = grid, field, face
@@ -31,7 +35,7 @@ class Sampler:
         patch = grid.patch(instants, None if face is None else grid.face(*face))
         rough = self._rough if grid.mesh.is_fitted and 0 not in patch.shape else []
         averaged = {each.part.node: self._averaged(each, patch) for each in rough}
-        if grid.cells is None:
+        if not grid.geometry.has_wall:
             return field.sample(patch, averages=averaged)
         plain = (
             grid.sample(field, instants)
@@ -41,7 +45,7 @@ class Sampler:
         if not averaged:
             return plain
         # Beside a region's wall an average would reach across it.
-        is_clear = grid.cells.is_clear if face is None else grid.cells.is_clear_on(*face)
+        is_clear = grid.geometry.is_clear if face is None else grid.geometry.is_clear_on(*face)
         values = field.with_averages(patch, averaged)
         return np.where(is_clear & np.isfinite(values), values, plain)
 
@@ -66,3 +70,11 @@ class Sampler:
         if not varies:
             self._steady_parts[rough] = values
         return values
+
+
+Samplers = Callable[..., Sampler]  # from a field and perhaps a face's place
+
+
+def samplers_on(grid: Grid) -> Samplers:
+    """Makes each field's `Sampler` once."""
+    return cache(partial(Sampler, grid))

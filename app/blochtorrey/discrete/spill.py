@@ -17,7 +17,7 @@ class Spill:
 
     def __init__(self, grid: Grid, kappa: np.ndarray) -> None:
         self._grid, self._moves = grid, {}
-        own = best = kappa * (grid.volumes > 0)
+        own = best = kappa * (grid.geometry.volumes > 0)
         # The neighbour may lie diagonally, so a move along an axis looks ahead to the later ones.
         for axis in reversed(range(len(grid.axes))):
             below, above = (grid.beside(axis, side, best) * (own > 0) for side in (0, 1))
@@ -31,7 +31,7 @@ class Spill:
 
     def change(self, excess: np.ndarray) -> np.ndarray:
         """What to add to a source whose averages exceed its values at the points by `excess`."""
-        grid, volumes = self._grid, self._grid.volumes
+        grid, volumes = self._grid, self._grid.geometry.volumes
         spilt = np.where(self.is_low & np.isfinite(excess), excess * volumes, 0.0)
         moved = spilt
         for axis in range(len(grid.axes)):

@@ -41,16 +41,17 @@ class ProblemData:
 
     @property
     def has_inflow(self) -> bool:
+        """Whether a source or the boundary's data may add mass."""
         return any(f is not None and f.constant != 0 for f in (self.source, *self.boundary.fields))
 
     @property
     def is_homogeneous(self) -> bool:
-        """Whether diffusion is the same all over the box."""
-        return not self.kappa_varies and self.boundary.region is None
+        """Whether diffusion is the same all over the box, up to its faces."""
+        return not (self.kappa_varies or self.boundary.region or self.boundary.row_fields)
 
     @property
     def is_uniform(self) -> bool:
-        """Whether relaxation is too."""
+        """Whether both diffusion and relaxation are the same all over the box."""
         return self.is_homogeneous and (self.t2 is None or self.t2.constant is not None)
 
     @property
@@ -183,10 +184,12 @@ def check_is_problem(value: object) -> None:
 
 
 def is_graded(problem: Problem) -> bool:
+    """Whether its levels are graded, as they are by default if it gives breaks."""
     return problem.time_mesh == "graded" or (problem.time_mesh is None and bool(problem.breaks))
 
 
 def data_of(problem: Problem) -> ProblemData:
+    """The checked form of `problem`, in which the solver reads it."""
     return problem._data
 
 

@@ -14,6 +14,7 @@ from blochtorrey.discrete.system import System
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import PETSc, Vec
+from blochtorrey.shells.level.solver import LevelSolver
 
 FRAME_ATTRIBUTE = "blochtorrey_frame"  # on a PETSc matrix: how preconditioners find their system
 
@@ -24,7 +25,9 @@ class Frame:
     description = "grid values, one box per rank, time slowest"
     holds_right = False  # whether P_r⁻¹ is a part of the matrix
     holds_left = False  # and P_l⁻¹ too
+    holds_modes = False  # in place of grid values
     bases: tuple[str, ...] = ()  # for the preconditioner, if the method has chosen them
+    level_solver: type[LevelSolver] | None = None  # likewise
 
     def __init__(self, system: System) -> None:
         self.system, self.layout = system, system.layout
@@ -32,6 +35,7 @@ class Frame:
 
     @property
     def sizes(self) -> tuple[int, int]:
+        """The length of a vector on this rank, and on all."""
         return self.size, math.prod(self.layout.points) * self.system.levels
 
     def wrap(self, entries: np.ndarray) -> Vec:
@@ -43,6 +47,7 @@ class Frame:
         return box.reshape(-1)
 
     def enter_expansion(self, levels: Expansion) -> np.ndarray:
+        """A vector's entries from levels that are held as a few functions of time."""
         return self.enter(levels[:])
 
     def to_iterated(self, b: np.ndarray) -> None:
@@ -61,7 +66,7 @@ class Frame:
         return entries.reshape(self.system.shape)
 
     def write(self, box: np.ndarray, entries: np.ndarray) -> None:
-        pass
+        """Makes `entries` hold the `box` that `target` gave for them."""
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         target = self.target(out)
@@ -83,6 +88,8 @@ class Frame:
 
 
 class NaturalFrame(Frame):
+    """Grid values in the paper's ordering, in which matrices are assembled and shown to users."""
+
     description = "grid values, time fastest"
 
     def __init__(self, system: System) -> None:
@@ -116,9 +123,11 @@ class ModeFrame(Frame):
     """Modes, for constant κ. P_r is diagonal there and P_l acts on each mode alone, so the
     iteration needs no transform. With `holds_right` the matrix is M̃ P_r⁻¹, as in (3.3)."""
 
+    holds_modes = True
+
     def __init__(self, system: System, modes: Modes, holds_right: bool) -> None:
         super().__init__(system)
-        self.modes, self.holds_right = modes, holds_right
+        self.modes, self.bases, self.holds_right = modes, modes.names, holds_right
         self.description = f"{'/'.join(dict.fromkeys(modes.names))} modes, time slowest"
         if holds_right:
             self.description += "; the matrix is M P_r^-1"
@@ -132,7 +141,7 @@ class ModeFrame(Frame):
         return box.reshape(-1)
 
     def enter_expansion(self, levels: Expansion) -> np.ndarray:
-        """Only its few fields need a transform."""
+        """Only the expansion's few fields need a transform."""
         self.modes.transform(levels.fields, to_modes=True)
         return levels[:].reshape(-1)
 

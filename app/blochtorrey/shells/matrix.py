@@ -29,7 +29,7 @@ class AllAtOnceMatrix:
 
     def view(self, mat: Mat, viewer: Viewer) -> None:
         system = self.frame.system
-        weights, betas = system.time.matrix.weights, [a.operator.beta for a in system.mesh.axes]
+        weights, betas = system.time.matrix.weights, [a.beta for a in system.mesh.axes]
         if viewer.getType() == PETSc.Viewer.Type.BINARY and isinstance(self.frame, NaturalFrame):
             assembled = assemble_if_it_fits(self.frame, "aij")
             assembled.view(viewer)

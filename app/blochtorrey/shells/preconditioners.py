@@ -1,38 +1,36 @@
 """P_l⁻¹, P_r⁻¹ and their product as PETSc Python preconditioners."""
 
-from blochtorrey.mri.equation.march import MarchInverse
-from blochtorrey.mri.equation.terms import PhasedTimeTerm
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PC, Vec, Viewer, one_blas_thread
-from blochtorrey.shells.choices import Bilateral
-from blochtorrey.shells.inverses import Inverses
+from blochtorrey.shells.bilateral import BilateralInverse
 from blochtorrey.shells.matrix import frame_of, print_lines
+from blochtorrey.shells.options import Bilateral
 
 
 class _Preconditioner:
+    """The context of a PCPYTHON. It finds its system through the matrix of its KSP."""
+
     _left = _right = True
 
     def __init__(self) -> None:
-        self._choices: Bilateral | None = None
-        self._inverses: Inverses | MarchInverse | None = None
+        self._options: Bilateral | None = None
+        self._inverse: BilateralInverse | None = None
 
     def setFromOptions(self, pc: PC) -> None:
-        self._choices = Bilateral.read(Options(pc.getOptionsPrefix()))
-        self._inverses = None
+        self._options = Bilateral.read(Options(pc.getOptionsPrefix()))
+        self._inverse = None
 
     def setUp(self, pc: PC) -> None:
         frame = frame_of(pc, type(self).__name__)
-        self._choices = self._choices or Bilateral.read(Options(pc.getOptionsPrefix()))
+        self._options = self._options or Bilateral.read(Options(pc.getOptionsPrefix()))
         with one_blas_thread():
-            if self._inverses is None or self._inverses.frame is not frame:
-                is_phased = isinstance(frame.system.time, PhasedTimeTerm)
-                self._inverses = (
-                    MarchInverse(frame) if is_phased else Inverses(frame, self._choices)
-                )
-            self._inverses.follow_reaction()
+            if self._inverse is None or self._inverse.frame is not frame:
+                self._inverse = BilateralInverse(frame, self._options)
+            else:
+                self._inverse.follow_reaction()
 
     def reset(self, pc: PC) -> None:
-        self._inverses = None
+        self._inverse = None
 
     def apply(self, pc: PC, x: Vec, y: Vec) -> None:
         self._apply(pc, x, y, self._left, self._right)
@@ -43,20 +41,20 @@ class _Preconditioner:
     def _apply(
         self, pc: PC, x: Vec, y: Vec, left: bool, right: bool, transpose: bool = False
     ) -> None:
-        if self._inverses is None:
+        if self._inverse is None:
             self.setUp(pc)
-        assert self._inverses is not None
-        if self._inverses.frame.holds_left:
+        assert self._inverse is not None
+        if self._inverse.frame.holds_left:
             x.copy(y)
             return
-        right = right and not self._inverses.frame.holds_right
+        right = right and not self._inverse.frame.holds_right
         with one_blas_thread():
-            self._inverses.apply(x.array_r, y.array_w, left, right, transpose)
+            self._inverse.apply(x.array_r, y.array_w, left, right, transpose)
 
     def view(self, pc: PC, viewer: Viewer) -> None:
         print_lines(viewer, self._describe())
-        if self._inverses is not None:
-            print_lines(viewer, *self._inverses.details)
+        if self._inverse is not None:
+            print_lines(viewer, *self._inverse.details)
 
     def _describe(self) -> str:
         return f"P_{'l' if self._left else 'r'}^-1 of the bilateral preconditioner"
@@ -87,9 +85,9 @@ class BilateralPC(_Preconditioner):
         self._apply(pc, x, y, left=False, right=True)
 
     def _describe(self) -> str:
-        if self._inverses is not None and self._inverses.frame.holds_left:
+        if self._inverse is not None and self._inverse.frame.holds_left:
             return "bilateral preconditioner, split form: P_l^-1 and P_r^-1 are in the matrix"
-        if self._inverses is not None and self._inverses.frame.holds_right:
+        if self._inverse is not None and self._inverse.frame.holds_right:
             return "bilateral preconditioner, split form: P_l^-1 here, P_r^-1 in the matrix"
         if self._is_symmetric:
             return "bilateral preconditioner, split form: P_l^-1 on the left, P_r^-1 on the right"

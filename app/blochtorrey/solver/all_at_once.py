@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from blochtorrey import checks
-from blochtorrey.discrete.boundary.correction import Correction
-from blochtorrey.discrete.diffusivity import Contrast
+from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.low_rank_rhs import low_rank_right_hand_side
 from blochtorrey.discrete.mesh import Mesh
@@ -29,9 +28,9 @@ from blochtorrey.runtime.petsc import (
     one_blas_thread,
 )
 from blochtorrey.shells import assembly
-from blochtorrey.shells.choices import Bilateral, basis_bytes
 from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame
 from blochtorrey.shells.matrix import shell_matrix
+from blochtorrey.shells.options import Bilateral, basis_bytes
 from blochtorrey.solver.march import March
 from blochtorrey.solver.plan.method import start_alone
 from blochtorrey.solver.snapshots import HeldLevels
@@ -43,11 +42,11 @@ _DATA_KEYS = ("initial", "source", "boundary")
 def _frame(system: System, ordering: str, options: Options) -> Frame:
     if checks.one_of("ordering", ordering, ("paper", "fast")) == "paper":
         return NaturalFrame(system)
-    if system.kappa.contrast is not Contrast.NONE:
+    if not system.medium.is_homogeneous:
         return Frame(system)
     bases = Bilateral.read(options).bases(system.mesh, system.layout.comm.size)
     memory.require(system.layout.comm, basis_bytes(system.mesh, bases), "the eigen basis")
-    return ModeFrame(system, system.diffusion.modes(bases), holds_right=False)
+    return ModeFrame(system, system.space.modes(bases), holds_right=False)
 
 
 class AllAtOnceSystem:
@@ -97,8 +96,8 @@ class AllAtOnceSystem:
             first = first_level(march, march.run(solver.solve))
             known = np.concatenate([initial, first])
             window, history = Window(main, main.unknown), equation.history(main, known)
-            if (thin := low_rank_right_hand_side(equation, main, history, False)) is not None:
-                return known, self._frame.enter_expansion(thin)
+            if (low_rank := low_rank_right_hand_side(equation, main, history, False)) is not None:
+                return known, self._frame.enter_expansion(low_rank)
             rhs = equation.right_hand_side(window, self._frame.system, history)
             return known, self._frame.enter(rhs)
 

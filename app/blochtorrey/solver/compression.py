@@ -12,7 +12,8 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.low_rank import LowRankMatrix, RankTooHigh, separated
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.system import System
-from blochtorrey.discrete.terms.diagonal import DiagonalTerm
+from blochtorrey.discrete.terms.diagonal import ReactionSlope
+from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.discrete.timeline import Steps
 from blochtorrey.expression.separability import is_affine
@@ -24,7 +25,7 @@ from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged, on_root
 from blochtorrey.solver.linear import LinearSolver
-from blochtorrey.solver.mass_balance import masses_of, with_masses
+from blochtorrey.solver.mass_balance import means_of, with_means
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 from blochtorrey.solver.plan.stage import Stage
 from blochtorrey.solver.windows import Timer
@@ -32,7 +33,6 @@ from blochtorrey.solver.windows import Timer
 _MOST_FIELDS, _MOST_FUNCTIONS = 24, 200
 _LARGE_GRID = 2**18  # points, from which on a spare function costs more than a round of the search
 _MOST_GROWTH = 12.0  # the logarithm of a factor, beyond which round-off swamps the early levels
-_LEVEL = slice(0, 1)
 
 
 class NotCompressible(Exception):
@@ -40,8 +40,9 @@ class NotCompressible(Exception):
 
 
 class CompressedSolver:
-    """For an operator that is linear and constant in time. The unknown is u − u⁰.
+    """Solves all the levels of `steps`, for an operator that is linear and constant in time.
 
+    The unknown is u − u⁰. `require_memory` is asked if it takes more functions than were planned.
     Every method is collective, and raises NotCompressible on all ranks or on none.
     """
 
@@ -57,16 +58,16 @@ class CompressedSolver:
         self._equation, self._layout, self._stage = equation, equation.layout, stage
         self._steps, self._history = steps, history
         self._instants = steps.sampled[steps.unknown.start :]
-        self._diffusion = equation.diffusion(self._instants)
+        self._space = equation.space(self._instants)
         self._time = TimeMatrix(steps.weights, steps.unknown)
-        self._whole = System(equation.grid, TimeTerm(self._time, self._layout), self._diffusion)
+        self._whole = System(TimeTerm(self._time, self._layout), self._space)
         self._initial = history.level(0).reshape(1, *self._layout.shape)
         self._slope = self._reaction_slope()
 
     def solve(self, clock: Clock, timer: Timer) -> tuple[Expansion, Outcome]:
         assert self._stage.compressed is not None
         with timer("setup"), logged("BTRightHandSide"):
-            rhs, masses = self._right_hand_side()
+            rhs, means = self._right_hand_side()
         rtol, iterations = self._stage.rtol, 0
         for tolerance in (rtol / 4, rtol / 1000):
             with ExitStack() as cleanup:
@@ -79,8 +80,10 @@ class CompressedSolver:
                     projected = basis.projection @ rhs.profiles
                 with timer("solve"):
                     shape = (len(projected), *self._layout.shape)
-                    no_mass = None if masses is None else np.zeros(len(projected))
-                    fields, outcome = solver.solve((projected @ rhs.fields).reshape(shape), no_mass)
+                    no_means = None if means is None else np.zeros(len(projected))
+                    fields, outcome = solver.solve(
+                        (projected @ rhs.fields).reshape(shape), no_means
+                    )
             outcome.iterations = iterations = iterations + outcome.iterations
             outcome.time_functions = len(fields)
             values = Expansion(basis.functions, fields, self._initial)
@@ -97,14 +100,14 @@ class CompressedSolver:
                 if outside <= allowed:
                     outcome.residual_norm = math.hypot(outcome.residual_norm, outside)
                     self._require_linear_reaction(values)
-                    if masses is not None and self._equation.data.has_inflow:
-                        values = with_masses(self._whole, values, masses)
+                    if means is not None and self._equation.data.has_inflow:
+                        values = with_means(self._whole, values, means)
                     return values, outcome
             del values, fields
         raise NotCompressible("the true residual stayed above the tolerance")
 
     def _right_hand_side(self) -> tuple[LowRankMatrix, np.ndarray | None]:
-        """Also the masses of the solution's levels."""
+        """The right-hand side in low rank, and the means of the solution's levels."""
         equation, steps, data = self._equation, self._steps, self._equation.data
         rhs = LowRankMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
         spans = low_rank_rhs.profiles_of(
@@ -119,15 +122,15 @@ class CompressedSolver:
             so_far = Expansion(
                 rhs.profiles, rhs.fields.reshape(len(rhs.fields), *self._layout.shape)
             )
-            masses = masses_of(self._whole, so_far) if self._slope is None else None
-            outflow = low_rank_rhs.outflow(self._diffusion, self._initial)
+            means = means_of(self._whole, so_far) if self._slope is None else None
+            outflow = low_rank_rhs.outflow(self._space, self._initial)
             rhs.add_product(-np.ones((self._time.size, 1)), self._layout.by_level(outflow))
         except RankTooHigh:
             raise NotCompressible("the data are not a short sum of products in t and x") from None
         # Norms of such data would underflow or overflow. No data at all are quickly solved anyway.
         if not 1e-100 < np.linalg.norm(rhs.profiles) < 1e100:
             raise NotCompressible("the data are zero, or of an extreme size")
-        return rhs, masses
+        return rhs, means
 
     def _forcing(self, levels: np.ndarray) -> np.ndarray:
         out = low_rank_rhs.forcing(self._equation, self._steps, levels)
@@ -140,7 +143,7 @@ class CompressedSolver:
 
     @property
     def _most_functions(self) -> int:
-        """`auto` wants them clearly fewer than the levels."""
+        """With -time_basis auto, the functions must be clearly fewer than the levels."""
         share = 0.6 if self._stage.time_basis == "auto" else 1
         return max(min(_MOST_FUNCTIONS, int(share * self._time.size)), 3)
 
@@ -164,7 +167,7 @@ class CompressedSolver:
 
     def _spectrum(self) -> tuple[float, float]:
         """Bounds on the space operator's eigenvalues."""
-        low, high = self._diffusion.eigenvalue_bounds()
+        low, high = self._space.eigenvalue_bounds()
         if self._slope is not None:
             low = low - float(self._layout.reduce(self._slope.max(initial=-np.inf), MPI.MAX))
             high = high - float(self._layout.reduce(self._slope.min(initial=np.inf), MPI.MIN))
@@ -172,10 +175,10 @@ class CompressedSolver:
 
     def _system(self, basis: TimeBasis) -> System:
         time = TimeTerm(SchurTimeMatrix(basis.matrix, self._steps.weights), self._layout)
-        system = System(self._equation.grid, time, self._diffusion)
+        system = System(time, self._space)
         if self._slope is None:
             return system
-        diagonal = DiagonalTerm(system.grid, system.levels)
+        diagonal = ReactionSlope(system.grid, system.levels)
         diagonal.values[...] = -self._slope
         diagonal.update_means()
         return system.plus(diagonal)
@@ -193,7 +196,7 @@ class CompressedSolver:
                 return math.sqrt(squares + rest**2)
             level = np.tensordot(row[None], fields, 1)
             image = -(basis.shift + (0 if self._slope is None else self._slope)) * level
-            self._diffusion.add_product(_LEVEL, level, image)
+            self._space.add_product(FIRST_LEVEL, level, image)
             squares += self._layout.norm(image) ** 2
         return math.sqrt(squares)
 
@@ -204,10 +207,10 @@ class CompressedSolver:
         reaction.check_data(self._initial)
         if not reaction.is_linear(self._initial):
             raise NotCompressible("the reaction is not linear")
-        return np.array(reaction.slopes(_LEVEL, self._initial))
+        return np.array(reaction.slopes(FIRST_LEVEL, self._initial))
 
     def _require_linear_reaction(self, values: Expansion) -> None:
-        """A formula's structure proves it. A callable is tried on the solution, at every level."""
+        """A formula's structure proves it linear. A callable is tried on the whole solution."""
         field = self._equation.data.reaction
         if field is None or (field.formula is not None and is_affine(field.formula.tree)):
             return

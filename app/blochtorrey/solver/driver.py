@@ -14,8 +14,8 @@ from blochtorrey.runtime.clock import TIME_LIMIT, Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, one_blas_thread
 from blochtorrey.solver.diagnostics import Adviser
-from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.plan.method import Method, choose_method
+from blochtorrey.solver.refinement import require_memory
 from blochtorrey.solver.report import report_of
 from blochtorrey.solver.run import Run
 from blochtorrey.solver.snapshots import Snapshots

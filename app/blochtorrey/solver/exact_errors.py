@@ -32,8 +32,8 @@ class ExactErrors:
         numbers = np.arange(max(solved.levels.start, 1), solved.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
         for rows, error in self._pieces(solved, numbers):
-            if grid.cells is not None:
-                error = np.where(grid.cells.shown.ravel(), error, 0.0)
+            if grid.geometry.has_wall:
+                error = np.where(grid.geometry.inside.ravel(), error, 0.0)
             squares[rows] += np.einsum("ij,ij->i", error, error)
             most = np.maximum(error.max(axis=1, initial=0), -error.min(axis=1, initial=0))
             largest[rows] = np.maximum(largest[rows], most)

@@ -16,7 +16,8 @@ from blochtorrey.shells.assembly import assemble
 from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
 from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.shells.split_frame import SplitFrame
-from blochtorrey.solver.plan.stage import Krylov, Stage
+from blochtorrey.solver.plan.krylov import Krylov
+from blochtorrey.solver.plan.stage import Stage
 
 _MAX_ITERATIONS = 1000
 
@@ -24,10 +25,16 @@ _MAX_ITERATIONS = 1000
 def configure(
     ksp: KSP, system: System, stage: Stage, cleanup: ExitStack, from_options: Callable[[], None]
 ) -> tuple[Frame, Mat]:
-    """Returns the frame of the KSP's vectors, and its matrix. Options that we add stay in the
-    database until `cleanup` closes, since PETSc reads some of them as late as the first solve."""
-    krylov, factorization = stage.krylov[system.kappa.contrast], stage.factorization
-    factor_options = {} if factorization is None else factorization.options(min(system.kappa.means))
+    """Sets `ksp` up for `system`, and returns the frame of its vectors and its matrix.
+
+    `stage` must be in the system's medium, and `from_options` makes PETSc read the options. Those
+    that we add stay in the database until `cleanup` closes, since PETSc reads some of them as late
+    as the first solve.
+    """
+    krylov, factorization = stage.krylov, stage.factorization
+    factor_options = (
+        {} if factorization is None else factorization.options(min(system.space.kappa.means))
+    )
     cleanup.enter_context(Options(stage.prefix).overridden({**krylov.options, **factor_options}))
     ksp.setTolerances(rtol=stage.rtol, atol=0.0, max_it=_MAX_ITERATIONS)
     if krylov.may_rise:
@@ -38,7 +45,7 @@ def configure(
         is_left = ksp.getPCSide() == PETSc.PC.Side.LEFT
 
     frame = _frame(system, stage, krylov, krylov.may_split and is_left)
-    frame.bases = stage.bases
+    frame.bases, frame.level_solver = stage.bases, stage.level_solver
     if factorization is not None and isinstance(frame, NaturalFrame):
         matrix = assemble(frame, factorization.matrix_type)
     else:
@@ -65,12 +72,12 @@ def _frame(system: System, stage: Stage, krylov: Krylov, is_split: bool) -> Fram
     if krylov.frame == "natural":
         return NaturalFrame(system)
     if krylov.frame == "modes":
-        modes, time = system.diffusion.modes(stage.bases), system.time.matrix
+        modes, time = system.space.modes(stage.bases), system.time.matrix
         if is_split and krylov.may_fuse and modes.couplings and isinstance(time, TimeMatrix):
             return SplitFrame(system, modes, time)
         return ModeFrame(system, modes, is_split)
     if is_split:
-        return RightHoldingFrame(system, system.diffusion.modes(stage.bases))
+        return RightHoldingFrame(system, system.space.modes(stage.bases))
     return Frame(system)
 
 
@@ -81,6 +88,8 @@ def reason_name(reasons: type, code: int) -> str:
 
 
 class Monitor:
+    """Keeps the residual norms of `ksp` and each iteration's cost, and ends it when time is up."""
+
     def __init__(self, ksp: KSP, layout: Layout, clock: Clock) -> None:
         self._layout, self._clock = layout, clock
         self.norms: list[float] = []
@@ -88,9 +97,9 @@ class Monitor:
         self._first_norm = 0.0
         self.iteration_cost: dict[str, float] = {}
         if ksp.getType() != "preonly":  # for a monitor, that one spends a product and a vector
-            ksp.setMonitor(self._monitor)
+            ksp.setMonitor(self._record)
 
-    def _monitor(self, ksp: KSP, iteration: int, norm: float) -> None:
+    def _record(self, ksp: KSP, iteration: int, norm: float) -> None:
         self.norms.append(norm)
         totals = {"seconds": time.perf_counter(), **self._layout.traffic}
         if iteration == 0:

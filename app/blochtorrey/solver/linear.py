@@ -5,14 +5,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from blochtorrey.discrete.diffusivity import Contrast
+from blochtorrey.discrete.medium import Contrast
 from blochtorrey.discrete.system import System
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
-from blochtorrey.shells.split_frame import SplitFrame
 from blochtorrey.solver.ksp import Monitor, configure, reason_name
 from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
@@ -22,11 +21,12 @@ _TIGHTEST = 1e-13
 
 
 class LinearSolver:
-    """One set-up for any number of right-hand sides; it lasts until `cleanup` closes."""
+    """A KSP for `system` and any number of right-hand sides. It lasts until `cleanup` closes."""
 
     def __init__(self, system: System, stage: Stage, clock: Clock, cleanup: ExitStack) -> None:
         self._system, self._layout = system, system.layout
-        self._krylov = stage.krylov[system.kappa.contrast]
+        stage = stage.in_medium(system.medium)
+        self._krylov = stage.krylov
         self._ksp = ksp = PETSc.KSP().create(system.layout.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(stage.prefix or None)
@@ -40,17 +40,21 @@ class LinearSolver:
                 ksp.setUp()
 
     def tighten(self, factor: float) -> None:
+        """Divides the relative tolerance by `factor`, as far as round-off allows."""
         rtol = self._ksp.rtol
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
     def solve(
-        self, rhs: np.ndarray | Expansion, masses: np.ndarray | None = None
+        self, rhs: np.ndarray | Expansion, means: np.ndarray | None = None
     ) -> tuple[np.ndarray, Outcome]:
-        """The solution on the grid. `rhs` is overwritten. `masses` are from `masses_of`."""
+        """The solution on the grid, and the verdict. `rhs` is overwritten.
+
+        If the levels' `means` are given, as from `means_of`, they are imposed.
+        """
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
         self._monitor.norms.clear()
-        balance = MassBalance(self._system, rhs, masses)
+        balance = MassBalance(self._system, rhs, means)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
             b, x = frame.wrap(known), frame.wrap(entries)
@@ -66,7 +70,7 @@ class LinearSolver:
             entries *= unit
             outcome.residual_norm *= unit
             outcome.rhs_norm *= unit
-        if outcome.failure and self._system.kappa.contrast is Contrast.HIGH:
+        if outcome.failure and self._system.medium.contrast is Contrast.HIGH:
             outcome.failure += "; kappa varies widely, so try -options_file stepping.opts"
         values = frame.leave(entries)
         if not outcome.failure:
@@ -74,7 +78,7 @@ class LinearSolver:
         return values, outcome
 
     def _judge(self, b: Vec, x: Vec, rhs_norm: float, balance: MassBalance) -> Outcome:
-        """Leaves the residual in `b`."""
+        """The KSP's verdict, checked against the true residual, which is left in `b`."""
         ksp = self._ksp
         code, count = ksp.getConvergedReason(), ksp.getIterationNumber()
         reason = reason_name(PETSc.KSP.ConvergedReason, code)
@@ -115,7 +119,7 @@ class LinearSolver:
         return size <= ROUND_OFF * self._frame.product_scale(x.array_r)
 
     def _preconditioned_norm(self, residual: Vec) -> float:
-        if isinstance(self._frame, SplitFrame):
+        if self._frame.holds_left:
             self._frame.to_iterated(residual.array_w)
             return residual.norm()
         pc, image = self._ksp.getPC(), residual.duplicate()

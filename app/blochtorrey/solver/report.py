@@ -41,7 +41,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "windows": main.windows,
         "time_functions": main.time_functions,
         "ranks": comm.size,
-        "ksp_type": main.ksp_type or method.main.ksp_type,
+        "ksp_type": main.ksp_type or method.main.krylov.ksp_type,
         "pc_type": method.main.pc_name,
         "factor_package": None if factorization is None else factorization.description,
         "seconds": clock.seconds(),

@@ -16,17 +16,18 @@ from blochtorrey.solver.checkpoints.file import Checkpoint
 from blochtorrey.solver.checkpoints.schedule import Checkpoints
 from blochtorrey.solver.compression import CompressedSolver, NotCompressible
 from blochtorrey.solver.diagnostics import Adviser, Diagnostics
-from blochtorrey.solver.fitting import require_memory
 from blochtorrey.solver.march import March, SolvedWindow
 from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.plan.memory import level_solver_bytes
 from blochtorrey.solver.plan.method import Method
 from blochtorrey.solver.plan.stage import Stage
+from blochtorrey.solver.refinement import refined, require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.windows import Timer, WindowSolver, first_level, untimed
 
 
 class Run:
-    """Every method is collective."""
+    """The solve that `method` describes. Making it sets it up, and every method is collective."""
 
     def __init__(
         self,
@@ -41,6 +42,9 @@ class Run:
         self._equation = equation = Equation(method.problem, method.mesh, comm)
         if not method.is_trial:
             equation.grid.require_points()
+        self._method = method = refined(method, equation)
+        if level_solver_bytes(method.main):  # which the first estimate could not know of
+            require_memory(method, comm, snapshots)
         self.diagnostics = Diagnostics(method, equation, clock, snapshots, adviser)
         self._checkpoints = Checkpoints(method, equation, self.diagnostics.store)
         self.notes: list[str] = []

@@ -13,15 +13,15 @@ from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
+from blochtorrey.solver.fast_l1 import FastL1
 from blochtorrey.solver.linear import LinearSolver
 from blochtorrey.solver.march import March, SolvedWindow
-from blochtorrey.solver.mass_balance import masses_of
+from blochtorrey.solver.mass_balance import means_of
 from blochtorrey.solver.nonlinear.branch import Branch
-from blochtorrey.solver.nonlinear.task import NonlinearWindow
-from blochtorrey.solver.nonlinear.window import solve_with_reaction
+from blochtorrey.solver.nonlinear.solve import solve_with_reaction
+from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.stage import Stage
-from blochtorrey.solver.toeplitz_inverse import ToeplitzInverse
 
 Timer = Callable[[str], AbstractContextManager[None]]
 
@@ -31,8 +31,9 @@ def untimed(name: str) -> AbstractContextManager[None]:
 
 
 class WindowSolver:
-    """Keeps a linear solver, and any factors, for as long as the windows' matrix is the same.
+    """Solves the windows of `steps` as `stage` says, within a `with` block. Collective.
 
+    It keeps a linear solver, and any factors, for as long as the windows' matrix is the same.
     `timer` times the two halves of the work, "setup" and "solve".
     """
 
@@ -48,7 +49,7 @@ class WindowSolver:
         self._clock, self._timer, self._branch = clock, timer, Branch(equation)
         self._cleanup = ExitStack()
         self._latest: tuple[Window, System] | None = None
-        self._linear: LinearSolver | ToeplitzInverse | None = None
+        self._linear: LinearSolver | FastL1 | None = None
 
     def __enter__(self) -> "WindowSolver":
         return self
@@ -57,23 +58,24 @@ class WindowSolver:
         self._release()
 
     def solve(self, levels: range, history: History) -> tuple[np.ndarray, Outcome]:
+        """u at the `levels` that follow `history`, and the verdict."""
         equation, window = self._equation, Window(self._steps, levels)
         previous = history.level(levels.start - 1).reshape(1, *equation.layout.shape)
         with self._timer("setup"):
             system, offset = self._system(window), self._offset(window, history)
             if equation.data.reaction is None and self._linear is None:
                 self._linear = self._linear_solver(system)
-            rhs, masses = self._right_hand_side(window, system, history, offset)
+            rhs, means = self._right_hand_side(window, system, history, offset)
         with self._timer("solve"):
             if self._linear is not None:
-                values, outcome = self._linear.solve(rhs, masses)  # type: ignore[arg-type]
+                values, outcome = self._linear.solve(rhs, means)
                 if offset is not None:
                     values += offset
             else:
                 assert isinstance(rhs, np.ndarray)
-                task = NonlinearWindow(equation, window, system, rhs, previous, offset)
+                nonlinear = NonlinearWindow(equation, window, system, rhs, previous, offset)
                 values, outcome = solve_with_reaction(
-                    task, history, self._branch, self._stage, self._clock
+                    nonlinear, history, self._branch, self._stage, self._clock
                 )
         if outcome.failure:
             self._clock.check()
@@ -84,19 +86,19 @@ class WindowSolver:
     def _right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None
     ) -> tuple[np.ndarray | Expansion, np.ndarray | None]:
-        """For the unknown u − `offset`, and the masses of that unknown's levels."""
-        equation, is_linear = self._equation, isinstance(self._linear, LinearSolver)
+        """The right-hand side for the unknown u − `offset`, and the means of that one's levels."""
+        equation, is_linear = self._equation, self._linear is not None
         rhs: np.ndarray | Expansion | None = None
         if is_linear and window.levels == history.levels:
             rhs = low_rank_right_hand_side(equation, self._steps, history, offset is not None)
         if rhs is None:
             rhs = equation.right_hand_side(window, system, history, offset)
-        masses = masses_of(system, rhs) if is_linear else None
+        means = means_of(system, rhs) if is_linear else None
         if offset is not None and isinstance(rhs, Expansion):
-            rhs = rhs.plus(-np.ones(len(rhs)), outflow(system.diffusion, offset))
+            rhs = rhs.plus(-np.ones(len(rhs)), outflow(system.space, offset))
         elif offset is not None and isinstance(rhs, np.ndarray):
-            system.diffusion.add_product(slice(None), -offset, rhs)
-        return rhs, masses
+            system.space.add_product(slice(None), -offset, rhs)
+        return rhs, means
 
     def _offset(self, window: Window, history: History) -> np.ndarray | None:
         """The unknown is u less this level; the paper's own systems have none.
@@ -112,19 +114,15 @@ class WindowSolver:
         return level.reshape(1, *self._equation.layout.shape)
 
     def _system(self, window: Window) -> System:
-        is_static = not self._equation.data.kappa_varies_in_time
+        is_static = not self._equation.space_varies_in_time
         if not (self._latest and is_static and window.has_time_matrix_of(self._latest[0])):
             self._release()
             self._latest = window, self._equation.system(window, self._stage.use_fft)
         return self._latest[1]
 
-    def _linear_solver(self, system: System) -> LinearSolver | ToeplitzInverse:
+    def _linear_solver(self, system: System) -> LinearSolver | FastL1:
         solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
-        data = self._equation.data
-        is_toeplitz = data.boundary.is_dirichlet_box and data.is_homogeneous and len(data.beta) == 1
-        if self._stage.solver == "fast_l1" and is_toeplitz:
-            return ToeplitzInverse(system, solver)
-        return solver
+        return FastL1(system, solver) if self._stage.reuses_first_column else solver
 
     def _release(self) -> None:
         self._cleanup.close()

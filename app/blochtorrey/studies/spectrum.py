@@ -8,19 +8,19 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
-from blochtorrey.discrete.approximate_inverse import approximate_inverse, level_solves
-from blochtorrey.discrete.diffusivity import Contrast
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.shift import LevelShift
 from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import MPI
-from blochtorrey.shells.choices import Bilateral, basis_bytes
+from blochtorrey.shells.bilateral import BilateralInverse
 from blochtorrey.shells.frames import Frame, ModeFrame
-from blochtorrey.shells.inverses import Inverses
+from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
+from blochtorrey.shells.options import Bilateral, basis_bytes
 
 Operator = Callable[[np.ndarray, bool], np.ndarray]  # of a vector, and whether to transpose
 PAPERS_PRECONDITIONER = Bilateral()
@@ -35,6 +35,8 @@ _NAMES = (
 
 
 class Spectrum:
+    """M̃ of `problem` at those `sizes`, and its preconditioner with those `settings`."""
+
     def __init__(
         self, problem: Problem, sizes: Sizes, settings: Bilateral = PAPERS_PRECONDITIONER
     ) -> None:
@@ -47,11 +49,11 @@ class Spectrum:
         equation = Equation(problem, mesh, MPI.COMM_SELF)
         equation.grid.require_points()
         self._system = system = equation.whole_system()
-        self._time, self._is_static = system.time.matrix, not data_of(problem).kappa_varies_in_time
-        self._is_constant = system.kappa.contrast is Contrast.NONE
-        modes = system.diffusion.modes(bases)
+        self._time, self._is_static = system.time.matrix, system.space.is_constant_in_time
+        self._is_constant = system.medium.is_homogeneous
+        modes = system.space.modes(bases)
         self._frame = ModeFrame(system, modes, False) if self._is_constant else Frame(system)
-        self._inverses = Inverses(self._frame, settings)
+        self._preconditioner = BilateralInverse(self._frame, settings)
 
     def condition_numbers(self) -> tuple[float, float]:
         """κ₂ of M̃, and of P_l⁻¹ M̃ P_r⁻¹."""
@@ -67,7 +69,7 @@ class Spectrum:
         system = self._system
         if not self._is_constant or max(system.shape) > _LARGEST_DENSE:
             return None
-        values = system.diffusion.modes(("eigen",) * len(system.layout.shape)).eigenvalues
+        values = system.space.modes(("eigen",) * len(system.layout.shape)).eigenvalues
         low, high = (
             self._time.dense() + v * np.eye(system.shape[0]) for v in (values.min(), values.max())
         )
@@ -82,7 +84,7 @@ class Spectrum:
 
     def _inverse_factor(self, x: np.ndarray, left: bool, transpose: bool) -> np.ndarray:
         out = np.empty(self._frame.size)
-        self._inverses.apply(np.ascontiguousarray(x), out, left, not left, transpose)
+        self._preconditioner.apply(np.ascontiguousarray(x), out, left, not left, transpose)
         return out
 
     def _split(self, x: np.ndarray, transpose: bool) -> np.ndarray:
@@ -138,19 +140,21 @@ class Spectrum:
         return [np.concatenate(values) for values in zip(*by_level, strict=True)]
 
     def _blocks(self, level: int) -> list[np.ndarray]:
-        system, modes = self._system, self._inverses.modes
+        system, bases = self._system, self._preconditioner.bases
+        modes = system.space.modes(bases)
         size, diagonal = system.layout.size, self._time.diagonal[level]
         identity = np.eye(size).reshape(size, *system.layout.shape)
         product, basis = diagonal * identity, identity.copy()
-        system.diffusion.add_product(slice(level, level + 1), identity, product)
+        system.space.add_product(slice(level, level + 1), identity, product)
         modes.transform(basis, to_modes=True)
         matrix, q, root = (
             product.reshape(size, size).T,
             basis.reshape(size, size),
             modes.root.ravel(),
         )
-        solves = level_solves(modes, slice(level, level + 1), diagonal)
-        inverse = approximate_inverse(system.diffusion).apply(identity, solves)
+        solver = make_level_solver(choose_level_solver(system.medium, LEVEL_SOLVERS), system, bases)
+        shift = LevelShift(modes, diagonal, levels=slice(level, level + 1))
+        solver.solve(shift, identity, inverse := np.empty_like(identity), transpose=False)
         right, left = q / root @ q.T, q * root @ q.T @ inverse.reshape(size, size).T
         return [matrix, left @ matrix, matrix @ right, left @ matrix @ right]
 

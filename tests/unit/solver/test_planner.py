@@ -41,7 +41,7 @@ def method(line, nx=64, nt=400, ranks=1, memory=np.inf, **data):
 )
 def test_choices(line, data, ksp_type, frame, splits, window, start_window):
     chosen = method(line, **data)
-    krylov = chosen.main.krylov[chosen.main.expected_contrast]
+    krylov = chosen.main.krylov
     assert (krylov.ksp_type, krylov.frame, krylov.may_split) == (ksp_type, frame, splits)
     assert (chosen.main.window, chosen.start.window) == (window, start_window)
 

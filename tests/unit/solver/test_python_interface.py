@@ -12,7 +12,7 @@ from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.runtime.process import kernel_figure, release_freed_memory
-from blochtorrey.shells.choices import Bilateral
+from blochtorrey.shells.options import Bilateral
 from running import python, succeeded
 
 

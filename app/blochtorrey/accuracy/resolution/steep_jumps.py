@@ -22,14 +22,14 @@ def about_steep_jumps(equation: Equation, alpha: float) -> list[str]:
         return []
     last = equation.timeline.main.levels[-1:]
     steepest = needed = 0.0
-    for axis, factor in enumerate(equation.diffusion(last).kappa.factors):
-        here = np.where(grid.volumes > 0, factor / equation.scale, np.nan)  # κ/h^β
+    for axis, factor in enumerate(equation.space(last).kappa.factors):
+        here = np.where(grid.geometry.volumes > 0, factor / equation.scale, np.nan)  # κ/h^β
         there = layout.rolled(axis, here, -1)
         low, ratios = np.minimum(here, there), np.maximum(here / there, there / here)
         is_steep = (ratios > _STEEP) & (grid.beside_face(axis, 1) == 0)
         ratio = layout.largest(ratios[is_steep])
         rate = float(layout.reduce(low[is_steep].min(initial=np.inf), MPI.MIN))
-        nx, beta = grid.mesh.sizes.nx[axis], grid.axes[axis].operator.beta
+        nx, beta = grid.mesh.sizes.nx[axis], grid.axes[axis].beta
         depth = (rate * last.times[0] ** alpha) ** (1 / beta)  # in cells
         if depth < _CELLS:
             steepest, needed = max(steepest, ratio), max(needed, nx * _CELLS / depth)

@@ -1,98 +1,160 @@
-"""Σ κ_a G_a ⊗ I: the Riesz derivatives along the axes, each multiplied by its κ."""
+"""Diffusion: the Riesz derivatives along all axes, each with its κ, as a sum of stencils."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
-from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.lines import Lines
-from blochtorrey.discrete.modes import Modes
-from blochtorrey.discrete.terms import Entries
-from blochtorrey.discrete.terms.lines import LineEntries, LineRows
+from blochtorrey.discrete.terms.entries import LinePattern
+from blochtorrey.discrete.terms.stencil import GeometricFactors, Stencil
+from blochtorrey.discrete.terms.term import Entries, Order, SpaceTerm
 from blochtorrey.numerics.chunks import Scratch
-from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import MPI, logged
 
 
-class DiffusionTerm:
-    def __init__(self, grid: Grid, lines: Lines, kappa: Diffusivity) -> None:
-        self.grid, self.lines, self.kappa = grid, lines, kappa
-        self._modes: dict[tuple[str, ...], Modes] = {}
+class Diffusion(SpaceTerm):
+    """Σ κ_a G_a over the axes a, or the exchanges that stand for it. Making it is collective.
+
+    Exchanges need the geometric `factors` of each axis. A region takes them, and so does the
+    conservative form, in which κ lies between the two halves of the derivative.
+    """
+
+    def __init__(
+        self,
+        lines: Lines,
+        kappa: Diffusivity,
+        factors: Sequence[GeometricFactors] = (),
+        has_conservative_form: bool = False,
+    ) -> None:
+        self.grid, self.lines, self.kappa = lines.grid, lines, kappa
+        self.factors, self._has_conservative_form = factors, has_conservative_form
+        self._stencils = [each.stencil(kappa, has_conservative_form) for each in factors] or [
+            Stencil(factor) for factor in kappa.factors
+        ]
+        self.is_symmetric = has_conservative_form or kappa.has_one_shape
+        self.is_conservative = self.is_symmetric and self.grid.mesh.boundary.is_closed
+        self.is_local = all(axis.beta == 2 for axis in self.grid.axes)
+        self.is_constant_in_time = all(len(factor) == 1 for factor in kappa.factors)
         self._scratch = Scratch()
+        self._diagonal: np.ndarray | None = None
+
+    def with_kappa(self, kappa: Diffusivity) -> "Diffusion":
+        """The same form of diffusion for another κ. Collective."""
+        return Diffusion(self.lines, kappa, self.factors, self._has_conservative_form)
 
     def on(self, lines: Lines) -> Self:
-        """This term with other products along the axes, and the same coefficients."""
         other = copy.copy(self)
-        other.lines = lines
+        other.lines, other._diagonal = lines, None
         return other
 
-    def modes(self, bases: Sequence[str]) -> Modes:
-        """This term with κ̄ for κ, in the basis that `bases` names for each axis. Collective."""
-        names = tuple(bases)
-        if names not in self._modes:
-            axes = [self.lines.operators.modes(axis, name) for axis, name in enumerate(names)]
-            self._modes[names] = Modes(self.grid, axes, names, self.kappa.means)
-        return self._modes[names]
+    def weights(self, levels: slice) -> np.ndarray:
+        """Weights for the rows that make the term symmetric, or nearly so if the axes' κ differ.
+
+        They are also those of the mass that it conserves: ∫u/κ in the pointwise form.
+        """
+        row_scale = None if self._has_conservative_form else self.kappa.row_scale
+        weights = np.ones(()) if row_scale is None else at_levels(row_scale, levels)
+        return self.grid.geometry.volumes * weights if self.factors else weights
 
     def add_product(
-        self, chunk: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
+        self, levels: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
     ) -> None:
-        """One level of `x` may stand for all the levels of `chunk`."""
         with logged("BTSpaceProduct"):
-            term = self._scratch("term", x.shape, x.dtype)
-            for axis, factors in enumerate(self.kappa.factors):
-                factor = at_levels(factors, chunk)
-                self.lines.product(axis, factor * x if transpose else x, term)
-                out += term if transpose else factor * term
+            for axis, stencil in enumerate(self._stencils):
+                row_scale = at_levels(stencil.row_scale, levels)
+                term = self._symmetric_part(axis, levels, row_scale * x if transpose else x)
+                out += term if transpose else row_scale * term
 
-    def of_face(self, chunk: slice, axis: int, side: int, values: np.ndarray) -> np.ndarray:
-        """What `values` on one face add to the product."""
-        weights = self.grid.on_axis(axis, self.grid.axes[axis].operator.face_weights(side))
-        return at_levels(self.kappa.factors[axis], chunk) * weights * values
+    def _symmetric_part(self, axis: int, levels: slice, u: np.ndarray) -> np.ndarray:
+        lines, stencil = self.lines, self._stencils[axis]
+        if stencil.diagonal is None:
+            return lines.product(axis, u, self._scratch("term", u.shape, u.dtype))
+        term = at_levels(stencil.diagonal, levels) * u
+        if stencil.s is not None:
+            s = at_levels(stencil.s, levels)
+            term += s * lines.product(axis, s * u)
+        if stencil.transmissibilities is not None:
+            flow = at_levels(stencil.transmissibilities, levels) * (lines.rolled(axis, u, -1) - u)
+            term += lines.rolled(axis, flow, 1)
+            term -= flow
+        return term
 
-    def flux_share(self, chunk: slice, axis: int, side: int) -> np.ndarray:
-        """A flux is κ on the face times a slope, and a row multiplies that slope by its own κ."""
-        if (on_face := self.kappa.on_faces.get((axis, side))) is None:
-            return np.ones(())
-        return np.nan_to_num(
-            at_levels(self.kappa.factors[axis], chunk) / at_levels(on_face, chunk), nan=1
-        )
+    def diagonal(self) -> np.ndarray:
+        if self._diagonal is None:
+            self._diagonal = sum(
+                map(self._diagonal_along, range(len(self._stencils))), np.zeros(())
+            )
+        return self._diagonal
 
-    def symmetriser(self, chunk: slice) -> np.ndarray:
-        """Weights for the rows that make this term symmetric, or nearly if the axes' κ differ."""
-        row_scale = self.kappa.row_scale
-        return np.ones(()) if row_scale is None else at_levels(row_scale, chunk)
+    def _diagonal_along(self, axis: int) -> np.ndarray:
+        stencil = self._stencils[axis]
+        if (values := stencil.diagonal) is None:
+            return stencil.row_scale * self.lines.diagonal(axis)
+        if stencil.s is not None:
+            values = values + stencil.s**2 * self.lines.diagonal(axis)
+        if (ahead := stencil.transmissibilities) is not None:
+            values = values + ahead + self.grid.layout.rolled(axis, ahead, 1)
+        return stencil.row_scale * values
 
     def eigenvalue_bounds(self) -> tuple[float, float]:
-        """Collective."""
         low, high, layout = 0.0, 0.0, self.grid.layout
+        if self.factors:  # Gershgorin's
+            return 0.0, 2 * layout.largest(self.diagonal())
         for axis, factor in zip(self.grid.axes, self.kappa.factors, strict=True):
             least, most = axis.operator.eigenvalue_bounds
             low += least * float(layout.reduce(factor.min(initial=np.inf), MPI.MIN))
             high += most * layout.largest(factor)
         return low, high
 
-    def diagonal(self) -> np.ndarray:
-        total = np.zeros(())
-        for axis, factor in enumerate(self.kappa.factors):
-            total = total + factor * self.lines.diagonal(axis)
-        return total
+    def entries(self, order: Order) -> Entries:
+        first, *others = (self._entries_along(axis, order) for axis in range(len(self._stencils)))
+        return lambda part: sum((rows(part) for rows in others), first(part))
 
-    def entries(self, order: NaturalOrder) -> Entries:
-        axes = [self.line_entries(axis, order) for axis in range(len(self.grid.axes))]
+    def _entries_along(self, axis: int, order: Order) -> Entries:
+        grid, lines, stencil = self.grid, self.lines, self._stencils[axis]
+        row_scale = order.by_point(stencil.row_scale[: order.levels])
+        exchanges = None if stencil.diagonal is None else self._exchanges_along(axis, order)
 
-        def of_axis(axis: int, part: slice) -> sparse.csr_array:
-            operator, counts = self.grid.axes[axis].operator, self.grid.layout.points
-            pattern = LineRows(operator, counts, axis, order.points[part])
-            return pattern.matrix(axes[axis](pattern, part))
+        def rows(part: slice) -> sparse.csr_array:
+            points = order.points[part]
+            at = LinePattern(grid.axes[axis], axis, grid.layout.points, lines.reach(axis), points)
+            values = lines.entries(axis, at.here, at.there)
+            if exchanges is not None:
+                values = exchanges(at, part, values)
+            return at.matrix(row_scale[part][at.rows] * values)
 
-        return lambda part: sum(of_axis(axis, part) for axis in range(len(axes)))
+        return rows
 
-    def line_entries(self, axis: int, order: NaturalOrder) -> LineEntries:
-        """Collective, though the function that it returns is not."""
-        operator, factor = self.grid.axes[axis].operator, order.by_point(self.kappa.factors[axis])
-        return lambda at, part: factor[part][at.rows] * operator.entries(at.here, at.there)[:, None]
+    def _exchanges_along(
+        self, axis: int, order: Order
+    ) -> Callable[[LinePattern, slice, np.ndarray], np.ndarray]:
+        """What turns some entries of G into those of s G s + the diagonal + T."""
+        layout, stencil = self.grid.layout, self._stencils[axis]
+        s, diagonal, ahead = (
+            np.zeros((1, *layout.shape)) if values is None else values[: order.levels]
+            for values in (stencil.s, stencil.diagonal, stencil.transmissibilities)
+        )
+        behind = layout.rolled(axis, ahead, 1)
+        on_diagonals = {
+            0: order.by_point(diagonal + ahead + behind),
+            1: -order.by_point(ahead) * self.lines.phase(axis, -1),
+            -1: -order.by_point(behind) * self.lines.phase(axis, 1),
+        }
+        # A row's columns may belong to any rank.
+        whole_s = None if stencil.s is None else layout.whole(s).reshape(len(s), -1).T
+
+        def values(at: LinePattern, part: slice, of_g: np.ndarray) -> np.ndarray:
+            total = sum(
+                at.is_apart(step) * each[part][at.rows] for step, each in on_diagonals.items()
+            )
+            if whole_s is not None:
+                total = (
+                    total + whole_s[order.points[part].start + at.rows] * whole_s[at.columns] * of_g
+                )
+            return np.asarray(total)
+
+        return values

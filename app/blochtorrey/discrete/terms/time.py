@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from blochtorrey.discrete.terms import Entries
+from blochtorrey.discrete.terms.term import Entries, Order
 from blochtorrey.numerics.schur_time import SchurTimeMatrix
 from blochtorrey.numerics.time_fft import FftTimeMatrix
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.parallel.layout import Layout
-from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import logged
 
 
 class TimeTerm:
+    """The time `matrix` A_t, acting alike on every point of `layout`."""
+
     def __init__(self, matrix: TimeMatrix | SchurTimeMatrix, layout: Layout) -> None:
         self.matrix, self.layout = matrix, layout
 
@@ -24,10 +25,11 @@ class TimeTerm:
         return self.matrix.description
 
     @cached_property
-    def pattern(self) -> sparse.csr_array:
+    def _pattern(self) -> sparse.csr_array:
         return sparse.csr_array(self.matrix.dense())
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+        """Sets `out` to A_t `x`, or to the product with its `transpose`."""
         self.multiply_shifted(x, out, transpose)
 
     def multiply_shifted(
@@ -48,17 +50,17 @@ class TimeTerm:
     def diagonal(self) -> np.ndarray:
         return self.layout.per_level(self.matrix.diagonal)
 
-    def entries(self, order: NaturalOrder) -> Entries:
+    def entries(self, order: Order) -> Entries:
         def rows(part: slice) -> sparse.csr_array:
             points, total = order.points[part], math.prod(self.layout.points)
             selection = sparse.eye_array(len(points), total, k=points.start)
-            return sparse.kron(selection, self.pattern, "csr")
+            return sparse.kron(selection, self._pattern, "csr")
 
         return rows
 
 
 class FftTimeTerm(TimeTerm):
-    """The same on uniform levels, with the paper's FFT product."""
+    """The time term on uniform levels, with the paper's FFT product."""
 
     description = "FFT"
 

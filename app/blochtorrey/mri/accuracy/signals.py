@@ -24,7 +24,7 @@ from blochtorrey.parallel.teams import Teams
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import MPI, Comm, on_root
 from blochtorrey.runtime.process import MEGABYTE, peak_bytes
-from blochtorrey.solver.plan.method import DEFAULT_RTOL
+from blochtorrey.solver.plan.planner import DEFAULT_RTOL
 
 _IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3  # the tolerances where none is given
 # Points times levels of one measurement, unasked and for a tolerance that was given.
@@ -165,8 +165,8 @@ def _report(found: Found, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str
         "nx": list(found.sizes.nx),
         "nt": found.sizes.nt,
         "ranks": comm.size,
-        "ksp_type": outcomes[-1].ksp_type if outcomes else scan.stage.ksp_type,
-        "pc_type": scan.stage.pc_name,
+        "ksp_type": outcomes[-1].ksp_type if outcomes else scan.solver_names[0],
+        "pc_type": scan.solver_names[1],
         "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
         **{f"error_estimate{part}": None if math.isnan(e) else e for part, e in errors.items()},
     }

@@ -1,4 +1,4 @@
-"""The axes' products and modes for complex values, twisted along the periodic axes.
+"""The axes' products and modes for complex values, with a Bloch shift along the periodic axes.
 
 There e^{iqx} G e^{−iqx} has G's symbol at k − q. `angles` hold q h for each periodic axis, with one
 value for each index of the arrays' first axis.
@@ -23,7 +23,10 @@ _LARGEST_PLAIN = 64  # points, up to which one whole matrix is quicker than a fo
 
 
 class BlochLines(Lines):
-    """If the medium `is_uniform`, the symbol is the exact |k − q|^β, and w is right on any grid."""
+    """`Lines` on complex arrays, shifted by `angles`.
+
+    If the medium `is_uniform`, the symbol is the exact |k − q|^β, and w is right on any grid.
+    """
 
     def __init__(self, grid: Grid, operators: Operators, is_uniform: bool) -> None:
         super().__init__(grid, operators)
@@ -31,11 +34,13 @@ class BlochLines(Lines):
         self.angles: Angles = {}
 
     def at(self, angles: Angles) -> Self:
+        """The same lines with other `angles`."""
         other = copy.copy(self)
         other.angles = angles
         return other
 
     def symbol(self, axis: int, waves: np.ndarray | None = None) -> np.ndarray:
+        """G's eigenvalues for some `waves`, in cycles per step; by default this rank's."""
         operator = self.grid.axes[axis].operator
         if waves is None:
             waves = self.grid.on_axis(axis, fft.fftfreq(operator.size))
@@ -55,34 +60,49 @@ class BlochLines(Lines):
     def rolled(self, axis: int, x: np.ndarray, step: int) -> np.ndarray:
         out = self.layout.rolled(axis, x, step)
         if axis in self.angles:
-            out *= self.layout.per_level(np.exp(1j * step * self.angles[axis]))
+            out *= self.layout.per_level(np.asarray(self.phase(axis, step)))
         return out
+
+    def phase(self, axis: int, step: int) -> np.ndarray | float:
+        return np.exp(1j * step * self.angles[axis]) if axis in self.angles else 1.0
+
+    def reach(self, axis: int) -> int:
+        is_full = self._is_uniform and axis in self.angles
+        return self.grid.axes[axis].size - 1 if is_full else super().reach(axis)
+
+    def entries(self, axis: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        if axis not in self.angles:
+            return super().entries(axis, rows, columns)
+        size = self.grid.axes[axis].size
+        first_columns = fft.ifft(self.symbol(axis, fft.fftfreq(size)).reshape(-1, size))
+        return first_columns.T[(rows - columns) % size]
 
     def diagonal(self, axis: int) -> np.ndarray:
         if axis not in self.angles:
             return super().diagonal(axis)
-        waves = fft.fftfreq(self.grid.axes[axis].operator.size)
+        waves = fft.fftfreq(self.grid.axes[axis].size)
         return self.symbol(axis, waves).mean(axis=-1, keepdims=True)
 
 
 class BlochModes:
-    """As `Modes`, with the constants `means` and each axis's basis in `bases`. Collective."""
+    """The box's modes for complex arrays: Fourier modes along the periodic axes, and else those of
+    the `bases`. `means` are the constants κ̄ of the axes. Collective."""
 
     def __init__(self, lines: BlochLines, bases: Sequence[str], means: Sequence[float]) -> None:
         self._layout, self._means = lines.layout, means
         self._operations: list[tuple[LineOperation, LineOperation]] = []
-        self._untwisted = np.zeros(lines.layout.shape)
+        self._unshifted = np.zeros(lines.layout.shape)
         for number, axis in enumerate(lines.grid.axes):
             if axis.operator.wraps:
                 self._operations.append((_FourierBasis.to_points, _FourierBasis.to_modes))
                 continue
             modes = lines.operators.modes(number, bases[number])
-            self._operations.append(_transforms(modes.basis, axis.operator.size))
-            self._untwisted += means[number] * lines.grid.on_axis(number, modes.eigenvalues)
+            self._operations.append(_transforms(modes.basis, axis.size))
+            self._unshifted += means[number] * lines.grid.on_axis(number, modes.eigenvalues)
 
     def eigenvalues(self, lines: BlochLines) -> np.ndarray:
-        twisted = (self._means[axis] * lines.symbol(axis) for axis in lines.angles)
-        return sum(twisted, self._untwisted)
+        shifted = (self._means[axis] * lines.symbol(axis) for axis in lines.angles)
+        return sum(shifted, self._unshifted)
 
     def transform(self, x: np.ndarray, axes: Sequence[int], to_modes: bool) -> None:
         for axis in axes:
@@ -100,7 +120,7 @@ class _FourierBasis:
 
 
 def _transforms(basis: Basis, size: int) -> tuple[LineOperation, LineOperation]:
-    """To points, and to modes."""
+    """The complex transforms of `basis`: to points, and to modes."""
     if size > _LARGEST_PLAIN:
         return partial(_on_parts, basis.to_points), partial(_on_parts, basis.to_modes)
     modes = np.eye(size)[None]

@@ -7,7 +7,6 @@ import numpy as np
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import Sampler
-from blochtorrey.discrete.terms import Entries
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.mri.equation.bloch import BlochLines
@@ -17,19 +16,23 @@ _MOST_RELAXATION = 500  # e-folds between the places that relax most and least; 
 
 
 class Sample:
-    """`problem` ends at the latest echo. Collective."""
+    """The spins' density, diffusion and relaxation, for a `problem` that ends at the latest echo.
+
+    `weights` are each point's share of the spins. Making it is collective.
+    """
 
     def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
         self.alpha, self.equation = problem.alpha, Equation(problem, mesh, comm)
         self.grid, self.layout, data = self.equation.grid, self.equation.layout, self.equation.data
-        self.diffusion = self.equation.diffusion(self.equation.timeline.main.levels[:1])
-        self.lines = BlochLines(self.grid, self.diffusion.lines.operators, data.is_uniform)
-        self._counted = self.grid.volumes > 0
+        self.space = self.equation.space(self.equation.timeline.main.levels[:1])
+        is_uniform = data.is_uniform and self.space.medium.is_homogeneous
+        self.lines = BlochLines(self.grid, self.space.diffusion.lines.operators, is_uniform)
+        self._active = self.grid.geometry.active
         rates = self._rates()
         self.least_rate = float(
-            self.layout.reduce(rates.min(initial=1e300, where=self._counted), MPI.MIN)
+            self.layout.reduce(rates.min(initial=1e300, where=self._active), MPI.MIN)
         )
-        self._extra_rates = np.where(self._counted, rates - self.least_rate, 0.0)
+        self._extra_rates = np.where(self._active, rates - self.least_rate, 0.0)
         self._most_extra = self.layout.largest(self._extra_rates)
         if self._most_extra * problem.t_final > _MOST_RELAXATION:
             raise InputError(
@@ -37,16 +40,13 @@ class Sample:
                 f"under 1/{_MOST_RELAXATION} of the echo time; make such a place an absorbing wall"
             )
         self.weights = self._weights()
-        self.entries: dict[
-            tuple[int, ...], Entries
-        ] = {}  # of untwisted diffusion, by a window's shape
         # Φ is constant along these, so one transform serves all the levels.
         wrapping = [number for number, axis in enumerate(self.grid.axes) if axis.operator.wraps]
         self.steady_axes = [] if self._most_extra else wrapping
 
     def initial(self, count: int) -> np.ndarray:
         """w at t = 0, for `count` measurements."""
-        return np.ones((1, count, 1, *(1,) * (len(self.layout.shape) - 1)), complex) * self._counted
+        return np.ones((1, count, 1, *(1,) * (len(self.layout.shape) - 1)), complex) * self._active
 
     def factors(self, times: np.ndarray, q: np.ndarray) -> np.ndarray:
         """e^−Φ [t, measurement, x, y, z] for `q` [t, measurement, axis], without the least rate of
@@ -74,14 +74,11 @@ class Sample:
             return np.zeros(self.layout.shape)
         with shared_errors(self.layout.comm):
             times = np.broadcast_to(self.grid.sample(t2, start), (1, *self.layout.shape))
-            t2.require((times > 0) | ~self._counted, times, self.grid.patch(start), "positive")
-            if (
-                self.grid.mesh.is_fitted and t2.is_function
-            ):  # it is the rate whose mean counts in a cell
-                return np.broadcast_to(Sampler(self.grid, t2.reciprocal()).at(start), times.shape)[
-                    0
-                ]
-        return 1 / np.where(self._counted, times[0], np.inf)
+            t2.require((times > 0) | ~self._active, times, self.grid.patch(start), "positive")
+            if self.grid.mesh.is_fitted and t2.is_function:
+                rates = Sampler(self.grid, t2.reciprocal()).at(start)  # whose mean counts in a cell
+                return np.broadcast_to(rates, times.shape)[0]
+        return 1 / np.where(self._active, times[0], np.inf)
 
     def _weights(self) -> np.ndarray:
         """Each point's share of the spins. Those nearest an absorbing face or wall have no point,
@@ -91,9 +88,8 @@ class Sample:
             start = grid.patch(self.equation.timeline.main.levels[:1])
             is_good = density >= -1e-9 * density.max(initial=0)
             self.equation.data.initial.require(is_good, density, start, "a density, not negative")
-            volumes = grid.volumes
-            inside = volumes if grid.cells is None else grid.cells.fractions
+            volumes, inside = grid.geometry.volumes, grid.geometry.fractions
         widened = math.prod(map(grid.widths, range(len(grid.axes))))
         sums = [(density * volumes * widened).sum(), inside.sum(), volumes.sum()]
-        mass, whole, counted = self.layout.reduce(sums)
-        return density * volumes * (counted / whole / mass if mass > 0 else np.nan)
+        mass, whole, active = self.layout.reduce(sums)
+        return density * volumes * (active / whole / mass if mass > 0 else np.nan)

@@ -5,24 +5,23 @@ import math
 import numpy as np
 from scipy import sparse
 
-from blochtorrey.discrete.terms import Entries
-from blochtorrey.discrete.terms.diffusion import DiffusionTerm
+from blochtorrey.discrete.space import SpaceOperator
+from blochtorrey.discrete.terms.term import ALL_LEVELS, Entries, Order
 from blochtorrey.discrete.terms.time import TimeTerm
-from blochtorrey.mri.equation.bloch import Angles, BlochLines
+from blochtorrey.mri.equation.bloch import Angles
 from blochtorrey.mri.equation.sample import Sample
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.parallel.layout import Layout
-from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import logged
-
-_ROUND_OFF = 1e-14  # of the diagonal: what a product by FFT leaves of a zero
 
 
 def as_complex(x: np.ndarray) -> np.ndarray:
+    """A view of `x`, whose last index is the real or the imaginary part, as a complex array."""
     return x.view(complex).reshape(x.shape[:-1])
 
 
 def as_real(z: np.ndarray) -> np.ndarray:
+    """The inverse of `as_complex`."""
     return z[..., None].view(float)
 
 
@@ -48,7 +47,7 @@ class PhasedTimeTerm(TimeTerm):
             np.matmul(self.dense.T if transpose else self.dense, flat(w), out=flat(out))
             as_complex(out)[...] *= after
 
-    def entries(self, order: NaturalOrder) -> Entries:
+    def entries(self, order: Order) -> Entries:
         real, imaginary = (
             order.by_point(f[..., None]) for f in (self._factors.real, self._factors.imag)
         )
@@ -66,73 +65,66 @@ class PhasedTimeTerm(TimeTerm):
         return of_points
 
 
-class TwistedDiffusion(DiffusionTerm):
-    """The `sample`'s term on complex values. `angles` are indexed [t, measurement]."""
+def as_levels(x: np.ndarray) -> np.ndarray:
+    """A complex view of the signal's array `x`, with one index for its levels and measurements."""
+    return as_complex(x).reshape(len(x) * x.shape[1], *x.shape[2:-1])
+
+
+class ComplexSpaceTerm:
+    """The space operator of `sample` on the real arrays of `layout`, for so many `levels`.
+
+    Its Bloch shifts are the `angles`, which are indexed [t, measurement].
+    """
 
     def __init__(self, sample: Sample, layout: Layout, angles: Angles, levels: int) -> None:
-        super().__init__(sample.grid, sample.lines, sample.diffusion.kappa)
-        self.sample, self._layout, self._angles = sample, layout, angles
-        self._shape = (levels, *layout.shape)
+        self._sample, self._angles, self._shape = sample, angles, (levels, *layout.shape)
 
-    def lines_at(self, chunk: slice) -> BlochLines:
-        return self.sample.lines.at({axis: at[chunk].ravel() for axis, at in self._angles.items()})
+    def at(self, levels: slice) -> SpaceOperator:
+        """The operator for what `as_levels` makes of some `levels`."""
+        angles = {axis: each[levels].ravel() for axis, each in self._angles.items()}
+        return self._sample.space.on(self._sample.lines.at(angles))
 
     def add_product(
-        self, chunk: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
+        self, levels: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
     ) -> None:
-        self.add_product_of(self.sample.diffusion, chunk, as_complex(x), as_complex(out), transpose)
-
-    def add_product_of(
-        self,
-        term: DiffusionTerm,
-        chunk: slice,
-        x: np.ndarray,
-        out: np.ndarray,
-        transpose: bool = False,
-    ) -> None:
-        """Of any `term` with the same twist, on complex arrays."""
-        shape, twisted = (
-            (len(x) * x.shape[1], *self.grid.layout.shape),
-            term.on(self.lines_at(chunk)),
-        )
-        twisted.add_product(slice(None), x.reshape(shape), out.reshape(shape), transpose)
+        self.at(levels).add_product(ALL_LEVELS, as_levels(x), as_levels(out), transpose)
 
     def diagonal(self) -> np.ndarray:
-        values = self.sample.diffusion.on(self.lines_at(slice(None))).diagonal()
-        count = math.prod(self._shape[:2])
-        return np.broadcast_to(values, (count, *self._shape[2:-1])).reshape(*self._shape[:-1], 1)
+        values, (levels, count, *box, _) = self.at(ALL_LEVELS).diagonal(), self._shape
+        return np.broadcast_to(values, (levels * count, *box)).reshape(levels, count, *box, 1)
 
-    def entries(self, order: NaturalOrder) -> Entries:
-        known = {} if self._angles else self.sample.entries
-        if self._shape not in known:
-            known[self._shape] = self._probed(order)
-        return known[self._shape]
+    def entries(self, order: Order) -> Entries:
+        """The operator's own are numbered [point, t, measurement], and these [measurement, point,
+        real or imaginary, t]. An entry a + ib becomes the block [[a, −b], [b, a]]."""
+        grid_layout, (levels, count) = self._sample.layout, self._shape[:2]
+        size = math.prod(grid_layout.points)
+        of_points = self.at(ALL_LEVELS).entries(_EveryPoint(grid_layout, levels * count))
+        ours, theirs = (count, size, 2, levels), (size, levels, count)
 
-    def _probed(self, order: NaturalOrder) -> Entries:
-        """A product with 1 or i on one plane gives the entries of all the lines that cross it."""
-        counts, flat = self._layout.points, np.array(order.points, dtype=np.int64)
-        diagonal = order.by_point(self.diagonal())
-        found = [_listed(diagonal, np.ones(diagonal.shape, bool), flat)]
-        for axis, size in enumerate(self.grid.layout.points):
-            stride = math.prod(counts[axis + 2 :])
-            places = flat // stride % size
-            for plane, part in np.ndindex(size, 2):
-                probe, image = np.zeros((2, *self._shape))
-                probe[..., part] = self.grid.on_axis(axis, np.arange(size) == plane)
-                self.add_product(slice(None), probe, image)
-                values = order.by_point(image)
-                is_entry = (places != plane)[:, None] & (np.abs(values) > _ROUND_OFF * diagonal)
-                columns = flat - flat % 2 + part + (plane - places) * stride
-                found.append(_listed(values, is_entry & (diagonal > 0), columns))
-        data, rows, columns = map(np.concatenate, zip(*found, strict=True))
-        shape = (diagonal.size, math.prod(counts) * order.levels)
-        matrix = sparse.csr_array((data, (rows, columns)), shape)
-        return lambda part: matrix[part.start * order.levels : part.stop * order.levels]
+        def rows(part: slice) -> sparse.csr_array:
+            points = order.points[part]
+            numbers = np.arange(points.start * levels, points.stop * levels)
+            measurement, point, half, t = np.unravel_index(numbers, ours)
+            wanted = np.ravel_multi_index((point - point.min(), t, measurement), theirs)
+            found = of_points(slice(point.min(), point.max() + 1))[wanted].tocoo()
+            row, there = found.row, found.col // (levels * count)
+            columns = [
+                np.ravel_multi_index((measurement[row], there, other, t[row]), ours)
+                for other in (half[row], 1 - half[row])
+            ]
+            values = [found.data.real, found.data.imag * (2 * half[row] - 1)]
+            places = np.tile(row, 2), np.ravel(columns)
+            return sparse.csr_array((np.ravel(values), places), (len(numbers), math.prod(ours)))
+
+        return rows
 
 
-def _listed(
-    values: np.ndarray, wanted: np.ndarray, columns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `wanted` of `values` [point, level], with their rows and columns, given by point."""
-    points, levels = np.nonzero(wanted)
-    return values[wanted], np.flatnonzero(wanted), columns[points] * values.shape[1] + levels
+class _EveryPoint:
+    """An `Order` in which each rank may ask for any row, since a signal's are shared out anew."""
+
+    def __init__(self, layout: Layout, levels: int) -> None:
+        self._layout, self.levels, self.points = layout, levels, range(math.prod(layout.points))
+
+    def by_point(self, values: np.ndarray) -> np.ndarray:
+        whole = self._layout.whole(values * np.ones((1, *self._layout.shape)))
+        return np.broadcast_to(whole.reshape(len(whole), -1).T, (len(self.points), self.levels))

@@ -4,12 +4,12 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from blochtorrey.discrete.system import System
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.mri.acquisition.waveform import Waveform
 from blochtorrey.mri.equation.levels import echo_weights
 from blochtorrey.mri.equation.sample import Sample
-from blochtorrey.mri.equation.terms import PhasedTimeTerm, TwistedDiffusion, as_complex, as_real
+from blochtorrey.mri.equation.system import SignalSystem
+from blochtorrey.mri.equation.terms import PhasedTimeTerm, as_complex, as_real
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.clock import Clock
@@ -20,8 +20,10 @@ from blochtorrey.solver.plan.stage import Stage
 
 
 class Echo:
-    """`waveform` is reversed in time, and `amplitudes` are indexed [measurement, component, axis].
-    Every method is collective."""
+    """One solve of `sample` for several measurements. Every method is collective.
+
+    Their `waveform` is reversed in time, with `amplitudes` by [measurement, component, axis].
+    """
 
     def __init__(
         self, sample: Sample, waveform: Waveform, amplitudes: np.ndarray, stage: Stage, clock: Clock
@@ -55,8 +57,7 @@ class Echo:
                 factors = sample.factors(self._times[part], self._q[part])
                 time = PhasedTimeTerm(TimeMatrix(self._weights, levels), layout, factors)
                 angles = {axis: at[part] for axis, at in sample.angles(self._q).items()}
-                diffusion = TwistedDiffusion(sample, layout, angles, len(levels))
-                system = System(sample.grid, time, diffusion)
+                system = SignalSystem(sample, time, angles)
                 solver = LinearSolver(system, self._stage, self._clock, cleanup)
                 previous = history.level(levels.start - 1)
                 offset, rhs = as_complex(previous.reshape(layout.shape)), np.zeros(system.shape)
@@ -64,7 +65,9 @@ class Echo:
                     history.right_hand_side(len(levels), previous, layout.by_level(rhs))
                     as_complex(rhs)[...] *= factors
                 for chunk in system.chunks():
-                    diffusion.add_product(chunk, as_real(-offset * factors[chunk]), rhs[chunk])
+                    system.space_term.add_product(
+                        chunk, as_real(-offset * factors[chunk]), rhs[chunk]
+                    )
             with self._clock.stage("solve"):
                 values, outcome = solver.solve(rhs)
         w = as_complex(values)

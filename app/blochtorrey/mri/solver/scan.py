@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.correction import Correction
+from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, data_of
@@ -15,6 +15,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.acquisition.waveform import Measurement
 from blochtorrey.mri.distinct import Plan
 from blochtorrey.mri.equation.sample import Sample
+from blochtorrey.mri.equation.system import under_gradient
 from blochtorrey.mri.solver.echo import Echo
 from blochtorrey.mri.solver.method import EchoMethod, echo_method
 from blochtorrey.numerics.chunks import spans
@@ -24,8 +25,8 @@ from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, one_blas_thread
 from blochtorrey.solver.outcome import Outcome
+from blochtorrey.solver.plan.memory import level_solver_bytes
 from blochtorrey.solver.plan.method import time_limit
-from blochtorrey.solver.plan.stage import Stage
 from blochtorrey.solver.snapshots import with_faces
 
 
@@ -37,19 +38,22 @@ class Scan:
     values: np.ndarray
     maps: np.ndarray | None
     outcomes: list[Outcome]  # one for each system
-    stage: Stage
+    solver_names: tuple[str, str]  # of the KSP and of its preconditioner
 
 
 @dataclass
 class _Share:
-    stage: Stage
+    solver_names: tuple[str, str]  # of the KSP and of its preconditioner
     values: list[complex] = field(default_factory=list)
     maps: list[np.ndarray] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
 
 
 class Scanner:
-    """`problem` ends at the latest echo. Every method is collective."""
+    """Solves for the distinct measurements of `plan` on any grid. Every method is collective.
+
+    `problem` ends at the latest echo, and `teams` of ranks share the measurements out.
+    """
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class Scanner:
         self._samples: dict[tuple[tuple[int, ...], int], Sample] = {}
 
     def scan(self, sizes: Sizes) -> Scan:
+        """The signals on the grid of those `sizes`."""
         mesh = Mesh(self._problem, sizes)
         count = self._team_count(mesh)
         with one_blas_thread():
@@ -89,10 +94,10 @@ class Scanner:
         if self._rate is not None:
             found = np.append(found, [math.exp(-self._rate * w.echo) for w in self._plan.waveforms])
         pictures = self._expanded(np.array(maps)[by_job]) if self._keeps_maps else None
-        return Scan(self._expanded(found), pictures, outcomes, shares[0].stage)
+        return Scan(self._expanded(found), pictures, outcomes, shares[0].solver_names)
 
     def _team_count(self, mesh: Mesh) -> int:
-        """As many as there are ranks and measurements, and memory for. Refuses what doesn't fit."""
+        """As many teams as ranks, measurements and memory allow. Refuses what doesn't fit."""
         comm = self._teams.comm
         count = max(min(comm.size, len(self.jobs)), 1)
         available = cache(lambda: memory.available_per_rank(comm))
@@ -118,7 +123,10 @@ class Scanner:
         if key not in self._samples:
             self._samples[key] = Sample(self._problem, mesh, team)
         sample, clock = self._samples[key], self._clock.on(team)
-        found = _Share(method.stage)
+        stage = method.stage.in_medium(under_gradient(sample.space.medium))
+        if level_solver_bytes(stage) > level_solver_bytes(method.stage):
+            method.estimate.require([stage], cache(lambda: memory.available_per_rank(team)))
+        found = _Share((stage.krylov.ksp_type, stage.pc_name))
         jobs = [self.jobs[self._order[number]] for number in share]
         with progress.shown(clock.progress, self._teams.comm.rank == 0):
             for waveform, group in itertools.groupby(jobs, lambda job: job.waveform):
@@ -127,9 +135,7 @@ class Scanner:
                     done = len(found.values) + np.array([0, part.stop - part.start])
                     clock.progress.begin_piece(*done / len(jobs))
                     clock.check()
-                    echo = Echo(
-                        sample, self.reversed[waveform], amplitudes[part], method.stage, clock
-                    )
+                    echo = Echo(sample, self.reversed[waveform], amplitudes[part], stage, clock)
                     by_start, outcome = echo.solve()
                     sums = sample.layout.by_level(by_start) @ sample.weights.ravel()
                     real, imaginary = sample.layout.reduce([sums.real, sums.imag])
@@ -140,7 +146,7 @@ class Scanner:
 
 
 def _whole(sample: Sample, by_start: np.ndarray) -> list[np.ndarray]:
-    """As results are given, on the team's first rank."""
+    """The maps `by_start` on all of the results' points, for the team's first rank."""
     equation, parts = sample.equation, np.concatenate([by_start.real, by_start.imag])
     at = equation.timeline.main.levels[np.full(len(parts), -1)]
     results = Correction(equation, sample.alpha).applied(at, parts)

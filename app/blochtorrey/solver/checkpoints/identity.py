@@ -47,7 +47,7 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
     identity |= {c.key: c.word for _, c in boundary.conditions if c.word and not c.fields}
     if data.is_conservative:
         identity["diffusion_form"] = problem.diffusion_form
-    if (cells := equation.grid.cells) is not None:
+    if (cells := equation.grid.geometry).has_wall:
         total = float(equation.layout.reduce((_weights(equation.grid) * cells.volumes).sum()))
         identity["region"] = {"sums": [total], "size": 1000 * total}  # a cut is found to 1e-9
     return identity

@@ -1,1 +1,1 @@
-"""Windows with a reaction term, by PETSc's SNES, kept on the branch that their history leads to."""
+"""Windows with a reaction: their equations, a predictor, one SNES, and a guarded fallback."""

@@ -11,60 +11,60 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.numerics.branch import ReactionValues, first_roots, may_hide_a_pole
-from blochtorrey.solver.nonlinear.task import NonlinearWindow
+from blochtorrey.solver.nonlinear.window import NonlinearWindow
 
 
 class Branch:
-    """Every public method is collective."""
+    """Follows the branch of one march's solution. Every public method is collective."""
 
     def __init__(self, equation: Equation) -> None:
         self._equation, self._layout = equation, equation.layout
         self._signs: set[int] | None = None  # that the data allow u to keep
         self._checked = 0  # the levels whose data that takes in
 
-    def is_left_by(self, task: NonlinearWindow, u: np.ndarray) -> bool:
-        """For the first levels of the window, or all of them."""
+    def is_left_by(self, window: NonlinearWindow, u: np.ndarray) -> bool:
+        """Whether `u`, at the first levels of the window or at all, lies on another branch."""
         size, jumps = self._layout.largest(u), False
         runaways = {1: False, -1: False}
         with np.errstate(all="ignore"):
             for chunk in self._layout.level_chunks(len(u)):
-                first = task.previous if chunk.start == 0 else u[chunk.start - 1 : chunk.start]
+                first = window.previous if chunk.start == 0 else u[chunk.start - 1 : chunk.start]
                 levels = np.concatenate([first, u[chunk]])
-                before, after = task.reaction.before_and_after(chunk, levels)
-                zero = task.reaction.at_zero(chunk)
-                jumps = jumps or _jumps(task, chunk, before, zero, after, size)
-                is_pushed = _is_pushed_from_zero(task, chunk, zero, after, size)
+                before, after = window.reaction.before_and_after(chunk, levels)
+                zero = window.reaction.at_zero(chunk)
+                jumps = jumps or _jumps(window, chunk, before, zero, after, size)
+                is_pushed = _is_pushed_from_zero(window, chunk, zero, after, size)
                 for sign in runaways:
                     runaways[sign] |= bool((sign * after.u[is_pushed] < 0).any())
         if self._layout.anywhere(jumps):
             return True
         wrong = [sign for sign, runs in runaways.items() if self._layout.anywhere(runs)]
-        return bool(wrong) and self.kept_sign(task) in wrong
+        return bool(wrong) and self.kept_sign(window) in wrong
 
-    def sign_lost_by(self, task: NonlinearWindow, u: np.ndarray) -> int:
+    def sign_lost_by(self, window: NonlinearWindow, u: np.ndarray) -> int:
         """The sign that the true solution keeps, if the one level `u` runs away from it; else 0."""
         level, size = slice(0, 1), self._layout.largest(u)
-        zero, after = task.reaction.at_zero(level), task.reaction.sample(level, u)
+        zero, after = window.reaction.at_zero(level), window.reaction.sample(level, u)
         with np.errstate(all="ignore"):
-            is_pushed = _is_pushed_from_zero(task, level, zero, after, size)
+            is_pushed = _is_pushed_from_zero(window, level, zero, after, size)
         if not self._layout.anywhere(is_pushed.any()):
             return 0
-        sign = self.kept_sign(task)
+        sign = self.kept_sign(window)
         return sign if self._layout.anywhere((is_pushed & (sign * u < 0)).any()) else 0
 
-    def drift(self, task: NonlinearWindow, u: np.ndarray) -> np.ndarray:
+    def drift(self, window: NonlinearWindow, u: np.ndarray) -> np.ndarray:
         """The equation's right side, which says where the true solution moves from one level."""
-        level, diffusion = slice(0, 1), task.system.diffusion
-        total = np.array(task.reaction.values(level, u))
-        self._equation.add_forcing(task.window.instants, diffusion, total)
-        diffusion.add_product(level, -u, total)
+        level, space = slice(0, 1), window.system.space
+        total = np.array(window.reaction.values(level, u))
+        self._equation.add_forcing(window.instants, space, total)
+        space.add_product(level, -u, total)
         return total
 
-    def kept_sign(self, task: NonlinearWindow) -> int:
+    def kept_sign(self, window: NonlinearWindow) -> int:
         """1 or −1 if, by the maximum principle, u has that sign to the window's end; else 0."""
         if self._signs is None:
             self._signs = self._signs_of(self._equation.initial())
-        levels = task.window.steps.sampled[: task.window.levels.stop]
+        levels = window.steps.sampled[: window.levels.stop]
         first = max(self._checked, 1)
         for chunk in self._layout.level_chunks(len(levels) - first):
             if self._signs:
@@ -75,7 +75,7 @@ class Branch:
     def _supply_at_zero(self, instants: Instants) -> np.ndarray:
         equation, zero = self._equation, np.zeros((len(instants), *self._layout.shape))
         supply = np.nan_to_num(Reaction(equation, instants).values(slice(None), zero))
-        equation.add_forcing(instants, equation.diffusion(instants), supply)
+        equation.add_forcing(instants, equation.space(instants), supply)
         return supply
 
     def _signs_of(self, values: np.ndarray) -> set[int]:
@@ -84,7 +84,7 @@ class Branch:
 
 
 def _jumps(
-    task: NonlinearWindow,
+    window: NonlinearWindow,
     chunk: slice,
     before: ReactionValues,
     zero: ReactionValues,
@@ -100,24 +100,27 @@ def _jumps(
     if not len(doubtful):
         return False
     weights, start, end, value = (
-        part.ravel()[doubtful] for part in (task.own_weights(chunk), before.u, after.u, after.value)
+        part.ravel()[doubtful]
+        for part in (window.own_weights(chunk), before.u, after.u, after.value)
     )
-    sampler = task.reaction.sampler(chunk, doubtful)
+    sampler = window.reaction.sampler(chunk, doubtful)
     roots = first_roots(sampler, weights, weights * end - value, start, size, 0)
     return bool(np.isnan(value).any() or (np.abs(roots.u - end) > 1e-9 * size).any())
 
 
 def _is_pushed_from_zero(
-    task: NonlinearWindow, chunk: slice, zero: ReactionValues, at: ReactionValues, size: float
+    window: NonlinearWindow, chunk: slice, zero: ReactionValues, at: ReactionValues, size: float
 ) -> np.ndarray:
     """Where the reaction drives u from 0 faster than its slope at 0 accounts for, and is too steep
     for the time step: here, or on the other side of 0, whence u has undershot."""
-    rate, step_rate = (at.value - zero.value) / at.u, task.time_diagonal(chunk)
+    rate, step_rate = (at.value - zero.value) / at.u, window.time_diagonal(chunk)
     excess = np.where(np.abs(at.u) > 1e-9 * size, rate - 2 * np.maximum(zero.slope, 0), 0.0)
     if not (excess > 0).any():
         return excess > 0
     is_steep = excess > 0.1 * step_rate
     for share in np.geomspace(1e-6, 1, 25):
-        mirrored = -np.sign(at.u) * share * max(size, task.initial_size)
-        is_steep |= (zero.value - task.reaction.values(chunk, mirrored)) / mirrored > step_rate / 4
+        mirrored = -np.sign(at.u) * share * max(size, window.initial_size)
+        is_steep |= (
+            zero.value - window.reaction.values(chunk, mirrored)
+        ) / mirrored > step_rate / 4
     return (excess > 0) & is_steep

@@ -1,123 +1,99 @@
 """Newton's method on all of a window's levels at once."""
 
 import math
+from contextlib import ExitStack
 
 import numpy as np
 
 from blochtorrey.errors import InputError
-from blochtorrey.runtime.petsc import SNES, PETSc, Vec
-from blochtorrey.solver.nonlinear.snes import Newton
+from blochtorrey.runtime.clock import Clock
+from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.solver.nonlinear.snes import Snes
+from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, SLACK, Outcome
+from blochtorrey.solver.plan.stage import Stage
 
+_FOR_SHORT = {"snes_linesearch_type": "basic", "snes_max_it": 8, "ksp_max_it": 50}
 _LOOSEST_STEP = 0.01
 _MOST_GROWTH, _MOST_ROUND_OFF = 1e4, 1e-7  # both beside a window's data
 
 
-class PlainNewton(Newton):
-    _enough = 0.0  # a residual at which to stop, if that is above round-off
-    _evaluated: tuple[Vec, Vec] | None = None  # the guess and its residual, until SNES asks for it
+def solve_by_newton(
+    window: NonlinearWindow, guess: np.ndarray, stage: Stage, clock: Clock, is_short: bool
+) -> tuple[np.ndarray, Outcome]:
+    """u and a verdict, from a `guess` at u − offset, whose memory it takes over. Collective.
+
+    If the window `is_short`, its unknown is the change of u over it, and the method gives up early.
+    As for a linear problem, the tolerance is then a share of the residual of no change at all, and
+    doesn't tighten as the guess gets better.
+    """
+    with ExitStack() as cleanup:
+        snes = Snes(window, stage, clock, cleanup, _FOR_SHORT if is_short else {})
+        u, outcome = _Newton(window, snes, stage, is_short).solve(guess)
+    u += window.offset
+    return u, outcome
+
+
+class _Newton:
+    """Sets the tolerances of `snes` and of its KSP from step to step."""
+
+    def __init__(self, window: NonlinearWindow, snes: Snes, stage: Stage, is_short: bool) -> None:
+        self._window, self._snes, self._given = window, snes, stage.given
+        self._unchanged_norm = window.unchanged_residual() if is_short else math.nan
+        self._enough = 0.0  # a residual at which to stop, if that is above round-off
+        self._first_norm = self._floor = 0.0
+        is_asked = not stage.given.keys().isdisjoint(("snes_rtol", "snes_atol"))
+        if math.isfinite(self._unchanged_norm) and not is_asked:
+            share = stage.rtol / SLACK  # a growth term multiplies what each window leaves
+            snes.petsc.setTolerances(rtol=share)
+            self._enough = share * self._unchanged_norm
 
     def solve(self, guess: np.ndarray) -> tuple[np.ndarray, Outcome]:
-        """From a guess at w = u − offset, whose memory it takes over, to w itself."""
-        x, residual = self._prepare(guess)
-        self._linearise(self._frame.read(self._entries))
-        self._function(self._snes, x, residual)
-        first_norm = residual.norm()
-        is_lost = first_norm < 1e-140 and self._layout.largest(residual.array_r) > 0
-        window = self._task.window
-        if is_lost and len(window.levels) > 1 and window.levels.start == window.steps.unknown.start:
+        snes, levels = self._snes, self._window.levels
+        snes.begin(guess, self._window.residual, self._before_step)
+        self._linearise(snes.iterate)
+        self._first_norm = norm = snes.residual_norm()
+        is_first = len(levels) > 1 and levels.start == self._window.steps.unknown.start
+        if norm < 1e-140 and snes.has_residual() and is_first:
             raise InputError("the data are too small for Newton's norms; change the unit of u")
-        if math.isfinite(first_norm):
-            self._evaluated, self._first_norm = (x, residual), first_norm
-            self._iterate(x)
-            self._evaluated = None
-            self._function(self._snes, x, residual)
-            if not residual.norm() <= SLACK * max(self._snes.rtol * first_norm, self._enough):
-                self._linearise(self._frame.read(self._entries))  # round-off may account for it
-        outcome = self._judge(first_norm, residual.norm(), self._floor)
-        w = self._frame.leave(self._entries)
-        if not outcome.failure and self._is_swamped(w, first_norm, outcome.residual_norm):
+        if math.isfinite(norm):
+            snes.solve()
+            norm = snes.residual_norm()
+            if not norm <= SLACK * max(snes.petsc.rtol * self._first_norm, self._enough):
+                self._linearise(snes.iterate)  # round-off may account for it
+        outcome, w = snes.judge(self._first_norm, norm, self._floor), snes.result()
+        if not outcome.failure and self._is_swamped(w, norm):
             outcome.reason, outcome.may_halve = FALSE_CONVERGENCE, True
             outcome.failure = "u grows by so many orders in one window that round-off swamps it"
         return w, outcome
 
-    def _is_swamped(self, w: np.ndarray, first_norm: float, norm: float) -> bool:
-        """Whether the round-off of a window's large last levels hides errors in its first."""
-        task, size = self._task, self._layout.norm
-        if task.system.levels == 1 or norm <= SLACK * self._snes.rtol * first_norm:
-            return False
-        weights = task.own_weights(slice(task.system.levels - 1, None))
-        data = size(weights * task.previous) + size(task.rhs) + first_norm
-        return norm > _MOST_ROUND_OFF * data and size(weights * w[-1]) > _MOST_GROWTH * data
-
-    def _function(self, snes: SNES, x: Vec, f: Vec) -> None:
-        evaluated, self._evaluated = self._evaluated, None
-        if evaluated != (x, f):
-            super()._function(snes, x, f)
+    def _linearise(self, w: np.ndarray) -> None:
+        """The guess may be so good, or u so large, that round-off allows no relative gain."""
+        self._floor = self._snes.round_off(self._window.jacobian(w, self._snes.slope.values))
+        if "snes_atol" not in self._given:
+            self._snes.petsc.setTolerances(atol=max(self._floor, self._enough))
 
     def _before_step(self, w: np.ndarray) -> None:
-        """A linear solve need not go far beyond the residual at which Newton's method stops."""
-        snes, ksp = self._snes, self._ksp
+        snes, ksp = self._snes.petsc, self._snes.ksp
         if snes.getIterationNumber() > 0:  # `solve` has linearised at the guess
             self._linearise(w)
+        # A linear solve need not go far beyond the residual at which Newton's method stops.
         is_true_norm = ksp.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED
-        if is_true_norm and "ksp_atol" not in self._stage.given:
+        if is_true_norm and "ksp_atol" not in self._given:
             target = max(snes.rtol * self._first_norm, snes.atol)
             # A stall can raise the target above the residual, and a line search fails on no step.
             is_ahead = target < snes.getFunctionNorm()
             ksp.setTolerances(atol=target / SLACK if is_ahead else 0.0)
+        # A step leaves about the square of the error, however well its system is solved.
+        if self._unchanged_norm > 0 and "ksp_rtol" not in self._given:
+            error = snes.getFunctionNorm() / self._unchanged_norm
+            ksp.setTolerances(rtol=min(_LOOSEST_STEP, _LOOSEST_STEP * error))
 
-    def _residual(self, w: np.ndarray, out: np.ndarray) -> None:
-        task = self._task
-        task.system.multiply(w, out)
-        for chunk in task.system.chunks():
-            out[chunk] -= task.rhs[chunk] + task.reaction.values(chunk, w[chunk] + task.offset)
-
-    def _linearise(self, w: np.ndarray) -> None:
-        """Also finds the residual's round-off: the guess may be so good, or the solution so large,
-        that no relative gain is possible."""
-        task, diffusion = self._task, sum(self._task.system.kappa.means)
-        squares = np.zeros(2)
-        with np.errstate(all="ignore"):
-            for chunk in task.system.chunks():
-                u = w[chunk] + task.offset
-                slopes = task.reaction.slopes(chunk, u)
-                np.negative(slopes, out=self._diagonal.values[chunk])
-                of_w = task.own_weights(chunk) * w[chunk]
-                of_u = (np.fmax(np.abs(slopes), 0) + diffusion) * u
-                squares += np.vdot(of_w, of_w), np.vdot(of_u, of_u)
-        self._floor = self._round_off(float(np.sqrt(self._layout.reduce(squares)).sum()))
-        if "snes_atol" not in self._stage.given:
-            self._snes.setTolerances(atol=max(self._floor, self._enough))
-
-
-class QuickNewton(PlainNewton):
-    """For a short window, whose unknown is the change of u over it. It gives up early.
-
-    As for a linear problem, the tolerance is a share of the residual of no change at all, and
-    doesn't tighten as the guess gets better.
-    """
-
-    def _default_options(self) -> dict[str, object]:
-        return {"snes_linesearch_type": "basic", "snes_max_it": 8, "ksp_max_it": 50}
-
-    def solve(self, guess: np.ndarray) -> tuple[np.ndarray, Outcome]:
-        task, squares = self._task, 0.0
-        for chunk in task.system.chunks():
-            unchanged = np.broadcast_to(task.previous, task.rhs[chunk].shape)
-            residual = task.rhs[chunk] + task.reaction.values(chunk, unchanged)
-            squares += float(np.vdot(residual, residual))
-        self._unchanged_norm = math.sqrt(self._layout.reduce(squares))
-        is_asked = not self._stage.given.keys().isdisjoint(("snes_rtol", "snes_atol"))
-        if math.isfinite(self._unchanged_norm) and not is_asked:
-            share = self._stage.rtol / SLACK  # a growth term multiplies what each window leaves
-            self._snes.setTolerances(rtol=share)
-            self._enough = share * self._unchanged_norm
-        return super().solve(guess)
-
-    def _before_step(self, w: np.ndarray) -> None:
-        """A step leaves about the square of the error, however well its system is solved."""
-        super()._before_step(w)
-        if "ksp_rtol" not in self._stage.given and self._unchanged_norm > 0:
-            error = self._snes.getFunctionNorm() / self._unchanged_norm
-            self._ksp.setTolerances(rtol=min(_LOOSEST_STEP, _LOOSEST_STEP * error))
+    def _is_swamped(self, w: np.ndarray, norm: float) -> bool:
+        """Whether the round-off of a window's large last levels hides errors in its first."""
+        window, size = self._window, self._window.layout.norm
+        if len(w) == 1 or norm <= SLACK * self._snes.petsc.rtol * self._first_norm:
+            return False
+        weights = window.own_weights(slice(len(w) - 1, None))
+        data = size(weights * window.previous) + size(window.rhs) + self._first_norm
+        return norm > _MOST_ROUND_OFF * data and size(weights * w[-1]) > _MOST_GROWTH * data

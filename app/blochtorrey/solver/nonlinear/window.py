@@ -1,103 +1,125 @@
-"""The route through a window with a reaction: a first guess, Newton's method, then the checks."""
+"""One window's equations with a reaction: M̃w = rhs + h^β r(u), where u = w + offset."""
+
+import math
 
 import numpy as np
 
-from blochtorrey.numerics.history import History
-from blochtorrey.runtime.clock import Clock
-from blochtorrey.solver.nonlinear.branch import Branch
-from blochtorrey.solver.nonlinear.extrapolation import extrapolated_change
-from blochtorrey.solver.nonlinear.guarded import GuardedNewton
-from blochtorrey.solver.nonlinear.newton import PlainNewton, QuickNewton
-from blochtorrey.solver.nonlinear.rough import rough_levels
-from blochtorrey.solver.nonlinear.task import NonlinearWindow
-from blochtorrey.solver.outcome import Outcome
-from blochtorrey.solver.plan.stage import Stage
+from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.equation import Equation, Window
+from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.system import System
+from blochtorrey.errors import NotConvergedError
+from blochtorrey.runtime.petsc import MPI
 
-_OFF_BRANCH = "DIVERGED_OFF_BRANCH"
-_SHORT = 6.0  # a window's |∂r/∂u| t^α, up to which Newton's method copes with a poor guess
+BLOW_UP = "DIVERGED_BLOW_UP"
 
 
-def solve_with_reaction(
-    task: NonlinearWindow, history: History, branch: Branch, stage: Stage, clock: Clock
-) -> tuple[np.ndarray, Outcome]:
-    """u and a verdict. A single level that the plain method can't solve gets the guarded one."""
-    is_one_level = task.system.levels == 1
-    if not is_one_level or task.window.levels.start == 1:
-        task.reaction.check_data(task.previous)
-    is_linear, dropped = task.reaction.is_linear(task.previous), Outcome()
-    if not is_linear and _is_short(task, history, stage):
-        u, dropped = _quick(task, history, branch, stage, clock)
-        if not dropped.failure:
-            task.reaction.raise_errors()
-            return u, dropped
-        del u
-        task.reaction.forget_errors()
-        clock.check()
-    u, outcome = _plain(task, is_linear, branch, stage, clock)
-    _add_work(outcome, dropped)
-    if outcome.failure and outcome.may_halve and is_one_level:
-        clock.check()
-        u, guarded = _guarded(task, branch, stage, clock)
-        outcome = _add_work(guarded, outcome)
-    task.reaction.raise_errors()
-    if not outcome.failure:
-        task.check_growth(u)
-    return u, outcome
+class NonlinearWindow:
+    """The equations of `window`, whose linear part is `system` w = `rhs`, for w = u − `offset`.
 
+    `previous` is u at the level before the window. A `chunk` is some of its levels, counted from 0.
+    """
 
-def _is_short(task: NonlinearWindow, history: History, stage: Stage) -> bool:
-    """Beside a factorization the rough march costs nothing, and it may save one."""
-    is_change = isinstance(task.offset, np.ndarray) and task.window.levels != history.levels
-    if not is_change or stage.factorization is not None:
-        return False
-    slopes = task.reaction.slopes(slice(0, 1), task.previous)
-    return bool(task.change_over(slice(0, task.system.levels), slopes)[-1] <= _SHORT)
+    def __init__(
+        self,
+        equation: Equation,
+        window: Window,
+        system: System,
+        rhs: np.ndarray,
+        previous: np.ndarray,
+        offset: np.ndarray | None,
+    ) -> None:
+        self.levels, self.steps, self.instants = window.levels, window.steps, window.instants
+        self.system, self.layout = system, system.layout
+        self.rhs, self.previous = rhs, previous
+        self.offset = 0.0 if offset is None else offset
+        self.initial_size, self._scale = equation.initial_size, equation.scale
+        self.reaction = Reaction(equation, window.instants)
 
+    def residual(self, w: np.ndarray, out: np.ndarray) -> None:
+        """Sets `out` to M̃w − rhs − h^β r(u). Collective."""
+        self.system.multiply(w, out)
+        for chunk in self.system.chunks():
+            out[chunk] -= self.rhs[chunk] + self.reaction.values(chunk, w[chunk] + self.offset)
 
-def _quick(
-    task: NonlinearWindow, history: History, branch: Branch, stage: Stage, clock: Clock
-) -> tuple[np.ndarray, Outcome]:
-    """From the levels before. Any doubt about the result counts as a failure."""
-    guess = extrapolated_change(history, task.system.levels, task.layout)
-    with QuickNewton(task, stage, clock) as newton:
-        u, outcome = newton.solve(guess)
-    u += task.offset
-    if not outcome.failure and (not task.is_mild_at(u) or branch.is_left_by(task, u)):
-        outcome.failure = "the reaction is too steep"
-    return u, outcome
+    def jacobian(self, w: np.ndarray, diagonal: np.ndarray) -> float:
+        """Sets `diagonal` to −h^β ∂r/∂u, which the Jacobian at `w` adds to M̃. Collective.
 
+        It returns the size of the residual's terms there, which sets its round-off.
+        """
+        diffusion, squares = sum(self.system.space.kappa.means), np.zeros(2)
+        with np.errstate(all="ignore"):
+            for chunk in self.system.chunks():
+                u = w[chunk] + self.offset
+                slopes = self.reaction.slopes(chunk, u)
+                np.negative(slopes, out=diagonal[chunk])
+                of_w = self.own_weights(chunk) * w[chunk]
+                of_u = (np.fmax(np.abs(slopes), 0) + diffusion) * u
+                squares += np.vdot(of_w, of_w), np.vdot(of_u, of_u)
+        return float(np.sqrt(self.layout.reduce(squares)).sum())
 
-def _plain(
-    task: NonlinearWindow, is_linear: bool, branch: Branch, stage: Stage, clock: Clock
-) -> tuple[np.ndarray, Outcome]:
-    off_branch = Outcome(_OFF_BRANCH, "the reaction is too steep", may_halve=True)
-    if is_linear:
-        task.check_growth(task.previous)
-        guess = np.zeros(task.system.shape)
-    else:
-        rough = rough_levels(task, clock)
-        if not (rough.is_usable or rough.blow_up) or branch.is_left_by(task, rough.u):
-            return task.rhs, off_branch
-        if rough.blow_up is not None:
-            raise rough.blow_up
-        guess = rough.u
-        guess -= task.offset
-    with PlainNewton(task, stage, clock) as newton:
-        u, outcome = newton.solve(guess)
-    u += task.offset
-    if not outcome.failure and branch.is_left_by(task, u):
-        return u, _add_work(off_branch, outcome)
-    return u, outcome
+    def unchanged_residual(self) -> float:
+        """The residual's norm if u stays at `previous`, which must be the offset. Collective."""
+        squares = 0.0
+        for chunk in self.system.chunks():
+            unchanged = np.broadcast_to(self.previous, self.rhs[chunk].shape)
+            residual = self.rhs[chunk] + self.reaction.values(chunk, unchanged)
+            squares += float(np.vdot(residual, residual))
+        return math.sqrt(self.layout.reduce(squares))
 
+    def time_diagonal(self, chunk: slice) -> np.ndarray:
+        """The diagonal of the time matrix at the levels `chunk`."""
+        return self.system.time.diagonal()[chunk]
 
-def _guarded(
-    task: NonlinearWindow, branch: Branch, stage: Stage, clock: Clock
-) -> tuple[np.ndarray, Outcome]:
-    with GuardedNewton(task, branch, stage, clock) as newton:
-        return newton.solve()
+    def own_weights(self, chunk: slice) -> np.ndarray:
+        """The diagonal of M̃ at the levels `chunk`."""
+        weights = self.time_diagonal(chunk) + at_levels(self.system.space.diagonal(), chunk)
+        return np.broadcast_to(weights, self.rhs[chunk].shape)
 
+    def change_over(self, chunk: slice, slopes: np.ndarray) -> np.ndarray:
+        """Collective: |∂r/∂u| t^α for the steepest of `slopes`, at each level of `chunk`, with t
+        counted from the level before it. While that is small the reaction changes u little."""
+        steps, first = self.steps, self.levels.start + chunk.start
+        times = steps.levels.times[first - 1 : self.levels.start + chunk.stop]
+        steepest = self.layout.reduce(np.abs(slopes).max(initial=0), MPI.MAX) / self._scale
+        return steepest * (times[1:] - times[0]) ** steps.weights.alpha
 
-def _add_work(outcome: Outcome, earlier: Outcome) -> Outcome:
-    outcome.iterations += earlier.iterations
-    outcome.newton_iterations += earlier.newton_iterations
-    return outcome
+    def has_one_root_near(self, u: np.ndarray) -> bool:
+        """Collective: whether the time term outweighs the reaction's growth twice at all the
+        window's levels, so that a step's equation has no second root nearby."""
+        is_weak = all(
+            (self.reaction.slopes(chunk, u[chunk]) < self.time_diagonal(chunk) / 2).all()
+            for chunk in self.system.chunks()
+        )
+        return not self.layout.anywhere(not is_weak)
+
+    def blow_up(self, chunk: slice, u: np.ndarray) -> NotConvergedError | None:
+        """Collective: an error if at one of these levels u grows faster than a step can follow.
+
+        There uᵀJu < 0 for the level's own Jacobian J. The step then has no solution, or only
+        a spurious one: this is how a blow-up shows on the grid.
+        """
+        margin = self.time_diagonal(chunk) - self.reaction.slopes(chunk, u)
+        if not self.layout.anywhere(not np.isfinite(u).all() or (margin <= 0).any()):
+            return None
+        self.reaction.raise_errors()
+        with np.errstate(all="ignore"):
+            image = margin * u
+            self.system.space.add_product(chunk, u, image)
+            image *= u * self.system.space.weights(chunk)
+            energy = self.layout.reduce(self.layout.by_level(image).sum(axis=1))
+        if (energy >= 0).all():
+            return None
+        time = self.instants.times[chunk][np.argmin(energy >= 0)]
+        return NotConvergedError(
+            f"the solution blows up near t = {time:.4g}, or grows too fast for the time step "
+            "there; lower t_final or raise nt",
+            BLOW_UP,
+        )
+
+    def check_growth(self, u: np.ndarray) -> None:
+        """Raises any error of `blow_up`, for all levels of `u` or one that stands for all."""
+        for chunk in self.system.chunks():
+            levels = np.broadcast_to(at_levels(u, chunk), self.rhs[chunk].shape)
+            if error := self.blow_up(chunk, levels):
+                raise error

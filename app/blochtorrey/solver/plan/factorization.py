@@ -65,7 +65,7 @@ class Factorization:
             raise InputError(f"{package} factors aij matrices; drop {options.label('mat_type')}")
         if kind is None:
             # One level's factors fill in completely, and LAPACK is quickest on a full matrix.
-            is_fractional = any(axis.operator.beta < 2 for axis in mesh.axes)
+            is_fractional = any(axis.beta < 2 for axis in mesh.axes)
             is_full = is_one_level and pc_type == "lu" and is_fractional
             kind = "dense" if is_full and ranks == 1 and package is None else "aij"
         if package is None:

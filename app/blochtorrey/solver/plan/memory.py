@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.space import varies_in_time
 from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.numerics.history import MOST_RECENT, memory_terms
@@ -12,7 +13,7 @@ from blochtorrey.parallel import partition
 from blochtorrey.runtime.memory import ALWAYS_FITS, size_text
 from blochtorrey.runtime.process import MEGABYTE
 from blochtorrey.shells.assembly import LARGEST_INDEX
-from blochtorrey.shells.choices import basis_bytes
+from blochtorrey.shells.options import basis_bytes
 from blochtorrey.solver.plan.stage import Stage
 
 PROCESS_BYTES = 110 * MEGABYTE  # Python, PETSc and the libraries
@@ -22,9 +23,21 @@ _WORK_VECTORS |= {"bcgsl": 10, "tfqmr": 9, "ibcgs": 9, "pipebcgs": 15, "gmres": 
 _OTHER_WORK_VECTORS = 30
 
 
+def level_solver_bytes(stage: Stage) -> float:
+    """The memory of the level solver within the preconditioner of `stage`, on each rank."""
+    if (solver := stage.level_solver) is None:
+        return 0.0
+    if stage.compressed is not None:  # its time matrix has blocks of two rows
+        return solver.bytes(stage.medium, stage.compressed.levels // 2 + 1, 2)
+    shifts = min(stage.window, 2) if stage.mesh.timeline.is_uniform else stage.window
+    return solver.bytes(stage.medium, shifts, 1)
+
+
 class MemoryEstimate:
-    """Of the busiest rank, without `PROCESS_BYTES`. `held` levels of results stay in memory,
-    and each point has so many `copies` of its unknowns."""
+    """The memory that stages take on the busiest of so many `ranks`, without `PROCESS_BYTES`.
+
+    So many `held` levels of results stay in memory, and each point has `copies` of its unknowns.
+    """
 
     def __init__(
         self, problem: Problem, mesh: Mesh, ranks: int, held: int = 0, copies: int = 1
@@ -35,10 +48,11 @@ class MemoryEstimate:
         self.points_per_rank = math.prod(partition.largest_box(mesh.points, self.parts)) * copies
 
     def bytes(self, stages: Sequence[Stage]) -> float:
-        """For stages that run one after another."""
+        """The most that any of the `stages` takes, since they run one after another."""
         per_point = 8 * 80  # of each axis: its coupling and transforms
         return per_point * sum(self._mesh.sizes.nx) + max(
-            self._stage_bytes(stage.compressed or stage) for stage in stages
+            self._stage_bytes(stage.compressed or stage) + level_solver_bytes(stage)
+            for stage in stages
         )
 
     def largest_window(self, stages: Sequence[Stage], available: float, most: int) -> int:
@@ -74,6 +88,7 @@ class MemoryEstimate:
             raise TooLargeError(f"{error}; {self.remedy(stages, available())}") from None
 
     def remedy(self, stages: Sequence[Stage], available: float) -> str:
+        """Advice on how to make `stages` fit in the `available` bytes."""
         few_held = MemoryEstimate(
             self._problem, self._mesh, self._ranks, min(self._held, 4), self._copies
         )
@@ -96,12 +111,12 @@ class MemoryEstimate:
 
     def _stage_bytes(self, stage: Stage) -> float:
         data, mesh, timeline = self._data, self._mesh, self._mesh.timeline
-        vectors = 2 + _WORK_VECTORS.get(stage.ksp_type, _OTHER_WORK_VECTORS)
+        vectors = 2 + _WORK_VECTORS.get(stage.krylov.ksp_type, _OTHER_WORK_VECTORS)
         vectors += 7 * (data.reaction is not None) + data.kappa_varies
         by_point = len(data.kappa) + 3
-        if has_exchanges := data.is_conservative or data.boundary.region is not None:
+        if has_exchanges := stage.medium.has_exchanges:
             vectors, by_point = vectors + 3, 14 * len(data.kappa)
-        vectors += by_point * data.kappa_varies_in_time
+        vectors += by_point * varies_in_time(data)
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)
         levels = vectors * stage.window + 8.0 + by_point * has_exchanges
         grading = min(timeline.grading, 100)

@@ -26,6 +26,9 @@ _USUAL_TYPES = {
 _OTHER_NAMES = {"bicgstab": ["bcgs"], "bilateral": ["python (the default)"]}
 
 
+_LIMITS = ("snes_type", "snes_max_it", "snes_max_funcs", "ksp_max_it")
+
+
 def solver_options(options: Options) -> dict[str, str]:
     """Those of the given options that decide how the system is solved."""
     starts = (*PETSC_FAMILIES, "start_", *SOLVER_OPTIONS)
@@ -33,8 +36,9 @@ def solver_options(options: Options) -> dict[str, str]:
 
 
 def check_petsc_options(options: Options) -> None:
-    """Now, so that a slip in the main system's method doesn't wait for the first level's solve."""
+    """Refuses an unknown type or a negative limit, before the first level is solved."""
     given = options.given()
+    options.text("ksp_type")  # which refuses an empty one
     for name in ("ksp_max_it", "snes_max_it"):
         if given.get(name, "").startswith("-"):
             raise InputError(f"{options.label(name)} must not be negative")
@@ -58,3 +62,32 @@ def check_petsc_options(options: Options) -> None:
             ) from None
         finally:
             trial.destroy()
+
+
+def is_tuned(options: Options) -> bool:
+    """Whether the user sets the method's limits or asks for an error, and so gets just that."""
+    return any(map(options.flag, _errors(options))) or not options.given().keys().isdisjoint(
+        _LIMITS
+    )
+
+
+def needed_options(options: Options, has_reaction: bool, is_assembled: bool) -> dict[str, str]:
+    """The options that must go with the user's own, for PETSc to solve the right system."""
+    # Every verdict is checked and reported by the solver, which PETSc's own error would cut short.
+    needed = dict.fromkeys(_errors(options), "false")
+    if has_reaction and PETSc.Sys.getVersion() < (3, 24):
+        # These releases cut a Newton step longer than 1e8, whatever the units of u.
+        needed["snes_linesearch_maxstep"] = options.text("snes_linesearch_maxstep", "1e300")
+    if options.flag("ksp_diagonal_scale"):
+        if not is_assembled:
+            raise InputError(
+                f"{options.label('ksp_diagonal_scale')} needs an assembled matrix, "
+                f"as {options.label('pc_type')} lu or ilu has"
+            )
+        needed["ksp_diagonal_scale_fix"] = "true"  # or PETSc leaves the right-hand side scaled
+    return needed
+
+
+def _errors(options: Options) -> list[str]:
+    names = (name for name in options.given() if name.endswith("error_if_not_converged"))
+    return [name for name in names if not name.startswith("start_")]

@@ -1,69 +1,52 @@
 """How one of a run's two marches is solved: the steps to level 1, or the levels after it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from blochtorrey.discrete.diffusivity import Contrast
-from blochtorrey.shells.choices import Bilateral
-from blochtorrey.solver.plan.factorization import Factorization
-
-BILATERAL = "blochtorrey.BilateralPC"
-
-
-@dataclass(frozen=True)
-class Krylov:
-    """The KSP for one window, and what its vectors hold."""
-
-    ksp_type: str
-    options: Mapping[str, str]  # put into PETSc's database while the KSP lives
-    frame: str  # "grid", "modes" or "natural"
-    may_split: bool  # P_r⁻¹ joins the matrix, if the KSP preconditions on the left
-    may_fuse: bool  # and P_l⁻¹ too, since nothing looks at the unpreconditioned residual
-    may_rise: bool  # the residual can rise a long way before it falls
-    trusts_preconditioner: bool  # its norm may stand for the error
-    may_halve: bool  # a window that fails is tried again in halves
+from blochtorrey.discrete.medium import Medium
+from blochtorrey.shells.level.choice import choose_level_solver
+from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.toeplitz import Toeplitz
+from blochtorrey.solver.plan.krylov import Krylov, choose_krylov
+from blochtorrey.solver.plan.settings import Settings
 
 
-@dataclass(frozen=True)
-class Stage:
-    prefix: str  # of its options
-    solver: str  # "all_at_once", "stepping" or "fast_l1"
+@dataclass(frozen=True, kw_only=True)
+class Stage(Settings):
+    """The settings for so many `levels`, taken `window` at a time, in a `medium`.
+
+    The medium is at first what the problem leads one to expect. `in_medium` refines the stage once
+    κ and the geometry are sampled, and the KSP and the level solver follow.
+    """
+
     levels: int
     window: int
-    use_fft: bool
-    pc_type: str
-    python_type: str
-    bilateral: Bilateral | None  # None unless the preconditioner is BilateralPC
-    bases: tuple[str, ...]  # of that preconditioner, for each axis
-    factorization: Factorization | None  # None if the matrix is not assembled
-    rtol: float
-    given: Mapping[str, str]  # the user's options, without the prefix
-    # How much κ varies shows only once it is sampled, so there is a KSP for each case.
-    krylov: Mapping[Contrast, Krylov]
-    expected_contrast: Contrast
-    time_basis: str = "levels"  # as it was asked for
+    medium: Medium
+    level_solvers: Sequence[type[LevelSolver]]  # to choose among; none without BilateralPC
     compressed: "Stage | None" = None  # what is tried first, with functions of time for levels
 
-    @property
-    def ksp_type(self) -> str:
-        return self.krylov[self.expected_contrast].ksp_type
+    def in_medium(self, medium: Medium) -> "Stage":
+        if medium == self.medium:
+            return self
+        compressed = self.compressed and self.compressed.in_medium(medium)
+        return replace(self, medium=medium, compressed=compressed)
+
+    @cached_property
+    def krylov(self) -> Krylov:
+        return choose_krylov(self, self.medium.contrast)
+
+    @cached_property
+    def level_solver(self) -> type[LevelSolver] | None:
+        """The one within BilateralPC, if that is the preconditioner."""
+        return choose_level_solver(self.medium, self.level_solvers) if self.level_solvers else None
 
     @property
-    def pc_name(self) -> str:
-        return self.python_type or self.pc_type
-
-    @property
-    def is_direct(self) -> bool:
-        return self.pc_type in ("lu", "redundant")
+    def reuses_first_column(self) -> bool:
+        """Whether one solve by the KSP gives the inverse of all steps, as in fast L1."""
+        is_toeplitz = self.mesh.boundary.is_dirichlet_box and Toeplitz.suits(self.medium)
+        return self.solver == "fast_l1" and is_toeplitz and not self.has_reaction
 
     @property
     def windows(self) -> int:
         return -(-self.levels // self.window)
-
-    @property
-    def needs_uniform_levels(self) -> bool:
-        uses_bini = self.bilateral is not None and self.bilateral.time_solve == "bini"
-        return self.solver == "all_at_once" and (self.use_fft or uses_bini)
-
-    def label(self, option: str) -> str:
-        return f"-{self.prefix}{option}"

@@ -9,15 +9,19 @@ from blochtorrey.discrete.axes.boundary_layers import (
 )
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.region_cells import Box
 from blochtorrey.discrete.timeline import Instants
+from blochtorrey.geometry.cells import Box
 from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import shared_errors
 
 
 class Correction:
-    """Does nothing on the paper's points in a box. Every method is collective."""
+    """Turns unknowns into results. Every method is collective.
+
+    It corrects fitted points near the boundary, and puts NaN outside a region. On the paper's
+    points in a box it does nothing.
+    """
 
     def __init__(self, equation: Equation, alpha: float) -> None:
         self._equation, self._alpha = equation, alpha
@@ -31,17 +35,18 @@ class Correction:
                 if excess is not None and (has_flux or axis.faces[side].has_value):
                     faces = self._fluxes if has_flux else self._layers
                     with shared_errors(equation.comm):
-                        is_open = grid.open_face(number, side) > 0
+                        is_open = grid.geometry.open_face(number, side) > 0
                     faces[number, side] = grid.on_axis(number, excess) * is_open
         with shared_errors(equation.comm):
             self._by_wall = _by_wall(grid)
         self._rates: list[np.ndarray] = []
         if self._layers or self._fluxes or self._by_wall:
-            factors = equation.diffusion(equation.timeline.main.levels[-1:]).kappa.factors
+            factors = equation.space(equation.timeline.main.levels[-1:]).kappa.factors
             self._rates = [factor / equation.scale for factor in factors]  # κ/h^β
-        self.is_active = bool(self._rates) or grid.cells is not None
+        self.is_active = bool(self._rates) or grid.geometry.has_wall
 
     def of_levels(self, numbers: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The results at the levels with those `numbers`."""
         return self.applied(self._equation.timeline.main.sampled[numbers], values)
 
     def applied(self, instants: Instants, values: np.ndarray) -> np.ndarray:
@@ -64,8 +69,8 @@ class Correction:
                 for axis, excess in self._by_wall.items():
                     value = self._finite(boundary.wall_value, at, None)
                     u += self._share(axis, at) * excess * (u - value)
-        if grid.cells is not None:
-            results[:, ~grid.cells.shown] = np.nan
+        if grid.geometry.has_wall:
+            results[:, ~grid.geometry.inside] = np.nan
         return results
 
     def _share(self, axis: int, at: Instants) -> np.ndarray:
@@ -81,13 +86,13 @@ class Correction:
 
 
 def _by_wall(grid: Grid) -> dict[int, np.ndarray]:
-    """The excess at each point beside a valued wall, by the axis along which that is nearest."""
-    if grid.cells is None or grid.cells.reflects or not grid.mesh.is_fitted:
+    """The excess at each point beside a Dirichlet wall, by the axis along which that is nearest."""
+    if not (grid.geometry.has_wall and grid.mesh.is_fitted) or grid.geometry.has_cut_cells:
         return {}
-    steps = np.array([both.min(axis=0) for both in grid.cells.wall_steps])
+    steps = np.array([both.min(axis=0) for both in grid.geometry.wall_distances])
     nearest, excesses = steps.argmin(axis=0), {}
     for number, axis in enumerate(grid.axes):
-        if axis.operator.beta < 2:
-            excess = wall_correction(axis.operator.beta, np.minimum(steps[number], 1))
+        if axis.beta < 2:
+            excess = wall_correction(axis.beta, np.minimum(steps[number], 1))
             excesses[number] = np.where((nearest == number) & (steps[number] <= 1), excess, 0.0)
     return excesses

@@ -26,8 +26,11 @@ _STEEP = 4  # the most by which κ on a face may differ from κ one step inside
 def with_face_values(
     kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants, places: Iterable[Place]
 ) -> Diffusivity:
-    """Collective. A κ that vanishes on a face, or has a pole there, is held near its value at the
-    first point. Where it has no value at all, the result is NaN."""
+    """`kappa` with its values on the faces at `places`. Collective.
+
+    A κ that vanishes on a face, or has a pole there, is held near its value at the first point.
+    Where it has no value at all, the result is NaN.
+    """
     on_faces = {}
     with shared_errors(grid.layout.comm), np.errstate(all="ignore"):
         for axis, side in places:
@@ -42,17 +45,17 @@ def with_face_values(
     return replace(kappa, on_faces=on_faces)
 
 
-def with_links(
+def with_harmonic_means(
     kappa: Diffusivity, grid: Grid, fields: Sequence[Field], at: Instants
 ) -> Diffusivity:
-    """Collective."""
+    """`kappa` with its values between neighbours. Collective."""
     layout, between = grid.layout, []
-    shown = np.ones(layout.shape) if grid.cells is None else grid.cells.shown.astype(float)
+    inside = grid.geometry.inside.astype(float)
     for axis, (field, factor) in enumerate(zip(fields, kappa.factors, strict=True)):
         here = factor * np.ones(layout.shape)
         there = layout.rolled(axis, here, -1)
         resistance = (1 / here + 1 / there) / 2
-        is_whole = shown * layout.rolled(axis, shown, -1) * (1 - grid.beside_face(axis, 1)) > 0
+        is_whole = inside * layout.rolled(axis, inside, -1) * (1 - grid.beside_face(axis, 1)) > 0
         index = np.nonzero(is_whole & (np.abs(there - here) > _JUMP * here))
         with shared_errors(layout.comm):
             if _is_known_between(field) and len(index[0]):

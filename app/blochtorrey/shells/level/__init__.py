@@ -1,0 +1,1 @@
+"""Level solvers, which invert A + K within the preconditioner. `solver.py` has their interface."""

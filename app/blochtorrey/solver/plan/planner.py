@@ -1,0 +1,154 @@
+"""The planner: from the options to a `Stage`, for `solve` and `signal` alike."""
+
+import math
+from dataclasses import dataclass, replace
+
+from blochtorrey.discrete.medium import Medium
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.space import expected_medium, varies_in_time
+from blochtorrey.errors import InputError
+from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.runtime.options import Options
+from blochtorrey.shells.options import Bilateral
+from blochtorrey.solver.plan.compression import expected_functions
+from blochtorrey.solver.plan.factorization import Factorization
+from blochtorrey.solver.plan.memory import MemoryEstimate
+from blochtorrey.solver.plan.petsc_options import check_petsc_options, is_tuned, needed_options
+from blochtorrey.solver.plan.settings import BILATERAL
+from blochtorrey.solver.plan.stage import Stage
+
+DEFAULT_RTOL = 1e-9
+_TIME_BASES = ("levels", "compressed", "auto")
+_MATRIX_FREE = ("python", "none", "jacobi")
+# An automatic window has about this many unknowns per rank, which keeps its vectors near the
+# cache, and enough levels that its set-up and its history cost little beside its solve.
+_AUTO_UNKNOWNS, _AUTO_LEAST_LEVELS = 2**19, 16
+# A matrix that changes in time is nearer to its preconditioner over a short window.
+_SHORT_UNKNOWNS, _SHORT_LEAST_LEVELS, _SHORT_MOST_LEVELS = 2**16, 4, 256
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a stage takes where its options are silent."""
+
+    solver: str = "all_at_once"
+    window: int | str | None = None  # None is all the levels
+    rtol: float = DEFAULT_RTOL
+    basis: str = "sine"
+    time_basis: str = "levels"
+    bases: tuple[str, ...] = ()  # of another stage, to share its set-up
+
+
+def changes_in_time(problem: Problem) -> bool:
+    """Whether the matrix that the KSP sees differs from level to level."""
+    data = data_of(problem)
+    return data.reaction is not None or varies_in_time(data)
+
+
+class Planner:
+    """Plans stages for `problem` on so many `ranks`, each of which has `memory` bytes to spare.
+
+    It neither allocates nor communicates. `medium` is what it expects of the space operator.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh, ranks: int, memory: float = math.inf) -> None:
+        self._problem, self._mesh, self._ranks, self._memory = problem, mesh, ranks, memory
+        self.medium: Medium = expected_medium(data_of(problem), mesh, ranks)
+
+    def stage(
+        self, options: Options, levels: int, defaults: Defaults, is_start: bool = False
+    ) -> Stage:
+        """For a march through so many `levels`. Only the one to level 1 `is_start`."""
+        solvers = ("all_at_once", "stepping", *(("fast_l1",) if is_start else ()))
+        solver = options.choice("solver", solvers, defaults.solver)
+        window = _asked_window(options, solver, defaults.window)
+        stage = self._as_asked(options, solver, levels, window, defaults)
+        if window == "auto":
+            stage = replace(stage, window=self._auto_window(stage))
+        if not (functions := expected_functions(stage, self._problem)):
+            return stage
+        bases = self._bases(stage.bilateral, defaults, functions)
+        compressed = replace(stage, levels=functions, window=functions, bases=bases)
+        if window is None:  # should compression fail, the levels must still fit
+            stage = replace(stage, window=self._window_that_fits(stage, levels))
+        return replace(stage, compressed=compressed)
+
+    def _as_asked(
+        self,
+        options: Options,
+        solver: str,
+        levels: int,
+        window: int | str | None,
+        defaults: Defaults,
+    ) -> Stage:
+        steps_by_lu = solver == "stepping" and not options.has("pc_python_type")
+        pc_type = options.text("pc_type", "lu" if steps_by_lu else "python")
+        python_type = options.text("pc_python_type", BILATERAL) if pc_type == "python" else ""
+        bilateral = Bilateral.read(options, defaults.basis) if python_type == BILATERAL else None
+        rtol = options.number("ksp_rtol", defaults.rtol)
+        if not 0 <= rtol < 1:
+            raise InputError(f"{options.label('ksp_rtol')} must be >= 0 and < 1, not {rtol:g}")
+        check_petsc_options(options)
+        factorization, has_reaction = None, data_of(self._problem).reaction is not None
+        if pc_type not in _MATRIX_FREE:
+            factorization = Factorization.choose(
+                options, pc_type, window == 1, self._mesh, self._ranks
+            )
+        return Stage(
+            mesh=self._mesh,
+            has_reaction=has_reaction,
+            prefix=options.prefix,
+            given=options.given(),
+            solver=solver,
+            time_basis=options.choice("time_basis", _TIME_BASES, defaults.time_basis),
+            use_fft=options.choice("toeplitz_products", ("auto", "fft")) == "fft",
+            rtol=rtol,
+            pc_type=pc_type,
+            python_type=python_type,
+            bilateral=bilateral,
+            bases=self._bases(bilateral, defaults),
+            factorization=factorization,
+            petsc_options=needed_options(options, has_reaction, factorization is not None),
+            is_tuned=is_tuned(options),
+            levels=levels,
+            window=min(window, levels) if isinstance(window, int) else levels,
+            medium=self.medium,
+            level_solvers=() if bilateral is None else bilateral.level_solvers,
+        )
+
+    def _bases(
+        self, bilateral: Bilateral | None, defaults: Defaults, levels: int | None = None
+    ) -> tuple[str, ...]:
+        if bilateral is None:
+            return ()
+        is_shared = defaults.bases and bilateral.basis == defaults.basis
+        return defaults.bases if is_shared else bilateral.bases(self._mesh, self._ranks, levels)
+
+    def _auto_window(self, stage: Stage) -> int:
+        if stage.factorization is not None:
+            return 1  # factors grow faster than the window does
+        points = MemoryEstimate(self._problem, self._mesh, self._ranks).points_per_rank
+        quick = max(_AUTO_UNKNOWNS // points // 8 * 8, _AUTO_LEAST_LEVELS)
+        if changes_in_time(self._problem):
+            in_cache = _SHORT_UNKNOWNS // points // 8 * 8
+            quick = min(max(in_cache, _SHORT_LEAST_LEVELS), _SHORT_MOST_LEVELS)
+        return self._window_that_fits(stage, min(quick, stage.levels))
+
+    def _window_that_fits(self, stage: Stage, most: int) -> int:
+        estimate = MemoryEstimate(self._problem, self._mesh, self._ranks)
+        return estimate.largest_window([stage], 0.8 * self._memory, most) or 1
+
+
+def _asked_window(options: Options, solver: str, default: int | str | None) -> int | str | None:
+    text = options.text("window")
+    if text is not None and text.lower() != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise InputError(f"{options.label('window')} must be an integer >= 1 or auto, not '{text}'")
+    asked = default if text is None else int(text) if text.isdecimal() else "auto"
+    if solver == "all_at_once":
+        return asked
+    if text is not None and asked not in (1, "auto"):
+        raise InputError(
+            f"{options.label('solver')} {solver} takes one level at a time; "
+            f"drop it or {options.label('window')}"
+        )
+    return 1

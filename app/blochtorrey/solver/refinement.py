@@ -1,0 +1,49 @@
+"""Holding a method against the facts: the medium once it is sampled, and the memory at hand."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.medium import Medium
+from blochtorrey.runtime import memory
+from blochtorrey.runtime.petsc import MPI, Comm, on_root
+from blochtorrey.solver.plan.memory import MemoryEstimate
+from blochtorrey.solver.plan.method import Method
+from blochtorrey.solver.snapshots import Snapshots
+
+_SAMPLED_LEVELS = 5
+_MOST_POINTS, _MOST_LEVELS = 2**19, 2**22  # that a dry run samples on one rank
+
+
+def refined(method: Method, equation: Equation) -> Method:
+    """`method` in the medium of its first window, judged from a few of its levels. Collective.
+
+    If the space operator changes in time, each later window refines its stage again.
+    """
+    main, levels = method.main, equation.timeline.main
+    if main.medium.is_homogeneous:
+        return method
+    steps = np.unique(np.linspace(0, main.window - 1, _SAMPLED_LEVELS).round().astype(int))
+    space = equation.space(levels.sampled[levels.unknown.start + steps], main.use_fft)
+    return method.in_medium(replace(space.medium, ranks=method.ranks))
+
+
+def refined_on_root(method: Method, comm: Comm) -> Method:
+    """As `refined`, for a dry run. A grid that is too large for one rank is left as expected."""
+    medium = method.main.medium
+    if medium.is_homogeneous or medium.size > _MOST_POINTS or method.mesh.sizes.nt > _MOST_LEVELS:
+        return method
+
+    def sampled() -> Medium:
+        return refined(method, Equation(method.problem, method.mesh, MPI.COMM_SELF)).main.medium
+
+    return method.in_medium(on_root(comm, sampled))
+
+
+def require_memory(method: Method, comm: Comm, snapshots: Snapshots) -> None:
+    """Refuses a run that would not fit. Collective."""
+    held = snapshots.held_in_memory(method.problem.times, method.mesh.sizes.nt)
+    estimate = MemoryEstimate(method.problem, method.mesh, comm.size, held)
+    estimate.require([method.start, method.main], cache(lambda: memory.available_per_rank(comm)))
