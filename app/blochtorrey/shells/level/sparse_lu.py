@@ -2,7 +2,7 @@
 
 The box's modes take about three iterations for each unit in the square root of κ's range, and stall
 at a range of 10⁴. They also know nothing of the walls within a region. Factors serve such media,
-on a grid that is easily factored.
+on a grid that is easily factored: up to 512² or 34³ points.
 """
 
 import math
@@ -24,6 +24,7 @@ _WIDEST_CUT = 1200  # points in a plane that halves the grid, among which the fa
 _ITERATION = 15  # its cost for each point, where a factorization's is that plane's points cubed
 _INTRICATE = 1.9  # pieces per line; a ring has fewer, and a box with a wall across it has 2
 _MOST_HELD = 2**24  # entries of all the factors that wait for the next iteration
+_BYTES_PER_ENTRY = 16
 _ROUND_OFF = 1e-15  # of the diagonal; added, so that a closed part never has a zero pivot
 
 
@@ -50,10 +51,11 @@ class SparseLU(ReplicatedSolver):
     @classmethod
     def bytes(cls, medium: Medium, shifts: int, block: int) -> float:
         """The fill of nested dissection is fitted to PETSc's on squares and cubes."""
-        cut, stencil = _cut(medium), 2 * len(medium.points) + 1
-        matrix = block**2 * medium.size * stencil
-        fill = block**2 * (medium.size * (stencil + 7 * math.log2(cut)) + 12 * cut**2)
-        return 16 * (4 * matrix + min(shifts * fill, _MOST_HELD + fill) + fill)
+        cut, dimension = _cut(medium), len(medium.points)
+        per_row = 2 * dimension + 1
+        filled = per_row + 6 * math.log2(cut) + (9 * math.sqrt(cut) if dimension == 3 else 0)
+        matrix, factors = (block**2 * medium.size * count for count in (per_row, filled))
+        return _BYTES_PER_ENTRY * (4 * matrix + min(shifts * factors, _MOST_HELD + factors))
 
     def solve_whole(self, x: np.ndarray, block: np.ndarray, transpose: bool) -> None:
         factors = self._factors(block, transpose)

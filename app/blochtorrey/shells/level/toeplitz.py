@@ -25,4 +25,5 @@ class Toeplitz(ExactSolver):
         return medium.is_homogeneous and len(medium.points) == 1
 
     def solve_level(self, x: np.ndarray, block: np.ndarray, transpose: bool) -> None:
-        self.layout.along(0, self._inverse, x, x)
+        level = self.layout.by_level(x)
+        self.layout.along(0, self._inverse, level, level)
