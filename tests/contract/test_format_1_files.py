@@ -3,6 +3,9 @@
 import tomllib
 from pathlib import Path
 
+import pytest
+from contract_runs import ranks
+
 import reference
 from blochtorrey import Problem, load, solve
 from running import succeeded
@@ -11,6 +14,8 @@ FILES = Path(__file__).parent / "format_1"
 
 
 def test_format_version_1_opens_whole(cli):
+    if ranks() > 1:
+        pytest.skip("it starts a process of its own")
     saved = load(FILES / "format_1.h5")
     assert saved.attributes["format_version"] == 1
     assert saved.report["converged"]
