@@ -10,6 +10,7 @@ import gc
 import importlib
 import marshal
 import os
+import pkgutil
 import runpy
 import select
 import signal
@@ -21,9 +22,9 @@ import types
 LIBRARIES = """
     h5py matplotlib.backends.backend_agg matplotlib.figure mpmath pytest scipy.fft scipy.linalg
     scipy.sparse.linalg scipy.special threadpoolctl tqdm yaml
-    blochtorrey.model.examples blochtorrey.readers.problem_file
-    blochtorrey.accuracy.resolution.unresolved
 """
+# These are run with -m, which warns of a module that is imported already.
+PROGRAMS = ["blochtorrey.__main__", "blochtorrey.studies.worker"]
 
 
 def load_libraries():
@@ -33,6 +34,7 @@ def load_libraries():
     atexit.register(spare, loaded)  # first, so that it runs after the libraries' own handlers
     for name in LIBRARIES.split():
         importlib.import_module(name)
+    load_modules_without_petsc()
     loaded |= {name: module for name, module in sys.modules.items() if name not in before}
     # Linking PETSc's many libraries is slow. This neither imports nor starts it.
     folder = os.path.join(*petsc4py.lib.getPathArchPETSc())
@@ -40,6 +42,20 @@ def load_libraries():
         if name.startswith("PETSc.") and name.endswith(".so"):
             ctypes.CDLL(os.path.join(folder, name))
     gc.freeze()  # or each process would copy every page as it collects
+
+
+def load_modules_without_petsc():
+    """Imports each module of the package that starts neither PETSc nor MPI."""
+    import blochtorrey
+
+    barred = dict.fromkeys(["blochtorrey.runtime.petsc", "mpi4py", *PROGRAMS])
+    sys.modules.update(barred)  # importing a name that maps to None raises ImportError
+    for module in pkgutil.walk_packages(blochtorrey.__path__, "blochtorrey."):
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module.name)
+    for name in barred:
+        del sys.modules[name]
+    assert "petsc4py.PETSc" not in sys.modules
 
 
 def spare(modules):

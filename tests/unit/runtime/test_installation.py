@@ -1,6 +1,7 @@
 """The package as a wheel, away from the checkout."""
 
 import shutil
+import sysconfig
 import zipfile
 
 import pytest
@@ -8,14 +9,49 @@ import pytest
 from running import ROOT, python, succeeded
 
 
-@pytest.mark.parametrize(("compiler", "kernel"), [({}, "compiled"), ({"CC": "false"}, "NumPy")])
-def test_a_wheel_built_from_the_source_archive_runs(tmp_path, compiler, kernel):
-    source = tmp_path / "source"
-    leave_out = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "__pycache__", "docs")
-    shutil.copytree(ROOT, source, symlinks=True, ignore=leave_out)
-    build = ("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
-    succeeded(python(*build, env=compiler, fresh=True))
+def build(kind, source, folder, **variables):
+    """Removes the source, so that nothing can rest on it."""
+    line = f"-m build --{kind} --no-isolation --outdir"
+    succeeded(python(*line.split(), folder, source, env=variables, fresh=True))
     shutil.rmtree(source)
+
+
+@pytest.fixture(scope="module")
+def source_archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("archive")
+    names = (".*", "*.so", "*.egg-info", "build", "__pycache__", "docs", "tests")
+    shutil.copytree(ROOT, folder / "source", symlinks=True, ignore=shutil.ignore_patterns(*names))
+    build("sdist", folder / "source", folder)
+    return next(folder.glob("*.tar.gz"))
+
+
+def without_optimization(folder):
+    """Optimizing takes most of a build's time. The last -O counts, so CFLAGS would not do."""
+    script = folder / "cc"
+    script.write_text(f'#!/bin/sh\nexec {sysconfig.get_config_var("CC")} "$@" -O0 -g0\n')
+    script.chmod(0o755)
+    return {"CC": str(script)}
+
+
+COMPILERS = {
+    "usual": lambda _: {},
+    "quick": without_optimization,
+    "none": lambda _: {"CC": "false"},
+}
+
+
+@pytest.mark.parametrize(
+    ("compiler", "kernel"),
+    [
+        pytest.param("usual", "compiled", marks=pytest.mark.large),
+        ("quick", "compiled"),
+        ("none", "NumPy"),
+    ],
+)
+def test_a_wheel_built_from_the_source_archive_runs(source_archive, tmp_path, compiler, kernel):
+    shutil.unpack_archive(source_archive, tmp_path / "source")
+    (source,) = (tmp_path / "source").iterdir()
+    build("wheel", source, tmp_path, **COMPILERS[compiler](tmp_path))
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
 
     def run(*arguments):
