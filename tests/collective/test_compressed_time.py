@@ -72,6 +72,7 @@ def test_a_pulse_at_a_single_level_is_not_missed():
     assert reference.relative(few.gather(), solve(problem, NX, NT).gather()) < 1e-8
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize(
     ("data", "cause"),
     [

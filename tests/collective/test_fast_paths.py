@@ -22,6 +22,7 @@ def problem_in(beta, **more):
     return Problem(alpha=0.4, beta=beta, domain=[(0, 1)] * len(beta), **{**data, **more})
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize(("beta", "nx"), SHAPES)
 def test_the_fused_and_compiled_iteration_takes_the_plain_ones_steps(monkeypatch, beta, nx):
     quick = solve(problem_in(beta), nx, 20)
@@ -34,6 +35,7 @@ def test_the_fused_and_compiled_iteration_takes_the_plain_ones_steps(monkeypatch
         assert next(histories) == pytest.approx(next(histories), rel=1e-6)
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("time_mesh", ["uniform", "graded"])
 def test_a_separated_right_hand_side_and_huge_pages_change_nothing(monkeypatch, time_mesh):
     problem = problem_in([1.3, 1.8], time_mesh=time_mesh)
@@ -43,6 +45,7 @@ def test_a_separated_right_hand_side_and_huge_pages_change_nothing(monkeypatch, 
     assert reference.relative(solve(problem, 9, 20).gather(), plain) < 1e-11
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("kappa", [1, "1 + x"])
 def test_a_users_own_ksp_in_the_fast_ordering(kappa):
     problem = problem_in([1.3, 1.8], kappa=kappa)

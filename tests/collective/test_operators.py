@@ -40,6 +40,7 @@ def test_matrix(pair):
         assert whole(matrix.getDiagonal()) == pytest.approx(np.diag(dense.matrix), rel=1e-13)
 
 
+@pytest.mark.two_or_three_ranks
 @pytest.mark.parametrize("name", ["LeftPC", "RightPC", "BilateralPC"])
 def test_preconditioners(pair, name):
     system, dense = pair
@@ -54,6 +55,7 @@ def test_preconditioners(pair, name):
     ksp.destroy()
 
 
+@pytest.mark.two_or_three_ranks
 def test_eigen_basis_is_the_exact_inverse(pair):
     system, dense = pair
     options = {"pc_python_type": "blochtorrey.BilateralPC", "pc_bilateral_basis": "eigen"}

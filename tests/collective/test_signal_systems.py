@@ -80,6 +80,7 @@ def test_one_team_that_fails_stops_all():
     assert failure.value.report["reason"].startswith("DIVERGED")
 
 
+@pytest.mark.two_or_three_ranks
 def test_a_periodic_lattice_against_its_matrix_exponential():
     """Each step to a neighbour adds the phase q h, with q = 20 t and back."""
     problem = replace(BOX, alpha=1, beta=2, domain=[(0, 1)], boundary="periodic", initial=1)

@@ -58,6 +58,7 @@ def test_windows_suit_every_solver(options):
     )
 
 
+@pytest.mark.two_or_three_ranks
 def test_a_steep_reaction_gives_the_same_on_any_ranks():
     keys = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": 1, "boundary": {"x_min": 1}}
     problem = Problem(**keys, reaction="-10*u/(u + 1e-3)")

@@ -49,7 +49,12 @@ def test_steady_states_have_second_order(beta, faces):
 
 @pytest.mark.parametrize(
     ("beta", "order", "most"),
-    [(1.1, 1.6, 2e-6), (1.4, 1.9, 1e-6), (1.5, 1.9, 4.4e-7), (1.9, 1.9, 1e-6)],
+    [
+        (1.1, 1.6, 2e-6),
+        pytest.param(1.4, 1.9, 1e-6, marks=pytest.mark.large),
+        (1.5, 1.9, 4.4e-7),
+        (1.9, 1.9, 1e-6),
+    ],
 )
 def test_a_decay_has_second_order_at_all_points(beta, order, most):
     case = ordinary.flat(0.5, beta, kappa=1)

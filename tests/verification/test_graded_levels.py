@@ -57,10 +57,16 @@ def test_a_grading_of_one_is_uniform():
     assert solve(problem, 4, 5).t == pytest.approx(np.linspace(0, 1, 6))
 
 
-@pytest.mark.parametrize("name", ["fgmres", "gmres", "preonly"])
-def test_graded_levels_are_accurate_whatever_norm_is_tested(name):
+@pytest.fixture(scope="module")
+def steeply_graded():
+    """A problem, and its solution level by level."""
     problem = Problem(alpha=0.1, beta=1.5, domain=UNIT, initial="x*(1-x)", time_mesh="graded")
-    exact = solve(problem, 16, 300, {"solver": "stepping"}).gather()
+    return problem, solve(problem, 16, 300, {"solver": "stepping"}).gather()
+
+
+@pytest.mark.parametrize("name", ["fgmres", "gmres", "preonly"])
+def test_graded_levels_are_accurate_whatever_norm_is_tested(steeply_graded, name):
+    problem, exact = steeply_graded
     options = {"ksp_type": name, "pc_bilateral_basis": "eigen" if name == "preonly" else "sine"}
     assert reference.relative(solve(problem, 16, 300, options).gather(), exact) < 1e-8
 

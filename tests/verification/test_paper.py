@@ -15,15 +15,15 @@ from blochtorrey.studies.paper_tables import published
 from blochtorrey.studies.spectrum import Spectrum
 
 
-def rows(number, largest=math.inf, large=None):
-    """The rows with nx up to `largest`. Those with nx = `large` run only with --all."""
+def rows(number, largest=math.inf, large=math.inf):
+    """The rows with nx up to `largest`. Those from nx = `large` on run only with --all."""
     name = "112233"[number - 1]
     return [
         pytest.param(
             example(name, alpha=row["alpha"], beta=row["beta"]),
             row,
             id=f"table{number}-{row['alpha']}-{row.get('nx') or row['nt']}",
-            marks=[pytest.mark.large] if row.get("nx", 0) == large else [],
+            marks=[pytest.mark.large] if row.get("nx", 0) >= large else [],
         )
         for row in published(number)
         if row.get("nx", 0) <= largest
@@ -38,7 +38,7 @@ def test_errors(problem, row):
     assert report["error_l2"] == pytest.approx(row["err_l2"], rel=5e-4)
 
 
-@pytest.mark.parametrize(("problem", "row"), rows(3, large=2048) + rows(5, large=256))
+@pytest.mark.parametrize(("problem", "row"), rows(3, large=1024) + rows(5, large=128))
 def test_iterations_at_every_size(problem, row):
     assert (
         row["pc_iter2"] - 2
@@ -56,7 +56,7 @@ def test_the_algorithm_as_printed(problem, row):
     assert reference.relative(printed.gather(), default.gather()) < 1e-7
 
 
-@pytest.mark.parametrize(("problem", "row"), rows(3, 256)[:6] + rows(5, 32)[:6])
+@pytest.mark.parametrize(("problem", "row"), rows(3, 256, large=256)[:6] + rows(5, 32)[:6])
 def test_unpreconditioned_counts_grow_as_the_papers(problem, row):
     count = solve(problem, row["nx"], row["nx"], {"pc_type": "none"}).iterations
     assert count == pytest.approx(row["plain_iter2"], rel=0.3)

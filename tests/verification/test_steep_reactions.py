@@ -1,5 +1,7 @@
 """Steep reactions: the solution stays on the branch that its history leads to."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize
@@ -50,10 +52,17 @@ def by_bisection(alpha, beta, nx, nt, sink, least):
     return np.array(advance(reference.l2_matrix(alpha, nt, 1 / nt), [start, first]))
 
 
-@pytest.mark.pairwise
-@pytest.mark.parametrize("options", [{}, {"solver": "stepping"}])
-@pytest.mark.parametrize("name", SINKS)
-@pytest.mark.parametrize(("alpha", "beta"), [(1, 2), (0.6, 1.5)])
+def sink_cases():
+    """Each sink with both pairs of orders and both solvers. By default the sinks take turns."""
+    ways = list(itertools.product([{}, {"solver": "stepping"}], [(1, 2), (0.6, 1.5)]))
+    return [
+        pytest.param(*orders, name, options, marks=() if i % 4 == j else pytest.mark.large)
+        for i, name in enumerate(SINKS)
+        for j, (options, orders) in enumerate(ways)
+    ]
+
+
+@pytest.mark.parametrize(("alpha", "beta", "name", "options"), sink_cases(), ids=str)
 def test_a_steep_sink_is_followed(name, alpha, beta, options):
     sink, least = SINKS[name]
     problem = Problem(**BATH, alpha=alpha, beta=beta, reaction=sink)

@@ -13,6 +13,8 @@ from blochtorrey.studies import traffic
 from blochtorrey.studies.spectrum import Spectrum
 from running import ENVIRONMENT, ROOT, succeeded
 
+NO_EXACT = "-example 1 -refine space -initial sin(pi*x)^4 -beta 2"
+
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_compare_agrees_and_survives_failures(cli, ranks):
@@ -44,7 +46,8 @@ def test_compare_gives_a_row_to_what_is_too_large_or_slow(cli, ranks):
     [
         ("-example 1 -alpha 0.7 -refine time", "order_max", 2.3, 1),
         ("-example 3 -refine space -grids 3", "order_l2", 2, 2),
-        ("-example 1 -refine space -initial sin(pi*x)^4 -beta 2", "order_difference", 2, 1),
+        (f"{NO_EXACT} -nt 64", "order_difference", 2, 1),
+        pytest.param(NO_EXACT, "order_difference", 2, 1, marks=pytest.mark.large),
         ("-problem decay.toml -nx 32", "order_difference", 2.4, 2),
     ],
 )
