@@ -4,7 +4,7 @@ import pytest
 
 import reference
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
-from blochtorrey.discrete import low_rank_rhs
+from blochtorrey.discrete import low_rank_data
 from blochtorrey.numerics import low_rank, time_matrix
 from blochtorrey.solver import linear
 from petsc_tools import ksp_for
@@ -40,7 +40,7 @@ def test_the_fused_and_compiled_iteration_takes_the_plain_ones_steps(monkeypatch
 def test_a_separated_right_hand_side_and_huge_pages_change_nothing(monkeypatch, time_mesh):
     problem = problem_in([1.3, 1.8], time_mesh=time_mesh)
     plain = solve(problem, 9, 20).gather()
-    monkeypatch.setattr(low_rank_rhs, "_LEAST_UNKNOWNS", 0)
+    monkeypatch.setattr(low_rank_data, "_LEAST_UNKNOWNS", 0)
     monkeypatch.setattr(linear, "LARGE", 0)
     assert reference.relative(solve(problem, 9, 20).gather(), plain) < 1e-11
 

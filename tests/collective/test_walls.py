@@ -10,7 +10,7 @@ import pytest
 import reference
 from blochtorrey import AllAtOnceSystem, Problem, solve
 from blochtorrey.discrete.axes import circulant, half
-from blochtorrey.numerics import closed_bases
+from blochtorrey.numerics import bases
 from petsc_tools import WORLD, applied, ksp_for, whole
 from wall_cases import (
     BOXES,
@@ -50,7 +50,7 @@ def by_default(chosen, cases):
 def as_on_long_axes(monkeypatch):
     monkeypatch.setattr(circulant, "LARGEST_DENSE", 0)
     monkeypatch.setattr(half, "LARGEST_DENSE", 0)
-    monkeypatch.setattr(closed_bases, "is_fft_quicker", lambda *sizes: True)
+    monkeypatch.setattr(bases, "is_fft_quicker", lambda *sizes: True)
 
 
 def agrees(operation, matrix, dense, tolerance=1e-9):

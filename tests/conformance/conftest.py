@@ -1,3 +1,5 @@
+"""Runs a test that asks for a `case` in every medium."""
+
 import pytest
 from media import MEDIA, opened
 

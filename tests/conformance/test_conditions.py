@@ -11,6 +11,8 @@ from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
 from blochtorrey.model.boundary.table import CONDITIONS
 from wall_reference import difference
 
+pytestmark = pytest.mark.two_or_three_ranks
+
 
 def test_the_forcing_is_the_reference(case):
     forcing = np.zeros(case.system.shape)

@@ -16,6 +16,8 @@ from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, 
 from blochtorrey.shells.level.toeplitz import Toeplitz
 from wall_reference import difference
 
+pytestmark = pytest.mark.two_or_three_ranks
+
 CLOSED = ["mirrors", "ring", "conservative, closed", "reflecting image", "insulator"]
 SCHUR = np.array([[0.5, 0.2, -0.1], [0, 0.3, 0.4], [0, -0.2, 0.3]])
 
@@ -79,7 +81,6 @@ def test_solves_and_their_transposes(case):
         assert case.agrees(case.whole(left).ravel(), image)
 
 
-@pytest.mark.two_or_three_ranks
 def test_the_chosen_solver_clusters_the_eigenvalues(case):
     system, shift, matrix = list(shifted_systems(case))[1]
     solver = make_level_solver(

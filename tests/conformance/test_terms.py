@@ -16,6 +16,8 @@ from blochtorrey.parallel.natural import NaturalOrder
 from petsc_tools import WORLD
 from wall_reference import difference
 
+pytestmark = pytest.mark.two_or_three_ranks
+
 
 def product(case, term, x, transpose=False, levels=ALL_LEVELS):
     out = case.own(before := case.random(1)[levels])

@@ -8,7 +8,7 @@ from scipy import special
 
 import spins
 from blochtorrey import Scheme, signal, solve
-from blochtorrey.studies.cylinder import Cylinder, exact_signals
+from blochtorrey.studies.signal_baselines import Cylinder, exact_signals
 from signal_cases import DISC, FASTEST, SLAB, UNIT, complex_signal, pulses
 
 

@@ -129,7 +129,7 @@ def _has_boundary_layer(equation: Equation, last: np.ndarray) -> bool:
 
 
 def _wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray) -> bool:
-    """From the `first` levels of a solution on uniform ones. Collective."""
+    """Whether graded levels would do better, judged from the `first` uniform ones. Collective."""
     if problem.alpha == 1 or not _is_rough_at_start(problem, equation, first):
         return False
     data, sizes = equation.data, equation.grid.mesh.sizes

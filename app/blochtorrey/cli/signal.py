@@ -1,4 +1,4 @@
-"""The `signal` command."""
+"""The `signal` command, and the scheme that its options ask for."""
 
 from functools import partial
 from pathlib import Path
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.checks import AXIS_NAMES
-from blochtorrey.cli.acquisition import read_scheme
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.mri.acquisition.scheme import measurements_of
+from blochtorrey.mri.acquisition.scheme import GAMMA, Scheme, measurements_of
 from blochtorrey.mri.output import maps_file
 from blochtorrey.mri.output.plot import draw_signals
 from blochtorrey.mri.result import measure
@@ -20,6 +19,15 @@ from blochtorrey.readers.problem_file import array_paths
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
+_PULSES = ("small_delta", "big_delta")
+# The option that marks each form, with those that it needs and those that it allows.
+_FORMS = {
+    "scheme": ((), ()),
+    "waveform": ((), ("bvalues", "direction")),
+    "bval": (("bvec", *_PULSES), ("echo_time",)),
+    "bvec": (("bval", *_PULSES), ("echo_time",)),
+    "bvalues": (_PULSES, ("direction", "echo_time")),
+}
 _MOST_ROWS, _MOST_FITS = 30, 6
 _COLUMNS = [
     Column("b", "b (s/mm^2)", ".6g"),
@@ -31,6 +39,36 @@ _COLUMNS = [
     Column("phase", "phase", "z.4f"),
     Column("adc", "ADC (m^2/s)", ".4e"),
 ]
+
+
+def read_scheme(options: Options) -> Scheme:
+    form, gamma = _checked_form(options), options.number("gamma", GAMMA)
+    b, direction = options.numbers("bvalues"), options.numbers("direction")
+    if form == "scheme":
+        return Scheme.from_camino(options.text(form), gamma)
+    if form == "waveform":
+        return Scheme.from_waveform(options.text(form), bvalues=b, direction=direction, gamma=gamma)
+    small, big, echo = (options.number(name) for name in (*_PULSES, "echo_time"))
+    if form == "bvalues":
+        return Scheme(b, direction, small, big, echo)
+    return Scheme.from_fsl(options.text("bval"), options.text("bvec"), small, big, echo)
+
+
+def _checked_form(options: Options) -> str:
+    """The key of `_FORMS` that the options use. A missing or conflicting one is an InputError."""
+    form = next((name for name in _FORMS if options.has(name)), None)
+    if form is None:
+        raise InputError(
+            "signal needs an acquisition: -scheme FILE, -bval FILE with -bvec FILE, "
+            "-bvalues B,B,... or -waveform FILE.csv"
+        )
+    needed, allowed = _FORMS[form]
+    for name in (*_FORMS, *_PULSES, "direction", "echo_time"):
+        if options.has(name) and name not in (form, *needed, *allowed):
+            raise InputError(f"-{name} can't be given with -{form}")
+    if missing := [f"-{name}" for name in needed if not options.has(name)]:
+        raise InputError(f"-{form} also needs {' and '.join(missing)}")
+    return form
 
 
 def run(comm: Comm) -> None:

@@ -15,7 +15,7 @@ from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.output import solution_file, solution_plot, xdmf
 from blochtorrey.output.export import export_system
 from blochtorrey.output.scratch_folder import scratch_folder
-from blochtorrey.output.solution_file import StreamedLevels
+from blochtorrey.output.solution_file import StreamedSnapshots
 from blochtorrey.output.table import listing
 from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
@@ -99,14 +99,16 @@ def _snapshots(
         stride = _plot_stride(sizes.nt, len(sizes.nx))
     else:
         return Snapshots(sizes.nt)
-    return Snapshots(stride, partial(StreamedLevels, path=path, cleanup=cleanup, owner=checkpoint))
+    return Snapshots(
+        stride, partial(StreamedSnapshots, path=path, cleanup=cleanup, owner=checkpoint)
+    )
 
 
 def _save(
     results: Results, record: Record, output: Path, keep_every: int, example: str | None
 ) -> None:
     levels = record.levels
-    if isinstance(levels, StreamedLevels):
+    if isinstance(levels, StreamedSnapshots):
         results.write_together(output, lambda _: levels.finish(record, keep_every, example))
         stride = 1  # of the levels that are left
     else:

@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from blochtorrey.discrete.boundary.conditions import add_inflow
-from blochtorrey.discrete.diffusivity import sample_diffusivity
+from blochtorrey.discrete.diffusivity import (
+    sample_diffusivity,
+    with_face_values,
+    with_harmonic_means,
+)
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.interface_kappa import with_face_values, with_harmonic_means
 from blochtorrey.discrete.lines import Lines, Operators
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import samplers_on

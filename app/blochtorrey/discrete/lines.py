@@ -58,7 +58,7 @@ class Lines:
         return 1.0
 
     def diagonal(self, axis: int) -> np.ndarray:
-        """That of G, shaped to broadcast."""
+        """The diagonal of G, shaped to broadcast."""
         operator = self.grid.axes[axis].operator
         places = np.arange(operator.size)
         return self.grid.on_axis(axis, operator.entries(places, places))

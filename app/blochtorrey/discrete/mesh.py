@@ -11,6 +11,8 @@ from blochtorrey.model.sizes import Sizes
 
 
 class Mesh:
+    """The axes and the time levels of `problem` at those `sizes`."""
+
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         self._problem, self.sizes = problem, sizes
         self.boundary, self.is_fitted = data_of(problem).boundary, problem.space_mesh == "fitted"

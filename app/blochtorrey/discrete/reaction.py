@@ -17,7 +17,11 @@ _MOST_PATCHES = 16
 
 
 class Reaction:
-    """Arrays of u are indexed [t, x, y, z], for the levels `chunk` of `instants`."""
+    """r(u) and ∂r/∂u of the `equation` at some `instants`.
+
+    Arrays of u are indexed [t, x, y, z], and hold the levels `chunk` of those instants. An error in
+    the user's function gives NaN, and waits for `raise_errors`.
+    """
 
     def __init__(self, equation: Equation, instants: Instants) -> None:
         assert equation.data.reaction is not None
@@ -55,7 +59,10 @@ class Reaction:
         return both.at(slice(-1)), both.at(slice(1, None))
 
     def sampler(self, chunk: slice, among: np.ndarray) -> ReactionAt:
-        """For single points, numbered as they are in `among`, which indexes the flattened chunk."""
+        """The reaction as a function of single points, which are numbered as in `among`.
+
+        That holds indices into the flattened `chunk`.
+        """
         whole = self._patch(chunk)
         index = np.unravel_index(among, whole.shape)
         places = {k: np.broadcast_to(at, whole.shape)[index] for k, at in whole.coordinates.items()}
@@ -84,7 +91,7 @@ class Reaction:
                 raise self._error
 
     def forget_errors(self) -> None:
-        """For those met at values of u that were only tried."""
+        """Drops the errors met at values of u that were only tried."""
         self._error = None
 
     def check_data(self, level: np.ndarray) -> None:

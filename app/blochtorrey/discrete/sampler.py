@@ -25,7 +25,7 @@ class Sampler:
         self._grid, self._field, self._face = grid, field, face
         if face is not None:
             self._field = field.fixed(AXIS_NAMES[face[0]], grid.nodes[face[0]][-face[1]])
-        self._steady_parts: dict[RoughIntegrand, np.ndarray] = {}
+        self._steady_averages: dict[RoughIntegrand, np.ndarray] = {}
 
     def at(self, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to [t, x, y, z], and must not be changed."""
@@ -34,7 +34,7 @@ class Sampler:
             return self._steady_array
         patch = grid.patch(instants, None if face is None else grid.face(*face))
         rough = self._rough if grid.mesh.is_fitted and 0 not in patch.shape else []
-        averaged = {each.part.node: self._averaged(each, patch) for each in rough}
+        averaged = {each.integrand.node: self._averaged(each, patch) for each in rough}
         if not grid.geometry.has_wall:
             return field.sample(patch, averages=averaged)
         plain = (
@@ -59,16 +59,16 @@ class Sampler:
         return rough_integrands(self._field, self._grid.nodes, times)
 
     def _averaged(self, rough: RoughIntegrand, patch: Patch) -> np.ndarray:
-        if rough in self._steady_parts:
-            return self._steady_parts[rough]
-        axes, varies = rough.part.axes, rough.part.varies_in_time
+        if rough in self._steady_averages:
+            return self._steady_averages[rough]
+        axes, varies = rough.integrand.axes, rough.integrand.varies_in_time
         times = patch.coordinates["t"].ravel()
         hats, box = [patch.hats[axis] for axis in axes], [patch.box[axis] for axis in axes]
         values = averages(rough, hats, box, times if varies else times[:1])
         others = [1 + axis for axis in range(len(patch.box)) if axis not in axes]
         values = np.expand_dims(values, others)
         if not varies:
-            self._steady_parts[rough] = values
+            self._steady_averages[rough] = values
         return values
 
 

@@ -5,7 +5,7 @@ the few operations of `Shift`, and so serves a level, a window, compressed time 
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -156,8 +156,8 @@ class BiniShift(WindowShift):
     ) -> None:
         with logged("BTTimeSolve"):
             if multiple not in self._inverses:
-                assert isinstance(self.matrix, TimeMatrix)
+                matrix = FftTimeMatrix(cast(TimeMatrix, self.matrix))  # it is never compressed
                 shifts = self._eigenvalues(multiple).ravel()
-                self._inverses[multiple] = BiniInverse(FftTimeMatrix(self.matrix), shifts)
+                self._inverses[multiple] = BiniInverse(matrix, shifts)
             np.multiply(x, self.modes.root if times_right else 1.0, out=out)
             self._inverses[multiple].solve(out.reshape(len(out), out[0].size), transpose)

@@ -13,7 +13,10 @@ _JUMP = 4  # κ's ratio between neighbours
 
 
 class Spill:
-    """`kappa` is indexed [t, x, y, z]. Every method is collective."""
+    """Moves a source's excess out of the low side of the jumps in `kappa`. Collective.
+
+    `kappa` is indexed [t, x, y, z].
+    """
 
     def __init__(self, grid: Grid, kappa: np.ndarray) -> None:
         self._grid, self._moves = grid, {}

@@ -12,9 +12,16 @@ from blochtorrey.numerics import time_mesh
 from blochtorrey.numerics.caputo import CaputoWeights, UniformWeights
 from blochtorrey.numerics.interpolation import Stencil, stencil
 
+# A run is long if its slowest mode has λ t_final^α above this.
+_LONG_RUN = 1e3
+# After a break. More would take steps that round-off blurs, and make the later ones too long.
+_MOST_GRADING = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Instants:
+    """Some times, each with its position among the time levels."""
+
     times: np.ndarray
     positions: np.ndarray  # among the levels 0 … nt; fractions lie between levels
 
@@ -36,12 +43,6 @@ class Steps:
     @property
     def unknown(self) -> range:
         return range(self.weights.degree, len(self.levels))
-
-
-# A run is long if its slowest mode has λ t_final^α above this.
-_LONG_RUN = 1e3
-# After a break. More would take steps that round-off blurs, and make the later ones too long.
-_MOST_GRADING = 3.0
 
 
 class UniformTimeline:
@@ -100,7 +101,7 @@ class GradedTimeline:
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        """Those that have a level on them: all, or none if nt is too small."""
+        """The breaks that have a level on them: all, or none if nt is too small."""
         return () if self.warning else breaks_of(self._problem)
 
     @cached_property
@@ -141,7 +142,7 @@ class GradedTimeline:
         return stencil(self.main.levels.times, time, self._alpha, size, self.breaks)
 
     def _unit_levels(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As shares of the final time, with the numbers of the levels on the `edges`."""
+        """The levels as shares of the final time, and the numbers of those on the `edges`."""
         relaxation = relaxation_time(self._problem) / self._end
         if self._problem.grading is not None or relaxation**self._alpha * _LONG_RUN > 1:
             relaxation = math.inf

@@ -7,7 +7,7 @@ from typing import Any
 
 from blochtorrey.expression import round_off
 from blochtorrey.expression.parsing import parse
-from blochtorrey.expression.point_masses import require_meaning, without_masses
+from blochtorrey.expression.point_masses import check_deltas, without_masses
 from blochtorrey.expression.products import Product, products_of
 from blochtorrey.expression.tree import OPERATIONS, Node
 
@@ -24,7 +24,7 @@ class Formula:
 
     def __init__(self, key: str, text: str, names: Collection[str]) -> None:
         self._key, self._written, self.names = key, parse(key, text, names), names
-        require_meaning(key, self._written)
+        check_deltas(key, self._written)
         self.has_masses, self.tree = self._written.has_delta, without_masses(self._written)
         self._evaluate = evaluator(self.tree)
 
@@ -48,7 +48,7 @@ def evaluator(node: Node) -> Evaluator:
         return lambda values: node.number
     if node.operation == "name":
         return operator.itemgetter(node.name)
-    if round_off.is_at_risk(node):
+    if round_off.jumps_with_coordinate(node):
         return functools.partial(round_off.evaluate, node)
     function, operands = OPERATIONS[node.operation], list(map(evaluator, node.operands))
     return lambda values: function(*[operand(values) for operand in operands])

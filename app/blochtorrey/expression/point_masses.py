@@ -7,7 +7,7 @@ _KEYS_WITH_MASSES = ("initial", "source")
 _ONE_AXIS = "its argument must be linear in one of x, y and z, as in delta(2*x - 1)"
 
 
-def require_meaning(key: str, tree: Node) -> None:
+def check_deltas(key: str, tree: Node) -> None:
     """Raises an InputError unless `key` may hold deltas and the formula is linear in each."""
     if tree.has_delta and key not in _KEYS_WITH_MASSES:
         raise InputError(f"the formula for {key} uses delta, which only initial and source may use")

@@ -38,7 +38,7 @@ class _Inexact(NamedTuple):
     error: Any
 
 
-def is_at_risk(node: Node) -> bool:
+def jumps_with_coordinate(node: Node) -> bool:
     """Whether `node` jumps with a coordinate, so that round-off could misplace the jump.
 
     A jump that involves u doesn't count: it is left exactly as computed.
@@ -64,7 +64,7 @@ def _bounded(node: Node, values: Mapping[str, Any]) -> _Inexact:
         value = values[node.name] if node.name else node.number
         return _Inexact(value, _EPSILON * abs(value) if value % 1 > 0 else 0.0)
     operands = [_bounded(operand, values) for operand in node.operands]
-    if is_at_risk(node):
+    if jumps_with_coordinate(node):
         return _jump(name, *operands)
     plain = [operand.value for operand in operands]
     value = OPERATIONS[name](*plain)

@@ -16,7 +16,7 @@ _BITS = 30  # to which a wall is found
 _GAUSS_NODES = 0.5 + np.array([[-1], [1]]) / np.sqrt(12)  # on (0, 1), with equal weights
 
 
-def wall_shares(
+def wall_fractions(
     inside: Indicator, starts: np.ndarray, steps: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
     """The fraction of each step at which it crosses the wall, found by bisection.
@@ -37,7 +37,7 @@ def wall_shares(
     return fractions + 0.5 ** (_BITS + 1)
 
 
-def cut_shares(
+def cut_fractions(
     inside: Indicator, corners: np.ndarray, sizes: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
     """The fraction of each box that is inside, given the boxes' low `corners` and `sizes`.
@@ -89,7 +89,7 @@ def _crossings(
     states = inside(list(points))
     crossed = half, line, box = np.nonzero(states[:-1] != states[1:])
     begins = np.ascontiguousarray(points[:, half, line, box])
-    within_half = wall_shares(inside, begins, steps.take(box, axis=1) / 2, states[crossed])
+    within_half = wall_fractions(inside, begins, steps.take(box, axis=1) / 2, states[crossed])
     boundary = np.full(states[1:].shape, 0.5)
     boundary[crossed] = (half + within_half) / 2
     return states, boundary

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from blochtorrey.geometry.chords import Indicator, cut_shares, wall_shares
+from blochtorrey.geometry.chords import Indicator, cut_fractions, wall_fractions
 from blochtorrey.model.region import Region
 from blochtorrey.numerics.chunks import spans
 
@@ -46,7 +46,7 @@ def wall_distances(region: Region, starts: Axes, axis: int, step: float | np.nda
     points = np.array(starts, float)
     steps = np.zeros(points.shape)
     steps[axis] = step
-    return wall_shares(region.contains, points, steps, np.ones(points.shape[1], bool))
+    return wall_fractions(region.contains, points, steps, np.ones(points.shape[1], bool))
 
 
 def _along(axis: int, dimension: int, values: np.ndarray) -> np.ndarray:
@@ -118,12 +118,12 @@ def _condition_fractions(region: Region, lows: Axes, highs: Axes, flat: list[int
         corners = np.array([start[index] for start, index in zip(starts, boxes, strict=True)])
         sizes = np.array([width[index] for width, index in zip(widths, boxes, strict=True)])
         seen = states[(..., *boxes)]
-        shares = cut_shares(inside, corners, sizes, seen)
+        shares = cut_fractions(inside, corners, sizes, seen)
         # Where a wall only touches the box's face, the aperture grows with the depth of sampling.
         outer = _on_box_faces(region, flat, corners)
         if outer.any():
             deeper = functools.partial(_on_both_sides, region, flat, 256)
-            wider = cut_shares(deeper, corners[:, outer], sizes[:, outer], seen[..., outer])
+            wider = cut_fractions(deeper, corners[:, outer], sizes[:, outer], seen[..., outer])
             shares[outer] = np.where(wider > 2 * shares[outer], 0, shares[outer])
         fractions[boxes] = shares
     return fractions

@@ -129,9 +129,9 @@ class Field:
             return np.array(self.constant)
         if self.array is not None:
             nx = interval_counts(patch.axes, self._dirichlet_faces)
-            has_cells = [count == 0 for count in self._dirichlet_faces[: len(nx)]]
+            is_cell_centred = [count == 0 for count in self._dirichlet_faces[: len(nx)]]
             t_final = float(self.scalars["t_final"])
-            return sample_array(self.key, self.array, patch, t_final, nx, has_cells)
+            return sample_array(self.key, self.array, patch, t_final, nx, is_cell_centred)
         if 0 in patch.shape:
             return np.zeros(patch.shape)
         if self.formula is not None and self.formula.has_masses:

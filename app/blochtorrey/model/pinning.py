@@ -14,7 +14,7 @@ from blochtorrey.checks import AXIS_NAMES, per_axis
 from blochtorrey.expression.notation import respelled
 from blochtorrey.expression.tree import SPACE, has_point_test
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, centres, values_of
-from blochtorrey.model.arrays.places import part_among, places_of
+from blochtorrey.model.arrays.places import coordinates_of, slice_among
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, boundary_of, data_of
 from blochtorrey.model.sizes import Sizes
@@ -84,8 +84,11 @@ def _fields(problem: Problem) -> list[Field]:
 def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:
     assert field.array is not None
     nx = None if sizes is None else sizes.nx
-    is_fitted, has_cells = problem.space_mesh == "fitted", data_of(problem).boundary.has_cells
-    return places_of(field.key, field.array, problem.domain, nx, is_fitted, has_cells)
+    is_fitted, is_cell_centred = (
+        problem.space_mesh == "fitted",
+        data_of(problem).boundary.is_cell_centred,
+    )
+    return coordinates_of(field.key, field.array, problem.domain, nx, is_fitted, is_cell_centred)
 
 
 def _level_count(field: Field) -> int:
@@ -118,11 +121,11 @@ def _off_grid(problem: Problem, field: Field, sizes: Sizes) -> Iterator[str]:
 
 def _is_on_points(problem: Problem, axis: int, places: np.ndarray, nx: int) -> bool:
     data, (low, high) = data_of(problem), problem.domain[axis]
-    if data.boundary.has_cells[axis]:
-        return bool(part_among(places, centres((low, high), nx))) and len(places) == nx
+    if data.boundary.is_cell_centred[axis]:
+        return bool(slice_among(places, centres((low, high), nx))) and len(places) == nx
     is_shifted = problem.space_mesh == "fitted" and data.beta[axis] < 2
     is_plain = data.boundary.dirichlet_faces[axis] == 2 and not is_shifted
-    return is_plain and bool(part_among(places, np.linspace(low, high, nx + 1)))
+    return is_plain and bool(slice_among(places, np.linspace(low, high, nx + 1)))
 
 
 def _described(count: int, name: str, first: float, last: float) -> str:

@@ -179,6 +179,7 @@ def _rebuild(values: dict[str, Any]) -> Problem:
 
 
 def check_is_problem(value: object) -> None:
+    """Refuses anything but a `Problem`."""
     if not isinstance(value, Problem):
         raise InputError(f"problem must be a blochtorrey.Problem, not {type(value).__name__}")
 

@@ -21,7 +21,7 @@ _DIGITS = 11  # to which two rows must agree to count as one
 
 
 @dataclass(frozen=True)
-class Plan:
+class MeasurementPlan:
     """The measurements to solve for, and the linear map from their signals to all the others.
 
     In a vector of values those of `solves` come first, then the signal without a gradient for each
@@ -39,7 +39,9 @@ class Plan:
         return (self._weights @ both).reshape(-1, *known.shape[1:])
 
 
-def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error: float) -> Plan:
+def plan_for(
+    measurements: Sequence[Measurement], half_widths: np.ndarray, error: float
+) -> MeasurementPlan:
     """A plan with few solves, whose interpolated signals are within `error` of solved ones.
 
     `half_widths` bound the spins' distances from the middle along each axis, and are infinite on a
@@ -85,7 +87,7 @@ def plan_for(measurements: Sequence[Measurement], half_widths: np.ndarray, error
     )
     known = len(solves) + len(waveforms)
     index, shape = (rows, columns % known + known * conjugated), (len(measurements), 2 * known)
-    return Plan(solves, waveforms, sparse.csr_array((data, index), shape))
+    return MeasurementPlan(solves, waveforms, sparse.csr_array((data, index), shape))
 
 
 def _largest_phase(waveform: Waveform, unit: np.ndarray, half_widths: np.ndarray) -> float:

@@ -127,7 +127,7 @@ class _Draft:
             yield
 
 
-class StreamedLevels:
+class StreamedSnapshots:
     """Snapshots that go to a solution file as they are solved, and so take no memory.
 
     If writing fails the solve goes on, for the sake of its report, and `finish` raises the error.

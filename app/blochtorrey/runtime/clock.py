@@ -19,7 +19,7 @@ _LATE = 1000  # in place of a signal's number
 class Clock:
     """Times a run's stages, and ends the run at its `limit` in seconds.
 
-    With `minds_signals` a stop signal ends it too. A trial's stages are all logged as
+    With `stops_on_signals` a stop signal ends it too. A trial's stages are all logged as
     ErrorEstimate.
     """
 
@@ -27,14 +27,14 @@ class Clock:
         self,
         comm: Comm,
         limit: float | None = None,
-        minds_signals: bool = False,
+        stops_on_signals: bool = False,
         is_trial: bool = False,
     ) -> None:
         self._comm, self.limit, self.progress = comm, limit, Progress("solving")
         self._began = time.perf_counter()
         self._seconds = dict.fromkeys(_LOG_STAGES, 0.0)
         self._uncounted, self._is_trial = 0.0, is_trial
-        self._minds_signals = minds_signals
+        self._stops_on_signals = stops_on_signals
         self._cause = 0  # why the run must end, as all ranks agree: a signal's number or _LATE
 
     def on(self, comm: Comm) -> "Clock":
@@ -71,7 +71,7 @@ class Clock:
 
     def is_expired(self) -> bool:
         """Whether any rank has passed the time limit or received a stop signal. Collective."""
-        if (self.limit is not None or self._minds_signals) and not self._cause:
+        if (self.limit is not None or self._stops_on_signals) and not self._cause:
             is_late = self.limit is not None and time.perf_counter() - self._began > self.limit
             own = stop_signals.received() or (_LATE if is_late else 0)
             self._cause = self._comm.allreduce(own, MPI.MAX)

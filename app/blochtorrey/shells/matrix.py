@@ -50,12 +50,14 @@ def _joined(values: Sequence[float]) -> str:
 
 
 def print_lines(viewer: Viewer, *lines: str) -> None:
+    """Prints indented lines, if `viewer` takes text."""
     if viewer.getType() == PETSc.Viewer.Type.ASCII:
         for line in lines:
             viewer.printfASCII(f"  {line}\n")
 
 
 def shell_matrix(frame: Frame) -> Mat:
+    """A new MATPYTHON for the vectors of `frame`. Collective."""
     comm = frame.layout.comm
     matrix = PETSc.Mat().createPython((frame.sizes, frame.sizes), AllAtOnceMatrix(frame), comm=comm)
     matrix.setUp()
@@ -65,6 +67,7 @@ def shell_matrix(frame: Frame) -> Mat:
 
 
 def frame_of(pc: PC, name: str) -> Frame:
+    """The frame of the matrix that `pc`, which is the preconditioner `name`, belongs to."""
     for matrix in pc.getOperators()[::-1]:
         frame = matrix.getAttr(FRAME_ATTRIBUTE) if matrix else None
         if frame is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from blochtorrey import checks
 from blochtorrey.discrete.correction import Correction
 from blochtorrey.discrete.equation import Equation, Window
-from blochtorrey.discrete.low_rank_rhs import low_rank_right_hand_side
+from blochtorrey.discrete.low_rank_data import low_rank_right_hand_side
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError, TooLargeError
@@ -33,7 +33,7 @@ from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.shells.options import Bilateral, basis_bytes
 from blochtorrey.solver.march import March
 from blochtorrey.solver.plan.method import start_alone
-from blochtorrey.solver.snapshots import HeldLevels
+from blochtorrey.solver.snapshots import HeldSnapshots
 from blochtorrey.solver.windows import WindowSolver, first_level
 
 _DATA_KEYS = ("initial", "source", "boundary")
@@ -140,7 +140,7 @@ class AllAtOnceSystem:
         if x.getSize() != self._mesh.unknowns:
             raise InputError("gather needs a vector like rhs")
         main = self._equation.timeline.main
-        levels, sampled = HeldLevels(self._equation, main.levels), main.sampled
+        levels, sampled = HeldSnapshots(self._equation, main.levels), main.sampled
         correction = Correction(self._equation, self._problem.alpha)
         levels.append(correction.applied(sampled[:2], self._known))
         levels.append(correction.applied(sampled[2:], self._frame.leave(x.array_r.copy())))

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from blochtorrey.discrete import low_rank_rhs
+from blochtorrey.discrete import low_rank_data
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.low_rank import LowRankMatrix, RankTooHigh, separated
+from blochtorrey.discrete.low_rank_data import LowRankMatrix, RankTooHigh, separated
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diagonal import ReactionSlope
@@ -110,7 +110,7 @@ class CompressedSolver:
         """The right-hand side in low rank, and the means of the solution's levels."""
         equation, steps, data = self._equation, self._steps, self._equation.data
         rhs = LowRankMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
-        spans = low_rank_rhs.profiles_of(
+        spans = low_rank_data.profiles_of(
             equation, steps, (data.source, data.reaction, *data.boundary.fields)
         )
         try:
@@ -118,12 +118,12 @@ class CompressedSolver:
                 rhs.add_levels(self._forcing)
             elif spans.size:
                 rhs.add_product(*separated(spans, self._forcing))
-            rhs.add_product(*low_rank_rhs.known_products(steps, self._history, is_offset=True))
+            rhs.add_product(*low_rank_data.known_products(steps, self._history, is_offset=True))
             so_far = Expansion(
                 rhs.profiles, rhs.fields.reshape(len(rhs.fields), *self._layout.shape)
             )
             means = means_of(self._whole, so_far) if self._slope is None else None
-            outflow = low_rank_rhs.outflow(self._space, self._initial)
+            outflow = low_rank_data.outflow(self._space, self._initial)
             rhs.add_product(-np.ones((self._time.size, 1)), self._layout.by_level(outflow))
         except RankTooHigh:
             raise NotCompressible("the data are not a short sum of products in t and x") from None
@@ -133,7 +133,7 @@ class CompressedSolver:
         return rhs, means
 
     def _forcing(self, levels: np.ndarray) -> np.ndarray:
-        out = low_rank_rhs.forcing(self._equation, self._steps, levels)
+        out = low_rank_data.forcing(self._equation, self._steps, levels)
         if self._slope is not None:
             reaction = Reaction(self._equation, self._instants[levels])
             reaction.check_data(self._initial)

@@ -1,4 +1,4 @@
-"""What a run learns from its levels as they go by: those to keep, errors, their size, advice."""
+"""What a run takes from its levels as they go by: snapshots, errors, ∫u, the peak, and advice."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -25,10 +25,12 @@ class Adviser(Protocol):
         """Advice on the meshes, from a window of levels as it goes by."""
 
     def warnings(self, problem: Problem, equation: Equation) -> list[str]:
-        """About what the grid does not resolve, once all levels are solved."""
+        """Warnings about what the grid does not resolve, once all levels are solved."""
 
 
 class Diagnostics:
+    """Observes each solved window of a run. `store` gets the snapshots. Collective throughout."""
+
     def __init__(
         self,
         method: Method,
@@ -53,14 +55,15 @@ class Diagnostics:
         spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
         self._peak_levels = np.union1d(spread, np.searchsorted(times, timeline.breaks))
 
-    def kept_integrals(self) -> np.ndarray:
+    def snapshot_integrals(self) -> np.ndarray:
+        """∫u at the time of each snapshot."""
         stencils = map(self._equation.timeline.stencil, self.store.times)
         if self._method.problem.times is None:
             return self.integrals[self._selection.instants.positions.astype(int)]
         return np.array([stencil.apply(self.integrals[stencil.levels]) for stencil in stencils])
 
     def observe(self, solved: SolvedWindow, is_solved: bool = True) -> None:
-        """Collective. Of levels that were not solved, only the errors are taken."""
+        """Takes in the next window. If it failed, only its errors are measured."""
         solved = replace(solved, to_results=self._correction.of_levels)
         if self.errors is not None:
             with self._clock.stage("errors"):

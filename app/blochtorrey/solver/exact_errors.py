@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.low_rank import separated
+from blochtorrey.discrete.low_rank_data import separated
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, Scratch, spans
 from blochtorrey.numerics.expansion import Expansion
@@ -17,7 +17,10 @@ _TILE_POINTS = 1024
 
 
 class ExactErrors:
-    """`norms` holds the paper's maximum and discrete L2 norms at levels 1 … nt."""
+    """The error against the `exact` solution, level by level.
+
+    `norms` holds the paper's maximum and discrete L2 norms at levels 1 … nt.
+    """
 
     def __init__(self, equation: Equation, exact: Field, is_corrected: bool) -> None:
         self._is_corrected = is_corrected
@@ -27,7 +30,7 @@ class ExactErrors:
         self._final: np.ndarray | None = None
 
     def measure(self, solved: SolvedWindow) -> None:
-        """Collective."""
+        """Adds the norms at the levels of one window. Collective."""
         grid, layout = self._grid, self._grid.layout
         numbers = np.arange(max(solved.levels.start, 1), solved.levels.stop)
         largest, squares = np.zeros((2, len(numbers)))
@@ -83,7 +86,7 @@ class ExactErrors:
                 )
 
     def diagnostics(self) -> dict[str, np.ndarray]:
-        """Collective. Rank 0 also gets computed minus exact at the last level's unknowns."""
+        """The norms by level, and on rank 0 the error at the last level. Collective."""
         assert self._final is not None
         layout = self._grid.layout
         whole = np.empty((1, *layout.points)) if layout.comm.rank == 0 else None

@@ -7,15 +7,13 @@ from contextlib import ExitStack
 
 from blochtorrey.discrete.system import System
 from blochtorrey.errors import InputError
-from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import KSP, Mat, PETSc, petsc_errors_as_input
 from blochtorrey.shells.assembly import assemble
-from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame
+from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame, SplitFrame
 from blochtorrey.shells.matrix import shell_matrix
-from blochtorrey.shells.split_frame import SplitFrame
 from blochtorrey.solver.plan.krylov import Krylov
 from blochtorrey.solver.plan.stage import Stage
 
@@ -72,9 +70,9 @@ def _frame(system: System, stage: Stage, krylov: Krylov, is_split: bool) -> Fram
     if krylov.frame == "natural":
         return NaturalFrame(system)
     if krylov.frame == "modes":
-        modes, time = system.space.modes(stage.bases), system.time.matrix
-        if is_split and krylov.may_fuse and modes.couplings and isinstance(time, TimeMatrix):
-            return SplitFrame(system, modes, time)
+        modes = system.space.modes(stage.bases)
+        if is_split and krylov.may_fuse and modes.couplings:
+            return SplitFrame(system, modes)
         return ModeFrame(system, modes, is_split)
     if is_split:
         return RightHoldingFrame(system, system.space.modes(stage.bases))

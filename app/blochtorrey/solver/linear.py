@@ -12,6 +12,7 @@ from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
+from blochtorrey.shells.level.toeplitz import Toeplitz
 from blochtorrey.solver.ksp import Monitor, configure, reason_name
 from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
@@ -139,3 +140,25 @@ def _bring_into_range(b: Vec, layout: Layout) -> float:
         return 1.0
     b.array_w[...] /= unit
     return unit
+
+
+class FastL1:
+    """The paper's fast L1 steps in 1D, whose one-level `system` is the same at every step.
+
+    It stands in for the `solver`, of which one solve gives the inverse. Collective.
+    """
+
+    def __init__(self, system: System, solver: LinearSolver) -> None:
+        unit = system.grid.beside_face(0, 0)[None].copy()
+        column, self._outcome = solver.solve(unit)
+        self._inverse = None if self._outcome.failure else Toeplitz(system, column)
+        self._shift = system.time.matrix.dense()
+
+    def solve(
+        self, rhs: np.ndarray | Expansion, means: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Outcome]:
+        """The next level, with the outcome of that one solve. `rhs` is overwritten."""
+        level = rhs[:]
+        if self._inverse is not None:
+            self._inverse.solve_level(level, self._shift, transpose=False)
+        return level, self._outcome

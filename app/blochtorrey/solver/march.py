@@ -41,7 +41,10 @@ class SolvedWindow:
 
 
 class March:
-    """Its attributes are all its state, so a checkpoint can set them and the march goes on."""
+    """A march through the levels that `history` lacks, `window` of them at a time.
+
+    Its attributes are all its state, so a checkpoint can set them and the march goes on.
+    """
 
     def __init__(self, history: History, window: int) -> None:
         self.history, self.window, self.outcome = history, window, Outcome()

@@ -10,6 +10,8 @@ SLACK = 10  # between the residual that a method tracks and the one computed afr
 
 @dataclass
 class Outcome:
+    """The verdict and the work of one window, or of several that `followed_by` has joined."""
+
     reason: str = "NOT_RUN"
     failure: str = ""  # empty if the system was solved
     ksp_type: str = ""

@@ -31,7 +31,7 @@ def refined(method: Method, equation: Equation) -> Method:
 
 
 def refined_on_root(method: Method, comm: Comm) -> Method:
-    """As `refined`, for a dry run. A grid that is too large for one rank is left as expected."""
+    """`method` in its sampled medium, for a dry run. A large grid is not sampled. Collective."""
     medium = method.main.medium
     if medium.is_homogeneous or medium.size > _MOST_POINTS or method.mesh.sizes.nt > _MOST_LEVELS:
         return method

@@ -121,7 +121,7 @@ class Run:
             yield from march.run(solve, self._between_windows)
 
     def _require_memory(self, stage: Stage) -> None:
-        """For a `stage` that has turned out otherwise than planned."""
+        """Checks the memory again, for a `stage` that has turned out otherwise than planned."""
         require_memory(replace(self._method, start=stage, main=stage), self._comm, self._snapshots)
 
     def _announce(self, march: March, levels: range) -> None:

@@ -1,4 +1,4 @@
-"""The levels that a run keeps: which they are, and how they are held in memory."""
+"""The snapshots of a run: at which times they are taken, and how they are held in memory."""
 
 import bisect
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from blochtorrey.solver.march import SolvedWindow
 
 @dataclass(frozen=True)
 class Deferred:
-    """Some levels of a compressed stretch, which are expanded when they are sliced."""
+    """Some levels of a compressed window, which are expanded when they are sliced."""
 
     solved: SolvedWindow
     numbers: np.ndarray
@@ -31,22 +31,22 @@ class Deferred:
 
 
 class Levels(Protocol):
-    """Kept levels, wherever they are."""
+    """A run's snapshots, in memory or in a file."""
 
     @property
     def times(self) -> np.ndarray: ...
 
     def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
-        """Collective: those of the kept levels, with their faces, on all ranks or on rank 0."""
+        """The snapshots at `indices`, with their faces, on all ranks or on rank 0. Collective."""
 
 
 class Store(Levels, Protocol):
-    """Takes the kept levels in order, as they are solved."""
+    """Takes the snapshots in order, as they are solved."""
 
     count: int
 
     def append(self, values: np.ndarray | Deferred) -> None:
-        """Collective: this rank's box of the next levels."""
+        """Adds this rank's box of the next snapshots. Collective."""
 
 
 def with_faces(
@@ -65,8 +65,8 @@ def with_faces(
     return u
 
 
-class HeldLevels:
-    """Each rank holds its own box, in the arrays that the levels were computed in."""
+class HeldSnapshots:
+    """Snapshots in memory. Each rank holds its box, in the arrays that it was computed in."""
 
     def __init__(self, equation: Equation, instants: Instants) -> None:
         self._grid, self._boundary = equation.grid, equation.data.boundary
@@ -102,6 +102,8 @@ def every_level(nt: int, stride: int) -> np.ndarray:
 
 
 class LevelSelection:
+    """Snapshots at every `stride`-th level and at the last."""
+
     def __init__(self, timeline: Timeline, stride: int) -> None:
         self._numbers = every_level(len(timeline.main.levels) - 1, stride)
         self.instants = timeline.main.levels[self._numbers]
@@ -131,13 +133,13 @@ class TimeSelection:
 
 @dataclass(frozen=True)
 class Snapshots:
-    """What a run keeps if its problem names no `times`, and where it puts what it keeps."""
+    """Which levels a run saves if its problem names no `times`, and where it puts them."""
 
     stride: int = 1
-    open_store: Callable[[Equation, Instants], Store] = HeldLevels
+    open_store: Callable[[Equation, Instants], Store] = HeldSnapshots
 
     def held_in_memory(self, times: Sequence[float] | None, nt: int) -> int:
-        if self.open_store is not HeldLevels:
+        if self.open_store is not HeldSnapshots:
             return 0
         return nt // self.stride + 1 if times is None else len(times) + 1
 

@@ -26,7 +26,7 @@ class Record:
     levels: Levels
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
-    integral: np.ndarray  # of u over the domain, at the kept times
+    integral: np.ndarray  # of u over the domain, at the snapshots' times
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
     peak: float  # roughly the largest |u| at any time
     rtol: float
@@ -36,7 +36,7 @@ class Record:
 class Solution:
     """The result of `solve`.
 
-    `t` holds the kept times, `axes` the points of each axis, `integral` ∫u at each kept time, and
+    `t` holds the snapshots' times, `axes` the points of each axis, `integral` ∫u at each time, and
     `report` what `-report` writes. A solution on one rank can be pickled, and so returned
     from a process pool.
     """
@@ -82,6 +82,7 @@ class Solution:
 
 
 def record_of(solution: Solution) -> Record:
+    """The record behind a `solution`, which is not a part of its public interface."""
     return solution._record
 
 

@@ -6,15 +6,14 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation, Window
-from blochtorrey.discrete.low_rank_rhs import low_rank_right_hand_side, outflow
+from blochtorrey.discrete.low_rank_data import low_rank_right_hand_side, outflow
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.timeline import Steps
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
-from blochtorrey.solver.fast_l1 import FastL1
-from blochtorrey.solver.linear import LinearSolver
+from blochtorrey.solver.linear import FastL1, LinearSolver
 from blochtorrey.solver.march import March, SolvedWindow
 from blochtorrey.solver.mass_balance import means_of
 from blochtorrey.solver.nonlinear.branch import Branch
@@ -27,6 +26,7 @@ Timer = Callable[[str], AbstractContextManager[None]]
 
 
 def untimed(name: str) -> AbstractContextManager[None]:
+    """A `Timer` that times nothing."""
     return nullcontext()
 
 

@@ -55,8 +55,8 @@ def _case_rows(case: Case, repeats: int) -> list[Row]:
     reports: dict[tuple[str, int], list[jobs.Report]] = {run: [] for run in case.runs()}
     # Repeats take turns, so that a slow spell of the machine doesn't fall on one method.
     for run in with_progress(case.runs() * repeats, lambda r: f"{case.name}: {r[0]} on {r[1]}"):
-        reports[run].append(jobs.run_apart(case.job(run[0]), run[1]))
-    copy = jobs.run_apart(jobs.CopyJob(case.unknowns))
+        reports[run].append(jobs.run_in_subprocess(case.job(run[0]), run[1]))
+    copy = jobs.run_in_subprocess(jobs.CopyJob(case.unknowns))
     rows = [_row(case, *run, results, copy) for run, results in reports.items()]
     times = {r["method"]: r["seconds"] for r in rows if r["method"] in BASELINES and "seconds" in r}
     for row in rows:

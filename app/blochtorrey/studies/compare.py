@@ -102,7 +102,7 @@ def _run(job: partial[jobs.SolveJob], options: Mapping[str, Any], comm: Comm) ->
         return job(options=options).run(comm)
     given = Options().given()
     limit = float(options["time_limit"])
-    report = jobs.run_apart(job(options={**given, **options}), time_limit=limit)
+    report = jobs.run_in_subprocess(job(options={**given, **options}), time_limit=limit)
     Options().mark_used(name for name in given if name not in report.get("unused", ()))
     return report
 

@@ -24,8 +24,7 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import process
 from blochtorrey.runtime.files import WriteError
-from blochtorrey.studies.cylinder import Cylinder
-from blochtorrey.studies.random_walk import walk
+from blochtorrey.studies.signal_baselines import Cylinder, walk
 
 Report = dict[str, Any]
 BAD_INPUT = "BAD_INPUT"
@@ -167,11 +166,11 @@ Job = SolveJob | BaselineJob | SteppingJob | CopyJob | SignalJob | WalkJob
 
 
 def can_start_processes() -> bool:
-    """Whether `run_apart` may be used. Inside an MPI job a new process can't start its own MPI."""
+    """Whether `run_in_subprocess` may be used. Inside an MPI job it can't start another MPI."""
     return process.launcher_rank() is None
 
 
-def run_apart(job: Job, ranks: int = 1, time_limit: float | None = None) -> Report:
+def run_in_subprocess(job: Job, ranks: int = 1, time_limit: float | None = None) -> Report:
     """Runs `job` in a new process, under mpiexec for several `ranks`, and returns its report.
 
     A crash or a time-out gives a report of failure.

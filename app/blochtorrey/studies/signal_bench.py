@@ -9,8 +9,7 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
-from blochtorrey.studies.cylinder import Cylinder, exact_signals
-from blochtorrey.studies.random_walk import effort_for
+from blochtorrey.studies.signal_baselines import Cylinder, effort_for, exact_signals
 
 _CASE = Cylinder(5e-6, 2e-9, 0.03, 0.04, np.linspace(30, 3000, 100))
 _ERROR = 1e-3
@@ -44,7 +43,7 @@ def signal_bench(repeats: int) -> Table:
         runs |= {(name, 1): job, (name, 2): job}
     reports: dict[tuple[str, int], list[jobs.Report]] = {run: [] for run in runs}
     for run in with_progress(list(runs) * repeats, lambda run: f"{run[0]} on {run[1]}"):
-        reports[run].append(jobs.run_apart(runs[run], run[1]))
+        reports[run].append(jobs.run_in_subprocess(runs[run], run[1]))
     exact = exact_signals(_CASE)
     walk, single, *ours = rows = [_row(*run, found, exact) for run, found in reports.items()]
     for row in (row for row in ours if all("seconds" in each for each in (row, walk, single))):

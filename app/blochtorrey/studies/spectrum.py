@@ -17,10 +17,10 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import MPI
-from blochtorrey.shells.bilateral import BilateralInverse
 from blochtorrey.shells.frames import Frame, ModeFrame
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
 from blochtorrey.shells.options import Bilateral, basis_bytes
+from blochtorrey.shells.preconditioners import BilateralInverse
 
 Operator = Callable[[np.ndarray, bool], np.ndarray]  # of a vector, and whether to transpose
 PAPERS_PRECONDITIONER = Bilateral()

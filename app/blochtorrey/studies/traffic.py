@@ -68,7 +68,9 @@ def _describe(name: str, sizes: Sizes, ranks: int) -> Row:
 
 
 def counted_row(name: str, sizes: Sizes, ranks: int) -> Row:
-    report = jobs.run_apart(jobs.SolveJob(example(name, beta=_BETA), sizes.nx, sizes.nt), ranks)
+    report = jobs.run_in_subprocess(
+        jobs.SolveJob(example(name, beta=_BETA), sizes.nx, sizes.nt), ranks
+    )
     row, model = _describe(name, sizes, ranks), modelled(_mesh(name, sizes), ranks)
     row |= {"model_reductions": model.reductions, "model_bytes": model.bytes}
     if not report["converged"]:
@@ -97,7 +99,7 @@ def counted() -> Table:
 def projected() -> Table:
     """A table of the model's traffic and parallel efficiency on 1,024 ranks."""
     timed = Sizes((128, 128), 128)
-    report = jobs.run_apart(jobs.SolveJob(example("3"), timed.nx, timed.nt))
+    report = jobs.run_in_subprocess(jobs.SolveJob(example("3"), timed.nx, timed.nt))
     per_unknown = report["iteration_costs"][0]["seconds"] / _mesh("3", timed).unknowns
 
     def efficiency(mesh: Mesh, ranks: int) -> float:

@@ -1,4 +1,4 @@
-"""The process that `jobs.run_apart` starts."""
+"""The process that `jobs.run_in_subprocess` starts."""
 
 import pickle
 import sys

@@ -8,7 +8,7 @@ from blochtorrey import Problem, Scheme
 from blochtorrey.mri.acquisition.scheme import measurements_of
 from blochtorrey.mri.acquisition.waveform import two_pulses
 from blochtorrey.mri.free_diffusion import fitted_adc, free_signals, series_of
-from blochtorrey.studies.random_walk import Cylinder, walk
+from blochtorrey.studies.signal_baselines import Cylinder, walk
 
 Q = np.array([0.0, 1, 3])
 

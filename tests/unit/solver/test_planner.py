@@ -7,9 +7,12 @@ import pytest
 
 from blochtorrey import InputError, Problem, solve
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.runtime import memory
 from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import MPI
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.method import choose_method
+from blochtorrey.solver.refinement import refined_on_root
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)] * 2, "initial": "x*y*y"}
 
@@ -76,3 +79,41 @@ def test_an_automatic_window_keeps_within_memory():
     chosen = method("-window auto", nx=1024, memory=1e9)
     assert 1 < chosen.main.window < 16
     assert needed(chosen) < 1e9
+
+
+LAYERS = {"kappa": "where(x < 0.5, 1e-4, 1)", "diffusion_form": "conservative"}
+
+
+@pytest.mark.parametrize(
+    ("beta", "data", "name", "word"),
+    [
+        (2, {}, "Blend", "modes of the box"),
+        (2, LAYERS | {"kappa": "1 + x"}, "Reciprocal", "1/kappa"),
+        (2, LAYERS, "SparseLU", "sparse LU"),
+        (2, {"region": "sin(16*x) > 0", "boundary": "reflecting"}, "SparseLU", "LU"),
+        (1.5, LAYERS, "Eigenvectors", "eigenvectors"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:kappa jumps", "ignore:region has")
+def test_the_planned_level_solver_is_the_one_that_runs(capfd, beta, data, name, word):
+    problem = Problem(**KEYS | {"beta": beta}, **data)
+    expected = choose_method(problem, Sizes((12, 12), 4), Options(), 1)
+    planned = refined_on_root(expected, MPI.COMM_SELF)
+    assert planned.main.level_solver.__name__ == name
+    assert (needed(planned) > needed(expected)) == planned.main.level_solver.is_exact
+    solve(problem, 12, 4, {"ksp_view": True})
+    assert re.search(f"level solver: .*{word}", capfd.readouterr().out)
+
+
+def test_a_level_solver_that_would_not_fit_is_refused(monkeypatch):
+    """The eigenvectors of 47² points take 150 MB, and all the rest under 2 MB."""
+    monkeypatch.setattr(memory, "available_per_rank", lambda comm: 100e6)
+    with pytest.raises(InputError, match=r"needs about 1[45]\d MB"):
+        solve(Problem(**KEYS, **LAYERS), 48, 4)
+
+
+def test_a_dry_run_names_the_level_solver(cli):
+    line = "solve -problem p.toml -nx 32 -dry_run"
+    keys = 'alpha = 1\nbeta = 2\ndomain = [[0, 1]]\ninitial = 1\ndiffusion_form = "conservative"\n'
+    (cli.folder / "p.toml").write_text(f'{keys}kappa = "{LAYERS["kappa"]}"')
+    assert re.search("level solver +exact, by sparse LU", cli(line).stdout)

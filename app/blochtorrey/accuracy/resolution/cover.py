@@ -39,10 +39,12 @@ class Cover:
         """The least width that the averages are sure to see, along each axis that has any."""
         widths = {}
         for rough in rough_integrands(self._function.field, self._axes, self._times):
-            for axis in rough.part.axes:
+            for axis in rough.integrand.axes:
                 points = self._axes[axis]
-                box = (points[-1] - points[0]) / max(least_boxes(rough.part), len(points) - 1)
-                widths[AXIS_NAMES[axis]] = _WIDEST_GAP * box if rough.part.node is None else 0.0
+                box = (points[-1] - points[0]) / max(least_boxes(rough.integrand), len(points) - 1)
+                widths[AXIS_NAMES[axis]] = (
+                    _WIDEST_GAP * box if rough.integrand.node is None else 0.0
+                )
         return widths
 
     def _moves(self, bump: Bump, axis: int) -> bool:

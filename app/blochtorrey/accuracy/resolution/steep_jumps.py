@@ -16,7 +16,7 @@ _CELLS = 2  # in the depth that diffusion reaches on the low side
 
 
 def about_steep_jumps(equation: Equation, alpha: float) -> list[str]:
-    """Collective."""
+    """A warning if κ has such a jump, with the nx that would do. Collective."""
     grid, layout, data = equation.grid, equation.layout, equation.data
     if not (data.is_conservative and data.kappa_varies):
         return []

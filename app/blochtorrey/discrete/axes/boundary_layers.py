@@ -32,7 +32,7 @@ def layer_correction(operator: Operator, side: int) -> np.ndarray | None:
 
 
 def wall_correction(beta: float, steps: np.ndarray) -> np.ndarray:
-    """As `layer_correction`, for a point that lies only so many `steps` from a region's wall."""
+    """The share of u, less the wall's value, that results add at so many `steps` from a wall."""
     return steps ** (beta / 2) / (steps + layer_shift(beta)) / math.gamma(1 + beta / 2) - 1
 
 

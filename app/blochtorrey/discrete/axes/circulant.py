@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from blochtorrey.discrete.axes.operator import AxisModes, ExactModes
-from blochtorrey.numerics import closed_bases
+from blochtorrey.numerics import bases
 from blochtorrey.numerics.toeplitz import LARGEST_DENSE, dense_product
 from blochtorrey.parallel.layout import LineOperation
 from blochtorrey.runtime.petsc import Comm
@@ -62,6 +62,8 @@ class _ClosedOperator:
 
 
 class MirroredOperator(_ClosedOperator):
+    """G between two Neumann faces, on `size` cells. Its modes are cosines."""
+
     wraps = False
 
     @cached_property
@@ -72,11 +74,13 @@ class MirroredOperator(_ClosedOperator):
         return self._column[abs(rows - columns)] + self._column[rows + columns + 1]
 
     def _modes(self, line_count: int) -> ExactModes:
-        basis = closed_bases.cosine_basis(self.size, line_count)
-        return ExactModes(basis, self._symbol(closed_bases.cosine_waves(self.size)))
+        basis = bases.cosine_basis(self.size, line_count)
+        return ExactModes(basis, self._symbol(bases.cosine_wave_numbers(self.size)))
 
 
 class PeriodicOperator(_ClosedOperator):
+    """G around a periodic axis of `size` cells. Its modes are sines and cosines."""
+
     wraps = True
 
     @cached_property
@@ -87,5 +91,5 @@ class PeriodicOperator(_ClosedOperator):
         return self._column[abs(rows - columns)]
 
     def _modes(self, line_count: int) -> ExactModes:
-        basis = closed_bases.fourier_basis(self.size, line_count)
-        return ExactModes(basis, self._symbol(closed_bases.fourier_waves(self.size)))
+        basis = bases.fourier_basis(self.size, line_count)
+        return ExactModes(basis, self._symbol(bases.fourier_wave_numbers(self.size)))

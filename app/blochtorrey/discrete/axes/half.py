@@ -1,4 +1,4 @@
-"""G between a reflecting face and a valued one: the even half of G on the doubled axis."""
+"""G between a Neumann face and a Dirichlet one: the even half of G on the doubled axis."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from blochtorrey.discrete.axes.operator import AxisModes, ExactModes
 from blochtorrey.discrete.axes.toeplitz import ToeplitzOperator
-from blochtorrey.numerics import bases, closed_bases, riesz
+from blochtorrey.numerics import bases, riesz
 from blochtorrey.numerics.toeplitz import LARGEST_DENSE, dense_product
 from blochtorrey.parallel.layout import LineOperation
 from blochtorrey.runtime.petsc import Comm
@@ -16,6 +16,8 @@ from blochtorrey.runtime.petsc import Comm
 
 @dataclass(frozen=True)
 class HalfOperator:
+    """G of the order `beta` on `size` cells, of whose two faces one is a `mirror`."""
+
     beta: float
     size: int
     mirror: int  # the side that reflects: 0 low, 1 high
@@ -40,9 +42,9 @@ class HalfOperator:
         toeplitz = self._doubled.product(always_fft=True)
 
         def multiply(lines: np.ndarray, out: np.ndarray) -> None:
-            whole = closed_bases.doubled(lines, self.mirror)
+            whole = bases.doubled(lines, self.mirror)
             toeplitz(whole, whole)
-            out[...] = closed_bases.own_half(whole, self.mirror)
+            out[...] = bases.own_half(whole, self.mirror)
 
         return multiply
 
@@ -54,7 +56,7 @@ class HalfOperator:
         if side == self.mirror:
             return np.zeros(self.size)
         both = self._doubled.face_weights(0) + self._doubled.face_weights(1)
-        return closed_bases.own_half(both[None], self.mirror)[0]
+        return bases.own_half(both[None], self.mirror)[0]
 
     def modes(self, basis: str, line_count: int, comm: Comm) -> AxisModes:
         if not self._takes_eigenvectors(basis):
@@ -63,7 +65,7 @@ class HalfOperator:
         half = bases.eigen_half(self.beta, 2 * self.size + 1, 0) if comm.rank == 0 else None
         values, vectors = comm.bcast(half)
         modes = math.sqrt(2) * (vectors if self.mirror else vectors[::-1])
-        return ExactModes(closed_bases.DenseBasis(modes), values)
+        return ExactModes(bases.DenseBasis(modes), values)
 
     def is_diagonal_in(self, basis: str) -> bool:
         return self._takes_eigenvectors(basis) or self.beta == 2
@@ -78,7 +80,7 @@ class _HalfSineModes:
 
     def __init__(self, operator: HalfOperator, line_count: int) -> None:
         self._beta, self._intervals, size = operator.beta, 2 * operator.size + 1, operator.size
-        self.basis = closed_bases.half_sine_basis(size, line_count, operator.mirror)
+        self.basis = bases.half_sine_basis(size, line_count, operator.mirror)
         self.eigenvalues = riesz.tau_eigenvalues(self._beta, self._intervals)[:size]
         self.diagonal = riesz.symbol(self._beta, self._intervals)[:size]
         self.is_coupled = self._beta < 2

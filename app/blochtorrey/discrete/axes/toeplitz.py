@@ -60,7 +60,7 @@ class ToeplitzOperator:
 
 
 class _SineModes:
-    """The preconditioner has the eigenvalues of the τ matrix."""
+    """The sine modes, in which the preconditioner takes the τ matrix's eigenvalues for G's."""
 
     has_parities = True
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.face import Face
-from blochtorrey.discrete.boundary.wall import Wall
+from blochtorrey.discrete.boundary.surfaces import Face, Wall
 from blochtorrey.discrete.sampler import Samplers, samplers_on
 from blochtorrey.discrete.terms.added import AddedTerm
 from blochtorrey.discrete.terms.diagonal import Diagonal

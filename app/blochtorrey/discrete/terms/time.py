@@ -64,10 +64,9 @@ class FftTimeTerm(TimeTerm):
 
     description = "FFT"
 
-    @cached_property
-    def _fft(self) -> FftTimeMatrix:
-        assert isinstance(self.matrix, TimeMatrix)
-        return FftTimeMatrix(self.matrix)
+    def __init__(self, matrix: TimeMatrix, layout: Layout) -> None:
+        super().__init__(matrix, layout)
+        self._fft = FftTimeMatrix(matrix)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         with logged("BTTimeProduct"):

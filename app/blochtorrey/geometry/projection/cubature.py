@@ -42,7 +42,7 @@ def averages(
 
     They are NaN where the integral diverges.
     """
-    integrand, count = rough.part, len(hats)
+    integrand, count = rough.integrand, len(hats)
     # A point more at each end takes what falls outside the box.
     out = np.zeros((len(times), *(own.stop - own.start + 2 for own in box)))
     cuts = [math.ceil(least_boxes(integrand) / (len(axis.points) - 1)) for axis in hats]
@@ -117,7 +117,7 @@ def _error_estimates(
     rough: RoughIntegrand, hats: Sequence[Hats], times: np.ndarray, boxes: Boxes
 ) -> np.ndarray:
     """Four rows: each box's error and mass (per cell volume), the axis to bisect, and its kind."""
-    found = inspect(rough.part, times[boxes.level], *boxes.placed(hats))
+    found = inspect(rough.integrand, times[boxes.level], *boxes.placed(hats))
     volume, doubt = boxes.side.prod(axis=0), found.doubt
     is_troubled = found.along >= 0.2 * found.along.max(axis=0)
     axis = np.where(is_troubled, boxes.side, 0).argmax(axis=0)

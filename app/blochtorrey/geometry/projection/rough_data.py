@@ -25,7 +25,7 @@ _CALLABLE_BOXES = {1: (16384, 1024), 2: (128, 32), 3: (20, 8)}  # if steady, and
 
 @dataclass(frozen=True)
 class RoughIntegrand:
-    part: Integrand
+    integrand: Integrand
     typical: float  # the size of its values
 
 

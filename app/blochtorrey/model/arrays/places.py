@@ -20,26 +20,26 @@ _OTHER_UNIT = 8  # a table this many times longer or shorter than the domain is 
 _WIDEST_GAP = 0.26  # between a table's end and the face, as a share of the axis
 
 
-def places_of(
+def coordinates_of(
     key: str,
     array: np.ndarray | PinnedArray,
     domain: Sequence[Ends],
     nx: Sequence[int] | None,
     is_fitted: bool,
-    has_cells: Sequence[bool],
+    is_cell_centred: Sequence[bool],
 ) -> tuple[np.ndarray, ...]:
     """The coordinates of an array's entries along each axis in space.
 
-    `nx` is None if there is no grid yet, and `has_cells` says which axes are cell-centred.
+    `nx` is None if there is no grid yet, and `is_cell_centred` says which axes are cell-centred.
     """
     if isinstance(array, PinnedArray):
         return array.places
     counts = [None] * len(domain) if nx is None else list(nx)
     if isinstance(array, CoordinateTable):
-        places = [_of_table(key, array, domain[0], counts[0], is_fitted, has_cells[0])]
+        places = [_of_table(key, array, domain[0], counts[0], is_fitted, is_cell_centred[0])]
     else:
         lengths = array.shape[-len(domain) :]
-        places = list(map(_equally_spaced, lengths, domain, counts, has_cells))
+        places = list(map(_equally_spaced, lengths, domain, counts, is_cell_centred))
     for index, message in array.faults if isinstance(array, CsvArray) else ():
         if all(_is_inside(at[i], ends) for at, i, ends in zip(places, index, domain, strict=True)):
             raise InputError(message)
@@ -62,7 +62,7 @@ def require_axes(key: str, array: np.ndarray | PinnedArray, dimension: int, may_
         )
 
 
-def part_among(places: np.ndarray, points: np.ndarray) -> slice | None:
+def slice_among(places: np.ndarray, points: np.ndarray) -> slice | None:
     """The slice of `points` that equals `places`: all or the interior ones, or else None."""
     noise = 1e-9 * (points[1] - points[0])
     for span in (slice(0, len(points)), slice(1, len(points) - 1)):
@@ -76,14 +76,14 @@ def _is_inside(position: float, ends: Ends) -> bool:
     return bool(ends[0] + noise < position < ends[1] - noise)
 
 
-def _equally_spaced(length: int, ends: Ends, nx: int | None, has_cells: bool) -> np.ndarray:
+def _equally_spaced(length: int, ends: Ends, nx: int | None, is_cell_centred: bool) -> np.ndarray:
     """The coordinates of `length` entries that come without any.
 
     They are the cell centres or the interior points if the count fits, and else run from end to
     end.
     """
     low, high = ends
-    if has_cells and length == nx:
+    if is_cell_centred and length == nx:
         return centres(ends, length)
     if nx is not None and length == nx - 1:
         return np.linspace(low, high, nx + 1)[1:-1]
@@ -91,11 +91,16 @@ def _equally_spaced(length: int, ends: Ends, nx: int | None, has_cells: bool) ->
 
 
 def _of_table(
-    key: str, table: CoordinateTable, ends: Ends, nx: int | None, is_fitted: bool, has_cells: bool
+    key: str,
+    table: CoordinateTable,
+    ends: Ends,
+    nx: int | None,
+    is_fitted: bool,
+    is_cell_centred: bool,
 ) -> np.ndarray:
     """The coordinates of a table's rows, whose first column may hold positions or row numbers."""
     first = np.array(table[:, 0])
-    even = _equally_spaced(len(first), ends, nx, has_cells)
+    even = _equally_spaced(len(first), ends, nx, is_cell_centred)
     is_counted = first[0] in (0, 1) and (np.diff(first) == 1).all()
     if nx is not None and len(first) in (nx - 1, nx + 1):
         if np.abs(first - even).max() < 0.1 * (ends[1] - ends[0]) / nx:

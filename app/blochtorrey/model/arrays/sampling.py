@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, values_of
-from blochtorrey.model.arrays.places import part_among, places_of
+from blochtorrey.model.arrays.places import coordinates_of, slice_among
 from blochtorrey.model.arrays.resampling import along_axis, linear_weights, resampled
 from blochtorrey.model.patch import Patch
 
@@ -17,14 +17,14 @@ def sample_array(
     patch: Patch,
     t_final: float,
     nx: Sequence[int],
-    has_cells: Sequence[bool],
+    is_cell_centred: Sequence[bool],
 ) -> np.ndarray:
     """An array's values on `patch`, resampled in space and time where the two don't coincide.
 
-    The result broadcasts to the patch. `nx` and `has_cells` are as for `places_of`.
+    The result broadcasts to the patch. `nx` and `is_cell_centred` are as for `coordinates_of`.
     """
     domain = [(points[0], points[-1]) for points in patch.axes]
-    places = places_of(key, array, domain, nx, patch.is_fitted, has_cells)
+    places = coordinates_of(key, array, domain, nx, patch.is_fitted, is_cell_centred)
     if 0 in patch.shape:
         return np.zeros(patch.shape)
     values = values_of(array)
@@ -61,7 +61,7 @@ def _in_space(
     patch: Patch,
 ) -> np.ndarray:
     """`values[levels]` at the patch's points. `levels` is None for steady data, which have one."""
-    spans = [part_among(*pair) for pair in zip(places, patch.axes, strict=True)]
+    spans = [slice_among(*pair) for pair in zip(places, patch.axes, strict=True)]
     box = [
         slice(own.start - span.start, own.stop - span.start)
         for own, span in zip(patch.box, spans, strict=True)

@@ -104,7 +104,7 @@ class Boundary:
         return self.region is None and set(self.dirichlet_faces) == {2}
 
     @property
-    def has_cells(self) -> tuple[bool, ...]:
+    def is_cell_centred(self) -> tuple[bool, ...]:
         """For each axis, whether its points are the centres of nx equal cells."""
         return tuple(count == 0 for count in self.dirichlet_faces)
 

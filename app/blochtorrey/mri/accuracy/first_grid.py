@@ -12,7 +12,7 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.mri.accuracy.search import Direction
+from blochtorrey.mri.accuracy.search import Refinement
 from blochtorrey.mri.acquisition.waveform import Measurement, Waveform
 from blochtorrey.mri.equation.levels import first_steps, least_steps
 
@@ -21,7 +21,7 @@ _FIRST_TURN, _MOST_TURN = 0.4, 0.8  # radians of phase from one point to the nex
 _SAMPLES = 1025
 
 
-def windings(problem: Problem, solves: Sequence[Measurement]) -> np.ndarray:
+def phase_ranges(problem: Problem, solves: Sequence[Measurement]) -> np.ndarray:
     """For each axis, the most radians by which the magnetization's phase turns across the box.
 
     It is 0 for a periodic axis in a uniform medium, whose grid need not resolve the phase.
@@ -55,7 +55,7 @@ def unresolved_on(problem: Problem, nx: tuple[int, ...]) -> list[Unresolved]:
 
 def in_space(
     problem: Problem, turns: np.ndarray, nx: tuple[int, ...] | None, keeps_maps: bool
-) -> Direction:
+) -> Refinement:
     """How the search treats space: `nx` is fixed if given, and else first resolves the data."""
     data = data_of(problem)
     density = data.initial
@@ -63,7 +63,9 @@ def in_space(
     varied = tuple(
         bool(turn or not is_closed or not data.is_uniform or density.array is not None)
         or name in density.variables
-        for name, turn, is_closed in zip(AXIS_NAMES, turns, data.boundary.has_cells, strict=False)
+        for name, turn, is_closed in zip(
+            AXIS_NAMES, turns, data.boundary.is_cell_centred, strict=False
+        )
     )
     # Jumps in the data, a region's wall and an absorbing face for β < 2 leave irregular errors.
     is_regular = data.is_uniform and density.constant is not None
@@ -72,10 +74,10 @@ def in_space(
         count if is_varied or keeps_maps else 2
         for count, is_varied in zip(_first_counts(problem, turns), varied, strict=True)
     )
-    return Direction(counts, 2, nx is None, nx is None, 2, 3, 3 if is_regular else 1, varied)
+    return Refinement(counts, 2, nx is None, nx is None, 2, 3, 3 if is_regular else 1, varied)
 
 
-def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Direction:
+def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Refinement:
     """How the search treats time, for `waveforms` that are reversed in time.
 
     Even a given nt is extrapolated from its half, since those levels follow the corners too.
@@ -88,7 +90,7 @@ def in_time(alpha: float, waveforms: Sequence[Waveform], nt: int | None) -> Dire
         )
     nested = 2 * max(map(first_steps, waveforms))
     count = 4 * nested if nt is None else nt + nt % 2 * (nt > nested)
-    return Direction((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, 4, (True,))
+    return Refinement((count,), nested // 2, nt is None, count >= nested, 3 - alpha, 4, 4, (True,))
 
 
 def _first_counts(problem: Problem, turns: np.ndarray) -> list[int]:

@@ -21,7 +21,7 @@ _STALLS = 3
 
 
 @dataclass(frozen=True)
-class Direction:
+class Refinement:
     """The refinement of space or of time. `counts` are the first sizes, fixed unless `is_free`."""
 
     counts: tuple[int, ...]
@@ -37,7 +37,7 @@ class Direction:
         pairs = zip(self.counts, self.varied, strict=True)
         return tuple(math.ceil(n * factor) if is_varied else n for n, is_varied in pairs)
 
-    def doubled(self) -> "Direction":
+    def doubled(self) -> "Refinement":
         return replace(self, counts=self.scaled(2))
 
     def limit(self, fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ class Direction:
 
 
 @dataclass(frozen=True)
-class Found:
+class SignalEstimate:
     """Extrapolated signals at some sizes, with their estimated relative errors."""
 
     sizes: Sizes
@@ -91,7 +91,7 @@ class SignalSearch:
     ) -> None:
         self._values, self._scales = values, scales
 
-    def estimated(self, space: Direction, time: Direction) -> Found:
+    def estimated(self, space: Refinement, time: Refinement) -> SignalEstimate:
         def at(in_space: float, in_time: float) -> np.ndarray:
             return self._values(Sizes(space.scaled(in_space), *time.scaled(in_time)))
 
@@ -106,11 +106,11 @@ class SignalSearch:
         scales = self._scales(values)
         space_error += np.abs(in_space * in_time) / scales  # neither has seen the other
         errors = np.fmin(np.max([space_error, time_error] / scales, axis=1), 1).tolist()
-        return Found(Sizes(space.counts, *time.counts), values, errors[0], errors[1])
+        return SignalEstimate(Sizes(space.counts, *time.counts), values, errors[0], errors[1])
 
     def to_tolerance(
-        self, space: Direction, time: Direction, tolerance: float, most: float
-    ) -> Found:
+        self, space: Refinement, time: Refinement, tolerance: float, most: float
+    ) -> SignalEstimate:
         """Doubles the sizes until the `tolerance` is met, up to `most` points times levels."""
         best, stalls = self.estimated(space, time), 0
         while best.error > tolerance:

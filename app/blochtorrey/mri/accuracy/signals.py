@@ -15,7 +15,7 @@ from blochtorrey.model.pinning import interpolation_notes
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.accuracy import first_grid
-from blochtorrey.mri.accuracy.search import FAINT, Found, SignalSearch
+from blochtorrey.mri.accuracy.search import FAINT, SignalEstimate, SignalSearch
 from blochtorrey.mri.acquisition.waveform import Measurement
 from blochtorrey.mri.distinct import plan_for
 from blochtorrey.mri.input_checks import require_suitable
@@ -67,7 +67,7 @@ def signals(
         problem = on_any_grid(problem, None if nx is None else Mesh(problem, given))
     rtol = DEFAULT_RTOL if tolerance is None else min(max(0.1 * FAINT * tolerance, 1e-13), 1e-6)
     plan = plan_for(measurements, _half_widths(problem), rtol if tolerance else 10 * rtol)
-    turns = first_grid.windings(problem, plan.solves)
+    turns = first_grid.phase_ranges(problem, plan.solves)
     which = len(measurements) + np.array([plan.waveforms.index(m.waveform) for m in measurements])
     scans: dict[Sizes, Scan] = {}
 
@@ -103,7 +103,7 @@ def signals(
             elif estimates:
                 found = search.estimated(space, steps)
             else:
-                found = Found(
+                found = SignalEstimate(
                     first, extrapolated_in_time(first, lambda scan: scan.values), math.nan, math.nan
                 )
             maps = extrapolated_in_time(found.sizes, lambda scan: scan.maps) if keeps_maps else None
@@ -152,7 +152,7 @@ def _require_spins(values: np.ndarray, sizes: Sizes) -> None:
         )
 
 
-def _report(found: Found, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str, Any]:
+def _report(found: SignalEstimate, scan: Scan, scans: list[Scan], comm: Comm) -> dict[str, Any]:
     """The run's report, in which the solver's figures are the worst of any system on any grid."""
     outcomes = [outcome for each in scans for outcome in each.outcomes]
     errors = {"": found.error, "_space": found.space_error, "_time": found.time_error}

@@ -84,7 +84,7 @@ class Scheme:
         def place(row: int) -> str:
             return f"'{path}', line {lines[row]}: "
 
-        sequences.require_sizes(place, g=g, small_delta=small, big_delta=big)
+        sequences.require_non_negative(place, g=g, small_delta=small, big_delta=big)
         cause = "|g| = {} needs a pulse, but delta is 0; for narrow pulses use a short one"
         has_direction = np.nan_to_num(vectors).any(axis=1)
         sequences.require((small > 0) | (g == 0) | ~has_direction, place, cause, g)
@@ -137,7 +137,7 @@ class Scheme:
         if bvalues is None:
             return cls._of((played,), warnings, np.abs(g).max())
         b = _numbers("bvalues", bvalues).ravel()
-        sequences.require_sizes(_numbered, b=b)
+        sequences.require_non_negative(_numbered, b=b)
         return cls._of(sequences.scaled(played, b), warnings)
 
     @classmethod

@@ -20,7 +20,7 @@ def require(good: np.ndarray, place: Place, cause: str, *columns: np.ndarray) ->
         raise InputError(place(row) + cause.format(*(f"{column[row]:g}" for column in columns)))
 
 
-def require_sizes(place: Place, **columns: np.ndarray) -> None:
+def require_non_negative(place: Place, **columns: np.ndarray) -> None:
     """Raises an InputError unless all entries of the named columns are finite and ≥ 0."""
     for name, values in columns.items():
         cause = f"{name} must be a finite number >= 0, not {{}}"
@@ -39,7 +39,7 @@ def pulsed(
 
     A TE of 0 means that none was given. `place` names a row in errors.
     """
-    require_sizes(place, small_delta=small, big_delta=big, echo_time=echo, b=b)
+    require_non_negative(place, small_delta=small, big_delta=big, echo_time=echo, b=b)
     directions = np.where(np.isnan(directions).all(axis=1, keepdims=True), 0, directions)
     lengths = np.linalg.norm(directions, axis=1)
     require(np.isfinite(lengths), place, "the direction must be finite")

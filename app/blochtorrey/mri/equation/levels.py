@@ -10,11 +10,12 @@ _LEAST_SHARED = 3  # steps for each segment, from which on doubling nt doubles e
 
 
 def least_steps(waveform: Waveform) -> int:
+    """The fewest time steps that put two between each pair of the waveform's corners."""
     return 2 * (len(waveform.corners) + 1)
 
 
 def first_steps(waveform: Waveform) -> int:
-    """The fewest with which the levels of twice as many steps include all of these."""
+    """The fewest time steps whose levels are all among those of twice as many."""
     edges = np.array([0, *waveform.corners, waveform.echo])
     return max(_LEAST_SHARED * (len(edges) - 1), 8, int(4 * _swings(waveform, edges).sum()))
 

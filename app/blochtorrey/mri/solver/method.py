@@ -23,6 +23,8 @@ _METHODS = ("ksp_type", "pc_type", "pc_python_type", "solver")
 
 @dataclass(frozen=True)
 class EchoMethod:
+    """The stage of a signal's systems, how many measurements each holds, and their memory."""
+
     stage: Stage
     together: int  # measurements in one system
     estimate: MemoryEstimate

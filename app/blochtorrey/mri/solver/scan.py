@@ -13,7 +13,7 @@ from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.distinct import Plan
+from blochtorrey.mri.distinct import MeasurementPlan
 from blochtorrey.mri.equation.sample import Sample
 from blochtorrey.mri.equation.system import under_gradient
 from blochtorrey.mri.solver.echo import Echo
@@ -58,7 +58,7 @@ class Scanner:
     def __init__(
         self,
         problem: Problem,
-        plan: Plan,
+        plan: MeasurementPlan,
         teams: Teams,
         options: Options,
         rtol: float,

@@ -25,12 +25,14 @@ from blochtorrey.runtime.petsc import on_root, shared_errors
 from blochtorrey.solver.snapshots import Store
 
 FORMAT_VERSION = 1
-_HEADER, _KEPT, _KEPT_TIMES = "header.json", "kept", "kept_times"
+_HEADER, _SNAPSHOTS, _SNAPSHOT_TIMES = "header.json", "kept", "kept_times"
 _VALUES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """The state of a run between two windows."""
+
     time: float  # of the last level solved
     facts: dict[str, Any]
     shared: dict[str, np.ndarray]  # the same on every rank
@@ -41,8 +43,10 @@ def _parts(count: int, layout: Layout) -> Iterator[slice]:
     return spans(count, _VALUES_AT_ONCE // math.prod(layout.points))
 
 
-def write(path: Path, identity: dict[str, Any], state: Checkpoint, kept: Store, grid: Grid) -> None:
-    """Collective. The file appears whole or not at all."""
+def write(
+    path: Path, identity: dict[str, Any], state: Checkpoint, snapshots: Store, grid: Grid
+) -> None:
+    """Saves `state` and the `snapshots` so far. It appears whole or not at all. Collective."""
     layout, is_root = grid.layout, grid.layout.comm.rank == 0
 
     def of_state(values: np.ndarray, part: slice) -> np.ndarray | None:
@@ -50,15 +54,15 @@ def write(path: Path, identity: dict[str, Any], state: Checkpoint, kept: Store, 
         layout.collect(values[part], whole, everywhere=False)
         return whole
 
-    def of_kept(part: slice) -> np.ndarray | None:
-        whole = kept.collect(np.arange(part.start, part.stop), everywhere=False)
+    def of_snapshots(part: slice) -> np.ndarray | None:
+        whole = snapshots.collect(np.arange(part.start, part.stop), everywhere=False)
         return None if whole is None else whole[(slice(None), *grid.unknown)]
 
     sources: dict[str, tuple[int, Callable[[slice], np.ndarray | None]]] = {
         name: (len(values), partial(of_state, values)) for name, values in state.by_point.items()
     }
-    sources[_KEPT] = kept.count, of_kept
-    shared = {**state.shared, _KEPT_TIMES: kept.times}
+    sources[_SNAPSHOTS] = snapshots.count, of_snapshots
+    shared = {**state.shared, _SNAPSHOT_TIMES: snapshots.times}
     header = {
         "format_version": FORMAT_VERSION,
         "problem": identity,
@@ -97,7 +101,7 @@ def _write_array(archive: zipfile.ZipFile, name: str, values: np.ndarray) -> Non
 
 
 class Reader:
-    """Collective throughout. It lives within a `with` block."""
+    """Reads the checkpoint at `path`, within a `with` block. Collective throughout."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
         self._path, self._layout, self._open_files = path, layout, ExitStack()
@@ -114,21 +118,21 @@ class Reader:
         header, layout = self._header, self._layout
         shared = {name: self._shared(name) for name in header["shared"]}
         by_point = {}
-        for name in sorted(header["levels"].keys() - {_KEPT}):
+        for name in sorted(header["levels"].keys() - {_SNAPSHOTS}):
             by_point[name] = np.empty((header["levels"][name], layout.size))
             for first, values in self._levels(name):
                 by_point[name][first : first + len(values)] = layout.by_level(values)
         return Checkpoint(header["time"], header["facts"], shared, by_point)
 
     def refill(self, store: Store) -> None:
-        """Gives `store` the levels that were kept before the checkpoint."""
-        kept = self._shared(_KEPT_TIMES)
-        if len(kept) != len(store.times) or not np.allclose(kept, store.times, 1e-12, 0):
+        """Gives `store` the snapshots that were taken before the checkpoint."""
+        snapshots = self._shared(_SNAPSHOT_TIMES)
+        if len(snapshots) != len(store.times) or not np.allclose(snapshots, store.times, 1e-12, 0):
             raise InputError(
                 f"the checkpoint '{self._path}' kept other levels; give the same times or "
                 "-keep_every as the run that wrote it"
             )
-        for _, values in self._levels(_KEPT):
+        for _, values in self._levels(_SNAPSHOTS):
             store.append(values)
 
     def _shared(self, name: str) -> np.ndarray:

@@ -19,7 +19,10 @@ _SAMPLED_LEVELS = 9
 
 
 def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
-    """Plain values by key, the same on any number of ranks. Collective."""
+    """Plain values by key that tell this problem and grid from others. Collective.
+
+    They are the same on any number of ranks.
+    """
     data, sizes, timeline = equation.data, equation.grid.mesh.sizes, equation.timeline
     identity: dict[str, Any] = {
         "alpha": problem.alpha,
@@ -54,6 +57,7 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
 
 
 def require_same(saved: Mapping[str, Any], own: Mapping[str, Any], path: Path) -> None:
+    """Refuses the checkpoint at `path` unless its `saved` identity is this run's `own`."""
     differing = [key for key in {**own, **saved} if not _agree(saved.get(key), own.get(key))]
     if differing:
         raise InputError(

@@ -22,7 +22,7 @@ _WORK_PER_WRITE = 10  # so that checkpoints take at most a tenth of the time
 class Checkpoints:
     """Does nothing unless the method names a -checkpoint or a -restart. Collective throughout.
 
-    `store` has the levels that the run keeps, which a checkpoint holds too.
+    `store` has the run's snapshots, which a checkpoint holds too.
     """
 
     def __init__(self, method: Method, equation: Equation, store: Store) -> None:
@@ -34,7 +34,7 @@ class Checkpoints:
             on_root(self._comm, lambda: files.check_writable(target))
 
     def load(self) -> Checkpoint | None:
-        """The state to go on from, if any; the levels kept so far go into the store."""
+        """The state to go on from, if any. Its snapshots go into the store."""
         source, target = self._method.restart, self._target
         if source is None:
             return None

@@ -1,4 +1,4 @@
-"""A first guess for Newton's method: a march in short windows, each solved only roughly.
+"""A first guess for Newton's method: an extrapolation, or a rough march in short windows.
 
 Linearised about the initial state, an unstable reaction grows exponentially over the whole
 interval, and Newton's method is lost. A march follows the saturation, and needs no Krylov method:
@@ -12,6 +12,7 @@ from enum import Enum, auto
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import binom
 
 from blochtorrey.discrete.diffusivity import at_levels
 from blochtorrey.discrete.shift import LevelShift, Shift, WindowShift
@@ -19,13 +20,13 @@ from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
+from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged
 from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
 from blochtorrey.shells.level.solver import LevelSolver
 from blochtorrey.solver.march import March
-from blochtorrey.solver.nonlinear.extrapolation import extrapolated_change
 from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 
@@ -37,6 +38,7 @@ _OUTSIDE = "u has left the reaction's domain"
 
 # From u and the defect there to a correction, or to None if there is no hope.
 Correction = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
+_MOST_EXTRAPOLATED = 7  # a History holds at least eight, so a restart makes the same guess
 
 
 @dataclass(frozen=True)
@@ -222,3 +224,25 @@ class _Steps:
 def _solved(solver: LevelSolver, shift: Shift, x: np.ndarray) -> np.ndarray:
     solver.solve(shift, x, out := np.empty_like(x), transpose=False)
     return out
+
+
+def extrapolated_change(
+    history: History, count: int, layout: Layout, oldest: int = 0
+) -> np.ndarray:
+    """u less its last known level, at the next `count` levels, by extrapolation. Collective.
+
+    It is Newton's backward series in the level's number, in which graded solutions are smooth too.
+    The series is cut before its smallest term, so a kink or noise lowers the degree. No level
+    before `oldest` is read.
+    """
+    numbers = range(oldest, history.next)[-_MOST_EXTRAPOLATED:]
+    if len(numbers) < 3:
+        return np.zeros((count, *layout.shape))
+    table = np.array([history.level(number) for number in reversed(numbers)])
+    for order in range(1, len(table)):  # row k becomes the last level's kth difference
+        table[order:] = table[order - 1 : -1] - table[order:]
+    differences, orders = table[1:], np.arange(1, len(table))
+    weights = binom(np.arange(count)[:, None] + orders, orders)
+    squares = layout.reduce(np.einsum("ij,ij->i", differences, differences))
+    degree = int(np.argmin(weights[-1] * np.sqrt(squares)))
+    return (weights[:, :degree] @ differences[:degree]).reshape(count, *layout.shape)

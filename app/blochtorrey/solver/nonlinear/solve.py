@@ -5,10 +5,9 @@ import numpy as np
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.nonlinear.branch import Branch
-from blochtorrey.solver.nonlinear.extrapolation import extrapolated_change
 from blochtorrey.solver.nonlinear.guarded import solve_guarded
 from blochtorrey.solver.nonlinear.newton import solve_by_newton
-from blochtorrey.solver.nonlinear.predictor import predict
+from blochtorrey.solver.nonlinear.predictor import extrapolated_change, predict
 from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.stage import Stage

@@ -30,6 +30,7 @@ _FASTEST_FLOPS = 1e11  # per second and rank; beyond any factorization on one co
 
 
 def present_solvers() -> list[str]:
+    """The names of the factorization packages that this PETSc has."""
     return [
         name
         for name, (package, _) in _PACKAGES.items()
@@ -39,6 +40,8 @@ def present_solvers() -> list[str]:
 
 @dataclass(frozen=True)
 class Factorization:
+    """How a matrix is assembled for the preconditioner `pc_type`, and which package factors it."""
+
     mesh: Mesh
     ranks: int
     pc_type: str

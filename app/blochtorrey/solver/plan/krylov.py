@@ -99,9 +99,11 @@ def _may_be_exact(settings: Settings) -> bool:
 
 def _may_fuse(settings: Settings, ksp_type: str) -> bool:
     own = (name for name in settings.given if name.startswith("ksp_"))
-    is_watched = any(word in name for name in own for word in _OF_TRUE_RESIDUAL)
+    is_monitored = any(word in name for name in own for word in _OF_TRUE_RESIDUAL)
     is_swept = settings.bilateral is not None and settings.bilateral.time_solve == "substitution"
-    return is_swept and ksp_type in ("bcgs", "gmres") and not is_watched
+    return (
+        is_swept and ksp_type in ("bcgs", "gmres") and not (is_monitored or settings.is_compressed)
+    )
 
 
 def _frame(settings: Settings, is_constant: bool) -> str:

@@ -25,10 +25,11 @@ _OTHER_WORK_VECTORS = 30
 
 def level_solver_bytes(stage: Stage) -> float:
     """The memory of the level solver within the preconditioner of `stage`, on each rank."""
+    stage = stage.compressed or stage
     if (solver := stage.level_solver) is None:
         return 0.0
-    if stage.compressed is not None:  # its time matrix has blocks of two rows
-        return solver.bytes(stage.medium, stage.compressed.levels // 2 + 1, 2)
+    if stage.is_compressed:  # its time matrix has blocks of two rows
+        return solver.bytes(stage.medium, stage.levels // 2 + 1, 2)
     shifts = min(stage.window, 2) if stage.mesh.timeline.is_uniform else stage.window
     return solver.bytes(stage.medium, shifts, 1)
 
@@ -51,8 +52,7 @@ class MemoryEstimate:
         """The most that any of the `stages` takes, since they run one after another."""
         per_point = 8 * 80  # of each axis: its coupling and transforms
         return per_point * sum(self._mesh.sizes.nx) + max(
-            self._stage_bytes(stage.compressed or stage) + level_solver_bytes(stage)
-            for stage in stages
+            self._stage_bytes(stage.compressed or stage) for stage in stages
         )
 
     def largest_window(self, stages: Sequence[Stage], available: float, most: int) -> int:
@@ -124,6 +124,7 @@ class MemoryEstimate:
             levels += MOST_RECENT + memory_terms(self._alpha, stage.levels, grading) + self._held
         per_level = 300 if timeline.is_uniform else 240 * (math.log2(mesh.sizes.nt) + grading)
         total = 8 * self.points_per_rank * levels + per_level * stage.window + 48 * stage.levels
+        total += level_solver_bytes(stage)
         if stage.bases:
             total += basis_bytes(mesh, stage.bases)
         if stage.factorization is not None:

@@ -7,10 +7,10 @@ from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.space import expected_medium, varies_in_time
 from blochtorrey.errors import InputError
+from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.runtime.options import Options
 from blochtorrey.shells.options import Bilateral
-from blochtorrey.solver.plan.compression import expected_functions
 from blochtorrey.solver.plan.factorization import Factorization
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.petsc_options import check_petsc_options, is_tuned, needed_options
@@ -25,6 +25,8 @@ _MATRIX_FREE = ("python", "none", "jacobi")
 _AUTO_UNKNOWNS, _AUTO_LEAST_LEVELS = 2**19, 16
 # A matrix that changes in time is nearer to its preconditioner over a short window.
 _SHORT_UNKNOWNS, _SHORT_LEAST_LEVELS, _SHORT_MOST_LEVELS = 2**16, 4, 256
+_LEAST_UNKNOWNS = 40_000  # below which finding the basis takes longer than the levels do
+_FEW_POINTS, _MANY_LEVELS = 200, 4096  # likewise, as the basis costs as much as 200 points do
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ class Planner:
         if not (functions := expected_functions(stage, self._problem)):
             return stage
         bases = self._bases(stage.bilateral, defaults, functions)
-        compressed = replace(stage, levels=functions, window=functions, bases=bases)
+        compressed = replace(
+            stage, levels=functions, window=functions, bases=bases, is_compressed=True
+        )
         if window is None:  # should compression fail, the levels must still fit
             stage = replace(stage, window=self._window_that_fits(stage, levels))
         return replace(stage, compressed=compressed)
@@ -152,3 +156,37 @@ def _asked_window(options: Options, solver: str, default: int | str | None) -> i
             f"drop it or {options.label('window')}"
         )
     return 1
+
+
+def expected_functions(stage: Stage, problem: Problem) -> int:
+    """About how many functions of time `stage` will take; 0 if it keeps its levels."""
+    if stage.time_basis == "levels":
+        return 0
+    obstacle = _obstacle(stage, problem)
+    if obstacle and stage.time_basis == "compressed":
+        raise InputError(f"{stage.label('time_basis')} compressed {obstacle}; use auto or levels")
+    mesh, timeline = stage.mesh, stage.mesh.timeline
+    usual = math.ceil(12 + 22 * problem.alpha if timeline.is_uniform else 30 + 16 * problem.alpha)
+    is_large = math.prod(mesh.points) * stage.levels >= _LEAST_UNKNOWNS
+    is_narrow = math.prod(mesh.points) < _FEW_POINTS and stage.levels > _MANY_LEVELS
+    is_quicker = (
+        is_large and stage.levels >= 1.5 * usual and not (is_narrow and timeline.is_uniform)
+    )
+    if obstacle or not (is_quicker or stage.time_basis == "compressed"):
+        return 0
+    return min(usual, stage.levels)
+
+
+def _obstacle(stage: Stage, problem: Problem) -> str:
+    """Why time can't be compressed, or nothing if it can."""
+    data = data_of(problem)
+    formula = None if data.reaction is None else data.reaction.formula
+    if varies_in_time(data):
+        return "needs a kappa that is constant in time"
+    if formula is not None and not is_affine(formula.tree):
+        return "needs a reaction that is linear in u, with a slope that is constant in time"
+    if stage.solver != "all_at_once":
+        return f"can't go with {stage.label('solver')} {stage.solver}"
+    if stage.needs_uniform_levels:
+        return "can't go with the FFT forms of the time matrix"
+    return ""

@@ -12,6 +12,8 @@ BILATERAL = "blochtorrey.BilateralPC"
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """A stage's choices that don't depend on the medium."""
+
     mesh: Mesh
     has_reaction: bool
     prefix: str  # of the options
@@ -26,6 +28,7 @@ class Settings:
     bases: tuple[str, ...]  # of that preconditioner, for each axis
     factorization: Factorization | None  # None if the matrix is not assembled
     petsc_options: Mapping[str, str]  # that the KSP needs in any medium
+    is_compressed: bool = False  # functions of time stand for the levels
     is_tuned: bool  # the user has set the method's limits, and gets no second attempt
 
     @property

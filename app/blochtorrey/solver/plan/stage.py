@@ -38,7 +38,7 @@ class Stage(Settings):
 
     @cached_property
     def level_solver(self) -> type[LevelSolver] | None:
-        """The one within BilateralPC, if that is the preconditioner."""
+        """The level solver within BilateralPC, if that is the preconditioner."""
         return choose_level_solver(self.medium, self.level_solvers) if self.level_solvers else None
 
     @property

@@ -1,16 +1,27 @@
-"""Data at many levels as a short sum of products: a profile in time by a field in space."""
+"""Data at many levels, and right-hand sides, as short sums of a profile in time times a field.
 
-from collections.abc import Callable
+Profiles are indexed [level, term] and fields [term, point]. K must be constant in time.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import linalg
 
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.space import SpaceOperator
+from blochtorrey.discrete.timeline import Steps
+from blochtorrey.model.fields import Field
+from blochtorrey.numerics.expansion import Expansion
+from blochtorrey.numerics.history import History
 from blochtorrey.parallel.layout import Layout
+from blochtorrey.runtime.petsc import logged
 
 ReadLevels = Callable[
     [np.ndarray], np.ndarray
 ]  # from level indices to [level, point], collectively
 _NEGLIGIBLE = 1e-14
+_LEAST_UNKNOWNS, _LEAST_LEVELS = 200_000, 16  # below which sampling every level is as quick
 
 
 def separated(profiles: np.ndarray, sample: ReadLevels) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +37,7 @@ def separated(profiles: np.ndarray, sample: ReadLevels) -> tuple[np.ndarray, np.
 
 
 class RankTooHigh(Exception):
-    pass
+    """The data need more products of a profile and a field than are allowed."""
 
 
 class LowRankMatrix:
@@ -58,7 +69,7 @@ class LowRankMatrix:
             self._add_rows(others[chunk], sample(others[chunk]))
 
     def _clear_rank(self, rows: np.ndarray) -> int:
-        """A lower bound, which is far quicker to find than the fields."""
+        """A lower bound on the rank of `rows`, which is far quicker to find than the fields."""
         gram = self._layout.reduce(rows @ rows.T)
         if not np.isfinite(gram).all():
             return 0
@@ -93,3 +104,63 @@ class LowRankMatrix:
             # Against all the fields, since round-off leaves a little of the old ones behind.
             more = layout.reduce(rest @ self.fields.T)
             shares, rest = shares + more, rest - more @ self.fields
+
+
+def known_products(
+    steps: Steps, history: History, is_offset: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the known levels give to the time term, for the unknown u − u⁰ if it `is_offset`."""
+    known = np.arange(steps.weights.degree)
+    profiles = -steps.weights.block(np.array(steps.unknown), known)
+    fields = np.array([history.level(number) for number in known])
+    return (profiles[:, 1:], fields[1:] - fields[0]) if is_offset else (profiles, fields)
+
+
+def outflow(space: SpaceOperator, level: np.ndarray) -> np.ndarray:
+    """K times one `level`. Collective."""
+    product = np.zeros(level.shape)
+    space.add_product(slice(0, 1), level, product)
+    return product
+
+
+def profiles_of(
+    equation: Equation, steps: Steps, fields: Iterable[Field | None]
+) -> np.ndarray | None:
+    """Profiles that span all the `fields`' dependence on time, if their structure shows it."""
+    grid, times = equation.grid, steps.sampled.times[steps.unknown.start :]
+    spans = [np.ones((len(times), 0))]
+    for field in filter(None, fields):
+        if (span := field.time_profiles(times, grid.nodes, grid.mesh.sizes.nt)) is None:
+            return None
+        spans.append(span)
+    return np.hstack(spans)
+
+
+def forcing(equation: Equation, steps: Steps, levels: np.ndarray) -> np.ndarray:
+    """The source and the faces' inflow at some unknown `levels`, counted from 0. Collective."""
+    instants = steps.sampled[steps.unknown.start + levels]
+    out = np.zeros((len(levels), *equation.layout.shape))
+    equation.add_forcing(instants, equation.space(instants), out)
+    return equation.layout.by_level(out)
+
+
+def low_rank_right_hand_side(
+    equation: Equation, steps: Steps, history: History, is_offset: bool
+) -> Expansion | None:
+    """`Equation.right_hand_side` for all of the levels, as a few products of profiles and fields.
+
+    It is None unless the data separate, and the problem is large enough to gain by it.
+    """
+    data, count = equation.data, len(steps.unknown)
+    is_large = count >= _LEAST_LEVELS and count * np.prod(equation.layout.points) >= _LEAST_UNKNOWNS
+    if not is_large or equation.space_varies_in_time:
+        return None
+    spans = profiles_of(equation, steps, (data.source, *data.boundary.fields))
+    if spans is None or spans.shape[1] > count / 4:
+        return None
+    with logged("BTRightHandSide"):
+        parts = [known_products(steps, history, is_offset)]
+        if spans.size:
+            parts.append(separated(spans, lambda levels: forcing(equation, steps, levels)))
+    profiles, fields = np.hstack([p for p, _ in parts]), np.vstack([f for _, f in parts])
+    return Expansion(profiles, fields.reshape(len(fields), *equation.layout.shape))

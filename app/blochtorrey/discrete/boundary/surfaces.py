@@ -1,4 +1,4 @@
-"""A region's wall on the grid, as a boundary condition sees it."""
+"""A face of the box and a region's wall on the grid, as a boundary condition sees them."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,64 @@ import numpy as np
 
 from blochtorrey.discrete.axes.boundary_layers import layer_shift
 from blochtorrey.discrete.diffusivity import at_levels
+from blochtorrey.discrete.sampler import Samplers
 from blochtorrey.discrete.terms.diffusion import Diffusion
+from blochtorrey.discrete.terms.stencil import towards_face
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import shared_errors
+
+
+@dataclass(frozen=True)
+class Face:
+    """The `Surface` on the low (0) or high (1) `side` of an `axis`.
+
+    It is taken at some `levels` of the window of `diffusion`, which lie at the instants `at`.
+    """
+
+    diffusion: Diffusion
+    levels: slice
+    at: Instants
+    samplers: Samplers
+    axis: int
+    side: int
+
+    def sample(self, field: Field) -> np.ndarray:
+        with shared_errors(self.diffusion.grid.layout.comm):
+            return self.samplers(field, (self.axis, self.side)).at(self.at)
+
+    def resistance(self) -> np.ndarray:
+        grid, axis = self.diffusion.grid, self.diffusion.grid.axes[self.axis]
+        return axis.gaps[self.side] * axis.spacing * grid.mesh.axis_scales[self.axis] / self._kappa
+
+    def from_flux(self, flux: np.ndarray) -> np.ndarray:
+        """All that crosses the face goes into the cell beside it."""
+        grid, place = self.diffusion.grid, (self.axis, self.side)
+        weights = grid.beside_face(*place) * grid.mesh.scale / grid.axes[self.axis].spacing
+        if grid.geometry.has_wall:
+            with shared_errors(grid.layout.comm):
+                weights = weights * grid.geometry.open_face(*place)
+            weights = weights * self.diffusion.factors[self.axis].per_volume
+        if (on_face := self.diffusion.kappa.on_faces.get(place)) is None:
+            return weights * flux
+        # A flux is κ on the face times a slope, and a pointwise row multiplies that by its own κ.
+        return weights * flux * np.nan_to_num(self._kappa / at_levels(on_face, self.levels), nan=1)
+
+    def from_value(self, value: Field) -> np.ndarray:
+        diffusion, grid, axis, side = self.diffusion, self.diffusion.grid, self.axis, self.side
+        with shared_errors(grid.layout.comm):
+            values = grid.sample_face(value, self.at, axis, side)
+        if diffusion.factors:
+            weights = (
+                diffusion.factors[axis].face_weights[side] * diffusion.factors[axis].per_volume
+            )
+        else:
+            weights = grid.on_axis(axis, grid.axes[axis].operator.face_weights(side))
+        return -towards_face(diffusion.kappa, axis, side, self.levels) * weights * values
+
+    @property
+    def _kappa(self) -> np.ndarray:
+        return at_levels(self.diffusion.kappa.factors[self.axis], self.levels)
 
 
 @dataclass(frozen=True)
