@@ -9,7 +9,7 @@ import pytest
 
 import reference
 from blochtorrey import AllAtOnceSystem, Problem, solve
-from blochtorrey.discrete.axes import circulant, half
+from blochtorrey.discrete.axes import circulant, mixed_faces
 from blochtorrey.numerics import bases
 from petsc_tools import WORLD, applied, ksp_for, whole
 from wall_cases import (
@@ -49,7 +49,7 @@ def by_default(chosen, cases):
 
 def as_on_long_axes(monkeypatch):
     monkeypatch.setattr(circulant, "LARGEST_DENSE", 0)
-    monkeypatch.setattr(half, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(mixed_faces, "LARGEST_DENSE", 0)
     monkeypatch.setattr(bases, "is_fft_quicker", lambda *sizes: True)
 
 

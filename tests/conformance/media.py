@@ -10,12 +10,11 @@ from unittest import mock
 
 import numpy as np
 from dense_lu import DenseLU
-from drift import SPEED, Drift
+from new_terms import Absorption, Drift, Extended
 from robin import Robin
 
 import wall_cases
-from blochtorrey import Problem
-from blochtorrey.discrete import space
+from blochtorrey.discrete import space_operator
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.boundary import table
@@ -52,15 +51,21 @@ MEDIA = wall_cases.CASES | {
         {"region": PLANE, "kappa": moving, **CONSERVATIVE}
         | faces((COOLED, None), RING, region=MIRROR),
     ),
-    "drift": ([1.7, 2.0], [5, 4], faces((wave, MIRROR), (MIRROR, MIRROR))),
-    "drift on a ring": ([2.0], [6], {"kappa": smooth, **faces(RING)}),
+    "drift": ([1.7, 2.0], [5, 4], {"velocity": 0.9, **faces((wave, MIRROR), (MIRROR, MIRROR))}),
+    "drift on a ring": ([2.0], [6], {"kappa": smooth, "velocity": moving, **faces(RING)}),
+    "absorption": (
+        [1.5, 2.0],
+        [5, 4],
+        {"region": PLANE, "absorption": moving, **faces(region=MIRROR)},
+    ),
 }
 
 
 @contextmanager
 def registered(*kinds):
     """The one line that each of the examples would add to its list."""
-    lists = {Robin: table.CONDITIONS, Drift: space.ADDED_TERMS, DenseLU: choice.LEVEL_SOLVERS}
+    lists = {Robin: table.CONDITIONS, DenseLU: choice.LEVEL_SOLVERS}
+    lists |= dict.fromkeys((Absorption, Drift), space_operator.ADDED_TERMS)
     with ExitStack() as undo:
         for kind in kinds:
             lists[kind].insert(0, kind)
@@ -69,9 +74,7 @@ def registered(*kinds):
 
 
 class Reference(Dense):
-    """With the examples' Robin faces and drift."""
-
-    has_drift = False
+    """With the examples' Robin faces, absorption and drift."""
 
     def _flux(self, i, axis, t, own, kappa):
         given = [
@@ -91,11 +94,11 @@ class Reference(Dense):
 
     def _space(self, t):
         matrix, forcing = super()._space(t)
-        if self.has_drift:
-            size, wraps = self.shape[0], self.faces[0][0] == "periodic"
-            upwind = np.eye(size) - np.eye(size, k=-1) - wraps * np.eye(size, k=size - 1)
-            matrix = matrix + SPEED / self.h[0] * np.kron(upwind, np.eye(len(matrix) // size))
-        return matrix, forcing
+        size, wraps = self.shape[0], self.faces[0][0] == "periodic"
+        upwind = np.eye(size) - np.eye(size, k=-1) - wraps * np.eye(size, k=size - 1)
+        slopes = np.kron(upwind, np.eye(len(matrix) // size)) / self.h[0]
+        rate, speed = (self.sampled(self.keys.get(k, 0.0), t) for k in ("absorption", "velocity"))
+        return matrix + np.diag(rate) + speed[:, None] * slopes, forcing
 
 
 @cache
@@ -104,7 +107,6 @@ def _keys_and_reference(name):
     common = {"alpha": 0.6, "beta": beta, "domain": wall_cases.DOMAIN[: len(nx)], "t_final": 0.7}
     keys = {**common, "kappa": 0.8, "initial": wall_cases.initial, "source": wave, **keys}
     reference = Reference(nx, NT, **keys)
-    reference.has_drift = name.startswith("drift")
     return keys | ({"region": keys["region"].given} if "region" in keys else {}), nx, reference
 
 
@@ -113,7 +115,7 @@ class Case:
 
     def __init__(self, name):
         keys, self.nx, self.reference = _keys_and_reference(name)
-        self.problem = Problem(**keys)
+        self.problem = Extended(**keys)
         self.equation = Equation(self.problem, Mesh(self.problem, Sizes(tuple(self.nx), NT)), WORLD)
         self.system, self.layout = self.equation.whole_system(), self.equation.layout
         self.instants = self.equation.timeline.main.sampled[2:]
@@ -139,5 +141,5 @@ class Case:
 
 @contextmanager
 def opened(name):
-    with registered(Robin, *([Drift] if name.startswith("drift") else [])):
+    with registered(Robin, Absorption, Drift):
         yield Case(name)

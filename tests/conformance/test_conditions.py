@@ -9,7 +9,7 @@ from robin import Robin
 
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
 from blochtorrey.model.boundary.table import CONDITIONS
-from wall_reference import difference
+from wall_reference import Dense, difference
 
 pytestmark = pytest.mark.two_or_three_ranks
 
@@ -21,8 +21,9 @@ def test_the_forcing_is_the_reference(case):
 
 
 def test_closed_conditions_and_only_they_leave_a_constant_alone(case):
-    images = case.matrices @ case.reference.counted
-    is_left_alone = np.abs(images).max() < case.tolerance * np.abs(case.matrices).max()
+    diffusion, _ = Dense._space(case.reference, case.instants.times[0])  # without added terms
+    images = diffusion @ case.reference.counted
+    is_left_alone = np.abs(images).max() < case.tolerance * np.abs(diffusion).max()
     assert case.equation.data.boundary.is_closed == is_left_alone
 
 

@@ -6,7 +6,6 @@ from blochtorrey.discrete.terms.term import SpaceTerm
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.model.boundary.condition import Condition
 from blochtorrey.mri.equation import system  # noqa: F401
-from blochtorrey.shells.level import toeplitz  # noqa: F401
 from blochtorrey.shells.level.solver import LevelSolver
 from running import ROOT
 

@@ -13,7 +13,7 @@ from blochtorrey.discrete.terms.diagonal import ReactionSlope
 from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.numerics.schur_time import SchurTimeMatrix
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
-from blochtorrey.shells.level.toeplitz import Toeplitz
+from blochtorrey.shells.level.gohberg_semencul import Toeplitz
 from wall_reference import difference
 
 pytestmark = pytest.mark.two_or_three_ranks

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from media import MEDIA, NT, opened
+from media import MEDIA, NT, opened, registered
+from new_terms import Absorption, Drift, Extended
 from scipy import linalg
 
-from blochtorrey import Problem, solve
+from blochtorrey import InputError, Problem, Scheme, load, save, signal, solve
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.space import ADDED_TERMS
+from blochtorrey.discrete.space_operator import ADDED_TERMS
 from blochtorrey.discrete.terms.term import ALL_LEVELS
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.equation.sample import Sample
@@ -78,7 +79,7 @@ def test_every_term_occurs_in_some_medium():
     assert not missing
 
 
-@pytest.mark.parametrize("name", ["drift", "drift on a ring"])
+@pytest.mark.parametrize("name", ["drift", "drift on a ring", "absorption"])
 @pytest.mark.parametrize("options", [{}, {"pc_type": "lu"}, {"window": 1}], ids=str)
 def test_a_registered_term_is_solved_for(name, options):
     with opened(name) as case:
@@ -103,3 +104,34 @@ def test_a_signals_entries_are_those_of_its_products(keys):
         out = np.zeros((2, *layout.shape))
         term.add_product(ALL_LEVELS, layout.own(x.reshape(2, *layout.points)), out, transpose)
         assert layout.whole(out).reshape(2, -1) == pytest.approx(np.einsum(pattern, matrices, x))
+
+
+CLOSED = {"alpha": 1, "beta": 2, "domain": [(0, 1)], "initial": 1, "boundary": "reflecting"}
+
+
+def test_a_tolerance_finds_a_pulse_in_a_terms_data():
+    with registered(Absorption):
+        solution = solve(Extended(**CLOSED, absorption="500*(0.41 < t < 0.412)"), tolerance=1e-2)
+    assert solution.level(-1) == pytest.approx(np.exp(-1), rel=1e-2)
+
+
+def test_a_terms_data_are_saved_and_tell_checkpoints_apart(tmp_path):
+    folder = WORLD.bcast(tmp_path)
+    with registered(Absorption):
+        options = {"checkpoint": folder / "run.ckpt", "window": 2}
+        save(solve(Extended(**CLOSED, absorption="1 + x"), 4, 8, options), folder / "u.h5")
+        assert load(folder / "u.h5").attributes["absorption"] == "1 + x"
+        with pytest.raises(InputError, match="differs in absorption"):
+            solve(Extended(**CLOSED, absorption=50), 4, 8, {"restart": folder / "run.ckpt"})
+
+
+def test_a_signal_takes_a_steady_diagonal_term_and_refuses_others():
+    """At α = 1 an absorption σ is a relaxation with T₂ = 1/σ."""
+    scheme, ring = Scheme([0, 1e-5], None, 0.25, 0.75), CLOSED | {"boundary": "periodic"}
+    with registered(Absorption, Drift):
+        found = signal(Extended(**ring, absorption="1 + sin(pi*x)^2"), scheme, tolerance=1e-3)
+        for keys, cause in (({"absorption": "t"}, "constant in time"), ({"velocity": 1}, "take")):
+            with pytest.raises(InputError, match=cause):
+                signal(Extended(**ring, **keys), scheme, 4, 8)
+    relaxed = signal(Problem(**ring, t2="1/(1 + sin(pi*x)^2)"), scheme, tolerance=1e-3)
+    assert found.signal == pytest.approx(relaxed.signal, rel=2e-3)

@@ -58,7 +58,7 @@ def _about_drift(problem: Problem, mesh: Mesh) -> str | None:
     """Between closed walls nothing damps the round-off of the mean. Where the mass is solved for
     apart, only that of the inflow is left, which shows if its parts cancel."""
     data = data_of(problem)
-    has_one_shape = len(set(data.kappa)) == 1 and not data.kappa_varies_in_time
+    has_one_shape = len(set(data.kappa)) == 1 and not data.varying_in_time
     conserves = data.is_conservative or has_one_shape or not data.kappa_varies
     is_apart = conserves and data.reaction is None
     if not data.boundary.is_closed or (is_apart and not data.has_inflow):
@@ -135,7 +135,11 @@ def _wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray
     data, sizes = equation.data, equation.grid.mesh.sizes
     graded = Mesh(dataclasses.replace(problem, time_mesh="graded"), sizes).timeline.main.levels
     fields: list[tuple[Field, Box | None]]
-    fields = [(field, None) for field in (data.source, *data.kappa) if field is not None]
+    fields = [
+        (field, None)
+        for field in (data.source, *data.kappa, *data.coefficients.values())
+        if field is not None
+    ]
     fields += [(field, equation.grid.face(*place)) for place, field in data.boundary.on_faces]
     varying = [(field, box) for field, box in fields if field.varies_in_time]
     return all(_is_followed(equation, field, box, graded) for field, box in varying)

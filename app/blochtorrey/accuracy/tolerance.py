@@ -19,7 +19,7 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
 from blochtorrey.solver.plan.method import Method, time_limit
-from blochtorrey.solver.refinement import require_memory
+from blochtorrey.solver.sampled_medium import require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 

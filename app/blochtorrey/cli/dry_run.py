@@ -9,7 +9,7 @@ from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver.plan.memory import PROCESS_BYTES, MemoryEstimate
 from blochtorrey.solver.plan.method import choose_method
 from blochtorrey.solver.plan.stage import Stage
-from blochtorrey.solver.refinement import refined_on_root
+from blochtorrey.solver.sampled_medium import refined_on_root
 
 
 def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
@@ -30,7 +30,7 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
         "ranks": f"{ranks} ({' x '.join(map(str, estimate.parts))})",
         "per rank": f"{estimate.points_per_rank * levels:,} unknowns at most",
         "solver": _described(method.main),
-        "level solver": None if level_solver is None else level_solver.description,
+        "each level": None if level_solver is None else level_solver.description,
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
         f"{memory.size_text(needed * ranks)} in all",
@@ -47,7 +47,8 @@ def _described(stage: Stage) -> str:
         return (
             f"{solver}; {stage.levels:,} steps as about {stage.compressed.levels} functions of time"
         )
-    details = [f"{'/'.join(dict.fromkeys(stage.bases))} basis"] if stage.bases else []
+    has_modes = stage.level_solver is not None and not stage.level_solver.is_exact
+    details = [f"{'/'.join(dict.fromkeys(stage.bases))} basis"] if has_modes else []
     if stage.factorization is not None:
         details += filter(None, (stage.factorization.description, stage.factorization.matrix_type))
     preconditioner = f"{stage.pc_name} ({', '.join(details)})" if details else stage.pc_name

@@ -12,6 +12,7 @@ from blochtorrey.model.problem import (
     SPACE_MESHES,
     TIME_MESHES,
     Problem,
+    coefficient_keys,
     data_of,
     is_graded,
 )
@@ -94,7 +95,9 @@ def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
 def _overrides(options: Options) -> dict[str, Any]:
     keys = {key: options.number(key) for key in ("alpha", "t_final", "grading", "tolerance")}
     keys |= {key: options.text(key) for key in ("kappa", "initial", "source", "reaction", "exact")}
-    keys |= {key: options.text(key) for key in ("boundary", "region", "t2")}
+    keys |= {
+        key: options.text(key) for key in ("boundary", "region", "t2", *coefficient_keys(Problem))
+    }
     keys["diffusion_form"] = options.choice("diffusion_form", DIFFUSION_FORMS)
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)

@@ -14,7 +14,7 @@ from blochtorrey.mri.acquisition.scheme import GAMMA, Scheme, measurements_of
 from blochtorrey.mri.output import maps_file
 from blochtorrey.mri.output.plot import draw_signals
 from blochtorrey.mri.result import measure
-from blochtorrey.output.table import Column, Row, Table, listing
+from blochtorrey.output.table import Column, Row, Table, counted, listing
 from blochtorrey.readers.problem_file import array_paths
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
@@ -121,14 +121,14 @@ def _summary(report: dict[str, Any], written: list[str]) -> str:
         "ADC": _fits([fit for fit in report["adc"] if fit["adc"] is not None]),
         "grid": f"nx {','.join(map(str, np.ravel(report['nx'])))}, nt {report['nt']}",
         "estimate": None if estimate is None else f"error {estimate:.1e}",
-        "solver": f"{report['ksp_type']} with {report['pc_type']}, on {_count(ranks, 'rank')}",
-        "solves": f"{report['solves']}, of at most {_count(report['iterations'], 'iteration')}",
+        "solver": f"{report['ksp_type']} with {report['pc_type']}, on {counted(ranks, 'rank')}",
+        "solves": f"{report['solves']}, of at most {counted(report['iterations'], 'iteration')}",
         "time": f"{report['seconds']['total']:.3f} s",
         "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
         "wrote": ", ".join(written),
         "note": report["note"],
     }
-    return listing(_count(len(report["measurements"]), "measurement"), lines)
+    return listing(counted(len(report["measurements"]), "measurement"), lines)
 
 
 def _fits(fits: list[Row]) -> str:
@@ -141,7 +141,3 @@ def _fits(fits: list[Row]) -> str:
         timing = "" if fit["big_delta"] is None else f" at Delta {fit['big_delta']:.4g}"
         lines.append(f"{fit['adc']:.4e} m^2/s along ({direction}){timing}")
     return ("\n" + " " * 13).join(lines)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -16,7 +16,7 @@ from blochtorrey.output import solution_file, solution_plot, xdmf
 from blochtorrey.output.export import export_system
 from blochtorrey.output.scratch_folder import scratch_folder
 from blochtorrey.output.solution_file import StreamedSnapshots
-from blochtorrey.output.table import listing
+from blochtorrey.output.table import counted, listing
 from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -136,9 +136,9 @@ def _draw(record: Record, plot_file: Path) -> None:
 
 def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
     seconds, ranks = report["seconds"], report["ranks"]
-    steps = f"{report['iterations']} iterations"
+    steps = counted(report["iterations"], "iteration")
     if report["newton_iterations"]:
-        steps = f"{report['newton_iterations']} Newton steps, {steps}"
+        steps = f"{counted(report['newton_iterations'], 'Newton step')}, {steps}"
     if report["windows"] > 1:
         steps += f" in {report['windows']} windows"
     if report["time_functions"]:
@@ -146,7 +146,7 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
     package = f" ({report['factor_package']})" if report["factor_package"] else ""
     steps += f" (first level: {report['start_iterations']})"
     lines = {
-        "unknowns": f"{report['unknowns']:,} on {ranks} {'ranks' if ranks > 1 else 'rank'}",
+        "unknowns": f"{report['unknowns']:,} on {counted(ranks, 'rank')}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}{package}",
         "converged": f"{report['reason']} after {steps}" if report["converged"] else steps,
         "residual": f"{report['residual']:.2e} (true, relative)",

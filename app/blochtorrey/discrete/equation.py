@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.conditions import add_inflow
+from blochtorrey.discrete.boundary.rows_and_right_hand_side import add_inflow
 from blochtorrey.discrete.diffusivity import (
     sample_diffusivity,
     with_face_values,
@@ -16,8 +16,8 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.lines import Lines, Operators
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import samplers_on
-from blochtorrey.discrete.space import SpaceOperator, varies_in_time
-from blochtorrey.discrete.spill import Spill
+from blochtorrey.discrete.source_at_jumps import Spill
+from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import Diffusion
 from blochtorrey.discrete.terms.stencil import GeometricFactors
@@ -59,7 +59,7 @@ class Equation:
         self.comm, self.data, self.scale = comm, data_of(problem), mesh.scale
         self.grid, self.timeline = Grid(mesh, comm), mesh.timeline
         self.layout = self.grid.layout
-        self.space_varies_in_time = varies_in_time(self.data)
+        self.space_varies_in_time = bool(self.data.varying_in_time)
         self._operators, self._samplers = Operators(self.grid), samplers_on(self.grid)
         self._steady_space: dict[bool, SpaceOperator] = {}
 

@@ -9,7 +9,7 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
 from blochtorrey.geometry.cells import Box, Geometry
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.fields import Field
 from blochtorrey.model.patch import Patch
 from blochtorrey.numerics.hats import Hats

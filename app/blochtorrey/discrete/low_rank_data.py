@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.space import SpaceOperator
+from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.discrete.timeline import Steps
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion
@@ -43,7 +43,7 @@ class RankTooHigh(Exception):
 class LowRankMatrix:
     """`profiles` @ `fields`, with orthonormal fields. It is within `dropped` of all that was added.
 
-    Every method is collective, and raises TooManyFields when it would need over `most`.
+    Every method is collective, and raises RankTooHigh when it would need over `most`.
     """
 
     def __init__(self, layout: Layout, levels: int, most: int) -> None:

@@ -10,7 +10,7 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
 from blochtorrey.model.patch import Patch
-from blochtorrey.numerics.branch import ReactionAt, ReactionValues
+from blochtorrey.numerics.root_following import ReactionAt, ReactionValues
 from blochtorrey.runtime.petsc import logged, shared_errors
 
 _MOST_PATCHES = 16

@@ -7,7 +7,7 @@ import numpy as np
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift, WindowShift
-from blochtorrey.discrete.space import SpaceOperator
+from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.discrete.terms.diagonal import ReactionSlope
 from blochtorrey.discrete.terms.term import LevelTerm, Term
 from blochtorrey.discrete.terms.time import TimeTerm

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from blochtorrey.geometry.cut_cells import inside_fractions, wall_distances
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.boundary.condition import Condition
-from blochtorrey.model.boundary.whole import Boundary
 
 Box = tuple[slice, ...]  # among the axes' nodes
 

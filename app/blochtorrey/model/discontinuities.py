@@ -14,7 +14,7 @@ def has_sampled_jumps(problem: Problem) -> bool:
         boundary.wall_value,
         *(boundary.values.values() if dimension > 1 else ()),
     ]
-    fields += data.kappa
+    fields += [*data.kappa, *data.of_added_terms]
     if boundary.region is not None:  # there is no average beside its wall
         fields += [data.initial, data.source, *boundary.fluxes.values()]
     return any(map(may_jump, filter(None, fields)))

@@ -19,8 +19,6 @@ from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, boundary_of, data_of
 from blochtorrey.model.sizes import Sizes
 
-_SINGLE_KEYS = ("initial", "source", "exact", "reaction", "t2")
-
 
 def interpolation_notes(problem: Problem, sizes: Sizes) -> list[str]:
     """A note to the user for each array that must be interpolated to the grid of `sizes`."""
@@ -59,9 +57,9 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
         return given
 
     data, changes = data_of(problem), {}
-    for key in _SINGLE_KEYS:
-        if (field := getattr(data, key)) is not None:
-            changes[key] = pin(field, getattr(problem, key))
+    for field in _fields(problem):
+        if field not in data.kappa:
+            changes[field.key] = pin(field, getattr(problem, field.key))
     by_field = dict(zip(data.kappa, per_axis("kappa", problem.kappa, len(data.kappa)), strict=True))
     kappas = {field: pin(field, given) for field, given in by_field.items()}
     if any(kappas[field] is not given for field, given in by_field.items()):
@@ -72,13 +70,15 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
         for field in data.boundary.fields:
             _, face, *name = field.key.split(".")
             table, given = changes["boundary"], pin(field, field.given)
-            table[face] = {**table[face], name[0]: given} if name else given
+            if given is not field.given:
+                table[face] = {**table[face], name[0]: given} if name else given
     return dataclasses.replace(problem, **changes)
 
 
 def _fields(problem: Problem) -> list[Field]:
     data = data_of(problem)
-    return list(filter(None, (*(getattr(data, key) for key in _SINGLE_KEYS), *data.kappa)))
+    singles = (data.initial, data.source, data.exact, data.reaction, data.t2)
+    return list(filter(None, (*singles, *data.coefficients.values(), *data.kappa)))
 
 
 def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:

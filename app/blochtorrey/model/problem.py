@@ -1,7 +1,7 @@
 """The equation to solve, without its grid."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.model.arrays.kinds import as_voxels
+from blochtorrey.model.boundary.all_conditions import Boundary, dirichlet_faces
 from blochtorrey.model.boundary.table import checked_boundary
-from blochtorrey.model.boundary.whole import Boundary, dirichlet_faces
 from blochtorrey.model.fields import Field
 from blochtorrey.model.region import Region
 from blochtorrey.model.times import checked_times
@@ -32,6 +32,7 @@ class ProblemData:
     exact: Field | None
     reaction: Field | None
     t2: Field | None
+    coefficients: Mapping[str, Field]  # of the space operator's further terms, by key
     boundary: Boundary
     is_conservative: bool  # and κ varies, so that it matters
 
@@ -46,8 +47,8 @@ class ProblemData:
 
     @property
     def is_homogeneous(self) -> bool:
-        """Whether diffusion is the same all over the box, up to its faces."""
-        return not (self.kappa_varies or self.boundary.region or self.boundary.row_fields)
+        """Whether the space operator is just diffusion with a constant κ in the box."""
+        return not (self.kappa_varies or self.boundary.region or self.of_added_terms)
 
     @property
     def is_uniform(self) -> bool:
@@ -55,8 +56,24 @@ class ProblemData:
         return self.is_homogeneous and (self.t2 is None or self.t2.constant is not None)
 
     @property
-    def kappa_varies_in_time(self) -> bool:
-        return any(kappa.varies_in_time for kappa in self.kappa)
+    def of_added_terms(self) -> list[Field]:
+        """The data of the space operator, but for κ."""
+        return [*self.coefficients.values(), *self.boundary.row_fields]
+
+    @property
+    def varying_in_time(self) -> str:
+        """The key of some data of the space operator that depend on t, or nothing if none do."""
+        return next((f.key for f in (*self.kappa, *self.of_added_terms) if f.varies_in_time), "")
+
+
+def coefficient() -> Any:
+    """Declares a key of `Problem` that holds the data of a further term of the space operator."""
+    return field(default=None, metadata={"is_coefficient": True})
+
+
+def coefficient_keys(problem: "Problem | type[Problem]") -> tuple[str, ...]:
+    """The keys that were declared by `coefficient`."""
+    return tuple(each.name for each in fields(problem) if each.metadata.get("is_coefficient"))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -240,6 +257,11 @@ def _checked_data(problem: Problem) -> ProblemData:
         exact=optional("exact", problem.exact),
         reaction=None if reaction is None or reaction.constant == 0 else reaction,
         t2=t2,
+        coefficients={
+            key: field(key, given)
+            for key in coefficient_keys(problem)
+            if (given := getattr(problem, key)) is not None
+        },
         boundary=Boundary(boundary_of(problem), dimension, region, field),
         is_conservative=is_conservative and any(k.constant is None for k in kappa),
     )

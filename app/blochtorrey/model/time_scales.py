@@ -88,7 +88,13 @@ def find_breaks(problem: Problem) -> np.ndarray:
     """
     data = data_of(problem)
     box = {name: (low, high) for name, (low, high) in zip(AXIS_NAMES, problem.domain, strict=False)}
-    everywhere = {data.source, data.reaction, *data.boundary.on_wall, *data.kappa}
+    everywhere = {
+        data.source,
+        data.reaction,
+        *data.boundary.on_wall,
+        *data.kappa,
+        *data.coefficients.values(),
+    }
     fields = [(field, box) for field in everywhere]
     for (axis, side), face in data.boundary.on_faces:
         position = problem.domain[axis][side]

@@ -28,13 +28,13 @@ def require_suitable(problem: Problem) -> list[str]:
             "signal takes no reaction; for relaxation give t2, which is right at any α"
         )
     for field in filter(None, (data.source, *data.boundary.fields)):
-        if field.constant != 0:
+        if field.constant != 0 and field not in data.boundary.row_fields:
             raise InputError(
                 f"signal needs {field.key} to be 0, since spins that are added have no phase; "
                 'a wall is "reflecting", "periodic" or 0, which absorbs'
             )
-    if data.kappa_varies_in_time:
-        raise InputError("signal needs a kappa that is constant in time")
+    if data.varying_in_time:
+        raise InputError(f"signal needs a {data.varying_in_time} that is constant in time")
     warnings, named = [], boundary_of(problem)
     faces = face_names(len(problem.domain)).items()
     unnamed = [

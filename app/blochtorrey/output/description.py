@@ -10,6 +10,7 @@ import numpy as np
 
 import blochtorrey
 from blochtorrey import checks
+from blochtorrey.model.problem import coefficient_keys
 from blochtorrey.output.saved import FORMAT_VERSION
 from blochtorrey.runtime.petsc import PETSc
 from blochtorrey.solver.solution import Record
@@ -30,11 +31,12 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
     file["diagnostics/integral"] = record.integral[np.isin(record.levels.times, file["t"][:])]
     if mesh.timeline.breaks:
         file["diagnostics/breaks"] = mesh.timeline.breaks
+    keys = (*_DATA_KEYS, *coefficient_keys(problem))
     attributes = {
         "format_version": FORMAT_VERSION,
         "blochtorrey_version": blochtorrey.__version__,
         "petsc_version": ".".join(map(str, PETSc.Sys.getVersion())),
-        **{key: _stored(file, key, getattr(problem, key)) for key in _DATA_KEYS},
+        **{key: _stored(file, key, getattr(problem, key)) for key in keys},
         "alpha": problem.alpha,
         "beta": np.asarray(problem.beta, dtype=float).tolist(),
         "domain": problem.domain,

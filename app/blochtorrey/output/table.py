@@ -91,3 +91,8 @@ def _flattened(row: Row) -> Row:
         else:
             flat[key] = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
     return flat
+
+
+def counted(number: int, noun: str) -> str:
+    """`number` with its `noun`, in the plural unless it is 1."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

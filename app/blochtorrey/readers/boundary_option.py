@@ -30,15 +30,22 @@ def boundary_from_text(text: str, earlier: Any, dimension: int, has_region: bool
 def _faces(text: str) -> dict[str, Any] | None:
     """The conditions in `text` by the name of their face, or None if it names no faces."""
     if text.startswith("{"):
-        try:
-            return tomllib.loads(f"boundary = {text}")["boundary"]
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"-boundary is not a valid TOML table: {error}") from None
+        return _table(text)
     before, *parts = _NAME.split(text)
     if before or not parts:
         return None
     faces: dict[str, Any] = {}
     for name, data in zip(parts[::2], parts[1::2], strict=True):
         word, colon, flux = data.partition(":")
-        faces[name] = {word.strip(): flux} if colon else data
+        if data.lstrip().startswith("{"):
+            faces[name] = _table(data)
+        else:
+            faces[name] = {word.strip(): flux} if colon else data
     return faces
+
+
+def _table(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(f"boundary = {text}")["boundary"]
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"-boundary is not a valid TOML table: {error}") from None

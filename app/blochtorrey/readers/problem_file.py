@@ -11,14 +11,14 @@ import numpy as np
 from blochtorrey import checks
 from blochtorrey.errors import InputError, suggestion
 from blochtorrey.model.arrays.kinds import names_array_file
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, coefficient_keys
 from blochtorrey.readers.arrays import read_array
 from blochtorrey.readers.text import read_text
 
 PROBLEM_KEYS = tuple(field.name for field in dataclasses.fields(Problem) if field.init)
 _KEYS = (*PROBLEM_KEYS, "nx", "nt")
 _REQUIRED = ("alpha", "beta", "domain", "initial")
-MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2")
+MAY_BE_FILES = ("initial", "kappa", "source", "exact", "region", "t2", *coefficient_keys(Problem))
 
 
 def read_keys(
@@ -32,6 +32,11 @@ def read_keys(
     for key in keys:
         if key not in _KEYS:
             raise InputError(f"unknown key '{key}' in '{path}'; {suggestion(key, _KEYS)}")
+    for key in _KEYS if isinstance(keys.get("boundary"), dict) else ():
+        if key in keys["boundary"] and key != "region":  # which names a region's wall there
+            raise InputError(
+                f"{key} in '{path}' stands in the table [boundary]; move it above that"
+            )
     keys |= overrides
     missing = [key for key in _REQUIRED if key not in keys]
     if missing:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from blochtorrey import checks
-from blochtorrey.discrete.correction import Correction
+from blochtorrey.discrete.boundary_correction import Correction
 from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.low_rank_data import low_rank_right_hand_side
 from blochtorrey.discrete.mesh import Mesh

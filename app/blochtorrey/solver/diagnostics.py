@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from blochtorrey.discrete.correction import Correction
+from blochtorrey.discrete.boundary_correction import Correction
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.integral import Integral
 from blochtorrey.model.problem import Problem

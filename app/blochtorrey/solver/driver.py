@@ -19,8 +19,8 @@ from blochtorrey.solver.diagnostics import Adviser
 from blochtorrey.solver.march import March
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.method import Method, choose_method
-from blochtorrey.solver.refinement import require_memory
 from blochtorrey.solver.run import Run
+from blochtorrey.solver.sampled_medium import require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 

@@ -12,7 +12,7 @@ from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.huge_pages import LARGE, huge_pages
 from blochtorrey.runtime.petsc import PETSc, Vec, logged, petsc_errors_as_input
-from blochtorrey.shells.level.toeplitz import Toeplitz
+from blochtorrey.shells.level.gohberg_semencul import Toeplitz
 from blochtorrey.solver.ksp import Monitor, configure, reason_name
 from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome

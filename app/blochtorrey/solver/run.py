@@ -21,7 +21,7 @@ from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.memory import level_solver_bytes
 from blochtorrey.solver.plan.method import Method
 from blochtorrey.solver.plan.stage import Stage
-from blochtorrey.solver.refinement import refined, require_memory
+from blochtorrey.solver.sampled_medium import refined, require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.windows import Timer, WindowSolver, first_level, untimed
 

@@ -10,7 +10,7 @@ import numpy as np
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.timeline import Instants, Timeline
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.march import SolvedWindow

@@ -122,7 +122,8 @@ class WindowSolver:
 
     def _linear_solver(self, system: System) -> LinearSolver | FastL1:
         solver = LinearSolver(system, self._stage, self._clock, self._cleanup)
-        return FastL1(system, solver) if self._stage.reuses_first_column else solver
+        is_toeplitz = self._stage.in_medium(system.medium).reuses_first_column
+        return FastL1(system, solver) if is_toeplitz else solver
 
     def _release(self) -> None:
         self._cleanup.close()

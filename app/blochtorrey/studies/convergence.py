@@ -17,7 +17,7 @@ from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.runtime.progress import with_progress
 from blochtorrey.solver import driver
-from blochtorrey.solver.refinement import require_memory
+from blochtorrey.solver.sampled_medium import require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 

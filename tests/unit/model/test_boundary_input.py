@@ -22,6 +22,8 @@ def test_an_array_with_one_value_for_each_cell_is_taken_as_it_is():
     [
         ({"boundary": {"z_min": 0}}, "no face 'z_min', since the domain is 1D"),
         ({"boundary": {"x_min": {"flux": "-2*u"}}}, "no Robin condition"),
+        ({"boundary": {"x_min": {"robin": 2}}}, "no Robin condition"),
+        ({"boundary": {"x_min": "Robin"}}, "no Robin condition"),
         ({"boundary": "neumann"}, 'write "reflecting" for no flux, or { flux'),
         ({"boundary": {"x_min": "Insulated"}}, 'boundary.x_min .* write "reflecting"'),
         ({"boundary": {"x_min": "reflectng"}}, 'did you mean "reflecting"'),

@@ -11,6 +11,7 @@ from blochtorrey.readers.boundary_option import boundary_from_text
         ("periodic", "periodic"),
         ("x_max=flux:max(t,1)", {"x_min": 1, "x_max": {"flux": "max(t,1)"}}),
         ("x_min=t>=1,x_max=reflecting", {"x_min": "t>=1", "x_max": "reflecting"}),
+        ("x_max={ flux = 2 },x_min=3", {"x_min": "3", "x_max": {"flux": 2}}),
         ("{x_max = {flux = 2}}", {"x_min": 1, "x_max": {"flux": 2}}),
     ],
 )

@@ -44,3 +44,10 @@ def test_capitals_and_quotes_in_a_problem_file(tmp_path):
     plain |= {"initial": 0, "time_mesh": "graded", "grading": 2, "boundary": {"x_max": "1"}}
     assert {key: getattr(problem, key) for key in plain} == plain
     assert (solve(problem, nx, nt).gather() == solve(Problem(**plain), (4, 3), 3).gather()).all()
+
+
+def test_a_key_below_the_boundary_table_is_named(tmp_path):
+    keys = "alpha = 1\nbeta = 2\ndomain = [[0, 1]]\ninitial = 1\n"
+    (tmp_path / "p.toml").write_text(f'{keys}[boundary]\nx_min = 1\nreaction = "-u"\n')
+    with pytest.raises(InputError, match=r"reaction .* in the table \[boundary\]; move it above"):
+        read_keys(tmp_path / "p.toml", {})

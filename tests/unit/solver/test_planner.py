@@ -12,7 +12,7 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import MPI
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.method import choose_method
-from blochtorrey.solver.refinement import refined_on_root
+from blochtorrey.solver.sampled_medium import refined_on_root
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)] * 2, "initial": "x*y*y"}
 
@@ -87,8 +87,8 @@ LAYERS = {"kappa": "where(x < 0.5, 1e-4, 1)", "diffusion_form": "conservative"}
 @pytest.mark.parametrize(
     ("beta", "data", "name", "word"),
     [
-        (2, {}, "Blend", "modes of the box"),
-        (2, LAYERS | {"kappa": "1 + x"}, "Reciprocal", "1/kappa"),
+        (2, {}, "Blend", "fast transforms"),
+        (2, LAYERS | {"kappa": "1 + x"}, "Reciprocal", "conservative kappa"),
         (2, LAYERS, "SparseLU", "sparse LU"),
         (2, {"region": "sin(16*x) > 0", "boundary": "reflecting"}, "SparseLU", "LU"),
         (1.5, LAYERS, "Eigenvectors", "eigenvectors"),
@@ -116,4 +116,12 @@ def test_a_dry_run_names_the_level_solver(cli):
     line = "solve -problem p.toml -nx 32 -dry_run"
     keys = 'alpha = 1\nbeta = 2\ndomain = [[0, 1]]\ninitial = 1\ndiffusion_form = "conservative"\n'
     (cli.folder / "p.toml").write_text(f'{keys}kappa = "{LAYERS["kappa"]}"')
-    assert re.search("level solver +exact, by sparse LU", cli(line).stdout)
+    assert re.search("each level +exact, by sparse LU", cli(line).stdout)
+
+
+@pytest.mark.parametrize("kappa", ["1 + 5*x*(t < 0.2)", "1 + 5*x*(t > 0.3)"])
+def test_each_stage_is_solved_in_its_own_medium(kappa):
+    """κ varies in x during the steps to level 1, or only after them."""
+    problem = Problem(**KEYS | {"domain": [(0, 1)], "initial": "x*(1 - x)"}, kappa=kappa)
+    fast, direct = (solve(problem, 16, 4, {"start_solver": s}) for s in ("fast_l1", "stepping"))
+    assert fast.gather() == pytest.approx(direct.gather(), abs=1e-8)

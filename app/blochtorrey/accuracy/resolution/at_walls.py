@@ -40,7 +40,7 @@ def _sampled_at_points(problem: Problem) -> Iterator[tuple[Field, dict[str, floa
     data = data_of(problem)
     boundary, in_space, on_faces = (
         data.boundary,
-        [*data.kappa, data.reaction],
+        [*data.kappa, *data.coefficients.values(), data.reaction],
         list(data.boundary.values.items()),
     )
     if boundary.region is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from blochtorrey.accuracy.resolution.bumps import Bump
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.expression.formula import evaluator
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.field_function import FieldFunction
 from blochtorrey.numerics.hats import reaches
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from blochtorrey.accuracy.resolution.drawing import Drawing
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 
 _LONG = 3  # cells
 

@@ -19,7 +19,7 @@ from blochtorrey.accuracy.resolution.out_of_reach import (
 )
 from blochtorrey.accuracy.resolution.suspects import find_suspects
 from blochtorrey.checks import AXIS_NAMES
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.field_function import FieldFunction
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, data_of
@@ -66,7 +66,7 @@ def find_unresolved(
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
     if (wall := data.boundary.wall_value) is not None and wall.variables == {"t"}:
         fields.append((wall, {}))
-    fields += [(kappa, {}) for kappa in dict.fromkeys(data.kappa)]
+    fields += [(each, {}) for each in (*dict.fromkeys(data.kappa), *data.coefficients.values())]
     if (reaction := data.reaction) is not None:
         fields.append((reaction, {"u": 0.37}))  # any value will do at which it is not special
     found: dict[str, Unresolved] = {}

@@ -9,7 +9,7 @@ from blochtorrey.accuracy.resolution.drawing import Drawing
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
 from blochtorrey.expression.tree import SPACE
-from blochtorrey.model.boundary.whole import Boundary
+from blochtorrey.model.boundary.all_conditions import Boundary
 
 _NOTABLE = 0.25  # of the values' range
 

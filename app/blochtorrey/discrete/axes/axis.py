@@ -6,7 +6,7 @@ import numpy as np
 
 from blochtorrey.discrete.axes.boundary_layers import layer_shift
 from blochtorrey.discrete.axes.circulant import MirroredOperator, PeriodicOperator
-from blochtorrey.discrete.axes.half import HalfOperator
+from blochtorrey.discrete.axes.mixed_faces import HalfOperator
 from blochtorrey.discrete.axes.operator import Operator
 from blochtorrey.discrete.axes.toeplitz import ToeplitzOperator
 from blochtorrey.model.boundary.condition import Condition

@@ -62,5 +62,5 @@ class SpaceTerm(LevelTerm):
         raise NotImplementedError
 
     def on(self, lines: Lines) -> Self:
-        """The same term with other `lines`, which a signal's Bloch shift changes."""
+        """The same term with other `lines`, as for a Bloch shift. A diagonal one needs none."""
         return self

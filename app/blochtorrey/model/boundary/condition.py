@@ -10,6 +10,8 @@ from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.model.fields import Field
 
+NO_ROBIN = "there is no Robin condition, but the guide to boundary conditions has a stand-in"
+
 MakeField = Callable[[str, Any], Field]  # from a key and the data given for it
 
 
@@ -82,5 +84,5 @@ def checked_function(key: str, data: Any) -> Any:
     if not (checks.is_number(data) or isinstance(data, str) or callable(data)):
         raise InputError(f"{key} must be a number, a formula or a callable")
     if isinstance(data, str) and re.search(r"\bu\b", data):
-        raise InputError(f"{key} can't depend on u: there is no Robin condition")
+        raise InputError(f"{key} can't depend on u: {NO_ROBIN}")
     return data

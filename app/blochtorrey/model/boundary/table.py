@@ -5,7 +5,7 @@ from typing import Any
 
 from blochtorrey import checks
 from blochtorrey.errors import InputError, suggestion
-from blochtorrey.model.boundary.condition import Condition
+from blochtorrey.model.boundary.condition import NO_ROBIN, Condition
 from blochtorrey.model.boundary.dirichlet import Dirichlet
 from blochtorrey.model.boundary.neumann import Neumann
 from blochtorrey.model.boundary.periodic import Periodic
@@ -22,7 +22,7 @@ _HINTS = {
     "reflective reflect reflected closed impermeable mirror symmetry symmetric wall": _NO_FLUX,
     "dirichlet absorbing fixed value zero": "give the value itself, such as 0",
     "cyclic wrap": f'write "{Periodic.word}"',
-    "robin": "a face has a value or a flux, but no mix of the two",
+    "robin convective convection": NO_ROBIN,
 }
 _OTHER_WORDS = {word: hint for words, hint in _HINTS.items() for word in words.split()}
 
@@ -94,7 +94,9 @@ def _checked_entry(key: str, given: Any) -> Any:
         if (parsed := kind.parse(key, entry)) is not None:
             return parsed
     tables = " or ".join(kind.table for kind in CONDITIONS if kind.table)
-    raise InputError(f"{key} must be a value, a word or {tables}, not {dict(given)}")
+    hints = dict.fromkeys(_OTHER_WORDS[name] for name in entry if name in _OTHER_WORDS)
+    cause = f"{key} must be a value, a word or {tables}, not {dict(given)}"
+    raise InputError("; ".join([cause, *hints]))
 
 
 def _word(key: str, text: str) -> str | None:

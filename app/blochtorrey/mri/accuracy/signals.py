@@ -17,7 +17,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.accuracy import first_grid
 from blochtorrey.mri.accuracy.search import FAINT, SignalEstimate, SignalSearch
 from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.distinct import plan_for
+from blochtorrey.mri.distinct_measurements import plan_for
 from blochtorrey.mri.input_checks import require_suitable
 from blochtorrey.mri.solver.scan import Scan, Scanner
 from blochtorrey.parallel.teams import Teams

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from blochtorrey.discrete.space import SpaceOperator
+from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.discrete.terms.term import ALL_LEVELS, Entries, Order
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.mri.equation.bloch import Angles

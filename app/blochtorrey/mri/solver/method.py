@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.space_operator import added_terms
 from blochtorrey.errors import InputError
-from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.mri.equation.system import under_gradient
 from blochtorrey.runtime.options import Options
+from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.eigenvectors import Eigenvectors
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.planner import Defaults, Planner
@@ -40,6 +42,9 @@ def echo_method(
     # The phase changes from level to level, so fastest.opts has nothing to compress.
     if options.raw("time_basis").lower() == "compressed":
         raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
+    for kind in added_terms(data_of(problem)):
+        if not kind.is_diagonal:  # it would need a Bloch shift, and its adjoint
+            raise InputError(f"signal can't take {kind.key}")
     points = math.ceil(math.prod(mesh.points) / ranks)
     together = min(max(_LEVEL_POINTS // points, 1), count)
     window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
@@ -71,6 +76,7 @@ def echo_method(
         stage = replace(stage, window=min(window, stage.window))
     if stage.bilateral is not None:
         kinds = [kind for kind in stage.level_solvers if may_be_exact or not kind.is_exact]
+        kinds = [Blend] if planner.medium.is_homogeneous else kinds
         stage = replace(
             stage,
             level_solvers=[Eigenvectors] if has_eigenvectors else kinds,

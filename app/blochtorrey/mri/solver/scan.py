@@ -7,13 +7,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from blochtorrey.discrete.correction import Correction
+from blochtorrey.discrete.boundary_correction import Correction
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.distinct import MeasurementPlan
+from blochtorrey.mri.distinct_measurements import MeasurementPlan
 from blochtorrey.mri.equation.sample import Sample
 from blochtorrey.mri.equation.system import under_gradient
 from blochtorrey.mri.solver.echo import Echo
@@ -69,7 +69,8 @@ class Scanner:
         self._clock = Clock(teams.comm, time_limit(options))
         data, self.jobs = data_of(problem), list(plan.solves)
         self._rate = None
-        if data.boundary.is_closed and (data.t2 is None or data.t2.constant) and not keeps_maps:
+        conserves = data.boundary.is_closed and not data.coefficients
+        if conserves and (data.t2 is None or data.t2.constant) and not keeps_maps:
             self._rate = 0.0 if data.t2 is None else 1 / (data.t2.constant or math.inf)
         else:
             shapes = ((each.shapes.shape[1], len(problem.domain)) for each in plan.waveforms)

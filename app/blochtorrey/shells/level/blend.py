@@ -35,7 +35,7 @@ class Blend(LevelSolver):
     There they get less weight, and the row's own diagonal makes up the rest.
     """
 
-    description = "the modes of the box"
+    description = "fast transforms of the box"
 
     def __init__(self, system: System, bases: Sequence[str], parts: Sequence[Share] = ()) -> None:
         super().__init__(system, bases)

@@ -17,7 +17,12 @@ LEVEL_SOLVERS: list[type[LevelSolver]] = [StiffBlend, SparseLU, Eigenvectors, Re
 
 
 def choose_level_solver(medium: Medium, kinds: Sequence[type[LevelSolver]]) -> type[LevelSolver]:
-    """The first of `kinds` that suits `medium`, or else the last."""
+    """The first of `kinds` that suits `medium`, or else the last.
+
+    That one is the paper's, and a homogeneous medium always gets it.
+    """
+    if medium.is_homogeneous and not medium.is_stiff:
+        return kinds[-1]
     return next((kind for kind in kinds if kind.suits(medium)), kinds[-1])
 
 

@@ -19,7 +19,7 @@ from blochtorrey.shells.level.solver import LevelSolver
 class Reciprocal(LevelSolver):
     """P⁻¹ + P⁻¹ (K′ − K̄) P⁻¹, where P is A + K̄, and K′ is diffusion with κ̄²/κ for κ."""
 
-    description = "the modes of the box, twice, around a product with 1/kappa"
+    description = "fast transforms of the box, corrected for a conservative kappa"
 
     def __init__(self, system: System, bases: Sequence[str]) -> None:
         super().__init__(system, bases)

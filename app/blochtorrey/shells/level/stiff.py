@@ -22,7 +22,7 @@ _RATIO_OF_CONSTANTS = 30
 class StiffBlend(LevelSolver):
     """A shift knows only the slope's mean, so the diagonal is read from `system` itself."""
 
-    description = "the modes of the box, in a blend of constants for the reaction's slope"
+    description = "fast transforms of the box, in a blend of constants for the reaction's slope"
     follows_reaction = True
 
     def __init__(self, system: System, bases: Sequence[str]) -> None:

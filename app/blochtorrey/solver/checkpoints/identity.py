@@ -42,6 +42,8 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
     for key in ("initial", "source", "reaction", "exact"):
         if (field := getattr(data, key)) is not None:
             identity[key] = _of_data(equation, getattr(problem, key), field)
+    for key, field in data.coefficients.items():
+        identity[key] = _of_data(equation, getattr(problem, key), field)
     boundary = data.boundary
     for place, field in boundary.on_faces:
         identity[field.key] = _of_data(equation, field.given, field, equation.grid.face(*place))

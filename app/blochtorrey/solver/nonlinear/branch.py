@@ -10,7 +10,7 @@ import numpy as np
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.reaction import Reaction
 from blochtorrey.discrete.timeline import Instants
-from blochtorrey.numerics.branch import ReactionValues, first_roots, may_hide_a_pole
+from blochtorrey.numerics.root_following import ReactionValues, first_roots, may_hide_a_pole
 from blochtorrey.solver.nonlinear.window import NonlinearWindow
 
 

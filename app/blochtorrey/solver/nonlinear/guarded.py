@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from blochtorrey.discrete.terms.term import FIRST_LEVEL
-from blochtorrey.numerics.branch import Roots, first_roots
+from blochtorrey.numerics.root_following import Roots, first_roots
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import SNES, PETSc
 from blochtorrey.solver.nonlinear.branch import Branch

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.space import varies_in_time
 from blochtorrey.errors import TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.numerics.history import MOST_RECENT, memory_terms
@@ -116,7 +115,7 @@ class MemoryEstimate:
         by_point = len(data.kappa) + 3
         if has_exchanges := stage.medium.has_exchanges:
             vectors, by_point = vectors + 3, 14 * len(data.kappa)
-        vectors += by_point * varies_in_time(data)
+        vectors += by_point * bool(data.varying_in_time)
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)
         levels = vectors * stage.window + 8.0 + by_point * has_exchanges
         grading = min(timeline.grading, 100)

@@ -38,7 +38,10 @@ class Method:
     is_trial: bool = False  # a solve on the side, which has a log stage of its own
 
     def in_medium(self, medium: Medium) -> "Method":
-        """The method as it is once κ and the geometry are known."""
+        """The method as it is once κ and the geometry are known.
+
+        If κ changes in time, `medium` is that of the first window, and each one refines its stage.
+        """
         return replace(self, start=self.start.in_medium(medium), main=self.main.in_medium(medium))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.space import expected_medium, varies_in_time
+from blochtorrey.discrete.space_operator import expected_medium
 from blochtorrey.errors import InputError
 from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import Problem, data_of
@@ -44,7 +44,7 @@ class Defaults:
 def changes_in_time(problem: Problem) -> bool:
     """Whether the matrix that the KSP sees differs from level to level."""
     data = data_of(problem)
-    return data.reaction is not None or varies_in_time(data)
+    return data.reaction is not None or bool(data.varying_in_time)
 
 
 class Planner:
@@ -181,8 +181,8 @@ def _obstacle(stage: Stage, problem: Problem) -> str:
     """Why time can't be compressed, or nothing if it can."""
     data = data_of(problem)
     formula = None if data.reaction is None else data.reaction.formula
-    if varies_in_time(data):
-        return "needs a kappa that is constant in time"
+    if data.varying_in_time:
+        return f"needs a {data.varying_in_time} that is constant in time"
     if formula is not None and not is_affine(formula.tree):
         return "needs a reaction that is linear in u, with a slope that is constant in time"
     if stage.solver != "all_at_once":

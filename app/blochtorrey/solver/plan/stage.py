@@ -6,8 +6,8 @@ from functools import cached_property
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.shells.level.choice import choose_level_solver
+from blochtorrey.shells.level.gohberg_semencul import Toeplitz
 from blochtorrey.shells.level.solver import LevelSolver
-from blochtorrey.shells.level.toeplitz import Toeplitz
 from blochtorrey.solver.plan.krylov import Krylov, choose_krylov
 from blochtorrey.solver.plan.settings import Settings
 

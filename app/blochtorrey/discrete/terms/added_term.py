@@ -10,10 +10,13 @@ from blochtorrey.model.problem import ProblemData
 class AddedTerm(SpaceTerm):
     """A term beside `diffusion`, for a window whose levels lie at `instants`. Collective."""
 
+    key = ""  # of `Problem`, which holds its data
+    is_diagonal = False  # a signal takes only such terms
+
     def __init__(self, diffusion: Diffusion, data: ProblemData, instants: Instants) -> None:
         self.is_constant_in_time = not any(field.varies_in_time for field in self.fields(data))
 
     @classmethod
     def fields(cls, data: ProblemData) -> list[Field]:
         """The problem's data that the term is made of. If there are none, it is left out."""
-        raise NotImplementedError
+        return [data.coefficients[cls.key]] if cls.key in data.coefficients else []

@@ -6,12 +6,12 @@ import numpy as np
 
 from blochtorrey.discrete.boundary.surfaces import Face, Wall
 from blochtorrey.discrete.sampler import Samplers, samplers_on
-from blochtorrey.discrete.terms.added import AddedTerm
+from blochtorrey.discrete.terms.added_term import AddedTerm
 from blochtorrey.discrete.terms.diagonal import Diagonal
 from blochtorrey.discrete.terms.diffusion import Diffusion
 from blochtorrey.discrete.timeline import Instants
+from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.boundary.condition import Condition, Surface
-from blochtorrey.model.boundary.whole import Boundary
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import ProblemData
 

@@ -8,13 +8,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.conditions import BoundaryRows
+from blochtorrey.discrete.boundary.rows_and_right_hand_side import BoundaryRows
 from blochtorrey.discrete.lines import Lines
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.modes import Modes
 from blochtorrey.discrete.null_space import NullSpace
-from blochtorrey.discrete.terms.added import AddedTerm
+from blochtorrey.discrete.terms.added_term import AddedTerm
 from blochtorrey.discrete.terms.diffusion import Diffusion
 from blochtorrey.discrete.terms.term import Entries, Order, SpaceTerm
 from blochtorrey.discrete.timeline import Instants
@@ -30,12 +30,6 @@ def added_terms(data: ProblemData) -> list[type[AddedTerm]]:
     return [kind for kind in ADDED_TERMS if kind.fields(data)]
 
 
-def varies_in_time(data: ProblemData) -> bool:
-    """Whether a problem's K differs from level to level."""
-    fields = [*data.kappa, *(field for kind in ADDED_TERMS for field in kind.fields(data))]
-    return any(field.varies_in_time for field in fields)
-
-
 def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
     """What a problem shows of its K before anything is sampled."""
     added, boundary = added_terms(data), data.boundary
@@ -44,7 +38,7 @@ def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
     return Medium(
         points=mesh.points,
         ranks=ranks,
-        is_homogeneous=not (data.kappa_varies or has_wall or added),
+        is_homogeneous=data.is_homogeneous,
         has_exchanges=has_wall or data.is_conservative,
         has_wall=has_wall,
         has_dirichlet_wall=has_wall and not boundary.wall_mirrors,
@@ -143,6 +137,7 @@ class SpaceOperator(SpaceTerm):
             expected_medium(self._data, grid.mesh, layout.comm.size),
             is_homogeneous=kappa.row_scale is None and not self._added,
             has_exchanges=bool(self.diffusion.factors),
+            is_local=self.is_local,
             is_symmetric=self.is_symmetric,
             kappa_range=kappa.row_scale_range,
             change_in_time=change,
