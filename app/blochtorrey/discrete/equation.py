@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blochtorrey.discrete.boundary.rows_and_right_hand_side import add_inflow
+from blochtorrey.discrete.closed_parts import ClosedParts, closed_parts
 from blochtorrey.discrete.diffusivity import (
     sample_diffusivity,
     with_face_values,
@@ -99,7 +100,9 @@ class Equation:
         """K at `instants`. If it is constant in time, one object serves all windows."""
         if use_fft in self._steady_space:
             return self._steady_space[use_fft]
-        space = SpaceOperator(self._diffusion(instants, use_fft), self.data, instants)
+        space = SpaceOperator(
+            self._diffusion(instants, use_fft), self._closed_parts, self.data, instants
+        )
         if not self.space_varies_in_time:
             self._steady_space[use_fft] = space
         return space
@@ -125,6 +128,12 @@ class Equation:
     def _geometric_factors(self) -> list[GeometricFactors]:
         lines = Lines(self.grid, self._operators)
         return [GeometricFactors(lines, axis) for axis in range(len(self.grid.axes))]
+
+    @cached_property
+    def _closed_parts(self) -> ClosedParts:
+        return closed_parts(
+            self.grid, self._geometric_factors if self.grid.geometry.has_wall else ()
+        )
 
     def right_hand_side(
         self, window: Window, system: System, history: History, offset: np.ndarray | None = None

@@ -23,10 +23,11 @@ class Medium:
     has_exchanges: bool  # diffusion has the conservative form or a region
     has_wall: bool
     has_dirichlet_wall: bool
-    has_null_space: bool  # K leaves a constant alone
+    has_null_space: bool  # K leaves a constant alone, on the whole domain or on some part of it
     is_local: bool  # K couples only neighbours, so it is sparse
     is_symmetric: bool  # under some weights
     is_stiff: bool = False  # a reaction's slope spans many orders
+    has_closed_pores: bool = False  # walls seal some such parts off from the rest
     kappa_range: tuple[float, float] = (1.0, 1.0)  # of κ̄/κ
     change_in_time: float = 1.0  # the largest factor by which K differs from the first level's
     pieces_per_line: float = 1.0  # into which walls cut a line of cells

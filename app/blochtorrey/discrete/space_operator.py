@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from blochtorrey.discrete.boundary.rows_and_right_hand_side import BoundaryRows
+from blochtorrey.discrete.closed_parts import ClosedParts
 from blochtorrey.discrete.lines import Lines
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
@@ -51,10 +52,13 @@ def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
 class SpaceOperator(SpaceTerm):
     """K for the window at `instants`: `diffusion`, plus the other terms that the `data` have.
 
-    Making it is collective, and so is every method.
+    `parts` are the domain's closed ones. Making it is collective, and so is every method.
     """
 
-    def __init__(self, diffusion: Diffusion, data: ProblemData, instants: Instants) -> None:
+    def __init__(
+        self, diffusion: Diffusion, parts: ClosedParts, data: ProblemData, instants: Instants
+    ) -> None:
+        self._closed_parts = parts
         self.grid, self.kappa, self.diffusion, self._data = (
             diffusion.grid,
             diffusion.kappa,
@@ -105,10 +109,10 @@ class SpaceOperator(SpaceTerm):
         return self.diffusion.weights(levels)
 
     def null_space(self, levels: slice) -> NullSpace:
-        """That of a medium that `has_null_space`. Its left side is exact if K `is_conservative`."""
+        """That of a medium that `has_null_space`. Its left side is exact if K `is_symmetric`."""
 
         def make() -> NullSpace:
-            return NullSpace.of_weights(self.grid.layout, self.weights(levels))
+            return NullSpace.of_weights(self.grid.layout, self._closed_parts, self.weights(levels))
 
         return self.once(NullSpace, make) if self.is_constant_in_time else make()
 
@@ -128,7 +132,8 @@ class SpaceOperator(SpaceTerm):
         return self.once(Medium, self._medium)
 
     def _medium(self) -> Medium:
-        grid, layout, kappa = self.grid, self.grid.layout, self.kappa
+        grid, layout, kappa, parts = self.grid, self.grid.layout, self.kappa, self._closed_parts
+        has_null_space = parts.count > 0 and all(term.is_conservative for term in self._added)
         change = 1.0 if all(term.is_constant_in_time for term in self._added) else math.inf
         for factor in () if self.diffusion.is_constant_in_time else kappa.factors:
             ratios = [factor.max(axis=0) / factor[0], factor[0] / factor.min(axis=0)]
@@ -138,6 +143,8 @@ class SpaceOperator(SpaceTerm):
             is_homogeneous=kappa.row_scale is None and not self._added,
             has_exchanges=bool(self.diffusion.factors),
             is_local=self.is_local,
+            has_null_space=has_null_space,
+            has_closed_pores=has_null_space and not parts.is_whole_domain,
             is_symmetric=self.is_symmetric,
             kappa_range=kappa.row_scale_range,
             change_in_time=change,

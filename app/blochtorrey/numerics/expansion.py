@@ -26,10 +26,10 @@ class Expansion:
             values += self.offset
         return values
 
-    def plus(self, function: np.ndarray, field: np.ndarray) -> "Expansion":
-        """This expansion with one more term, `function`(t) · `field`(x)."""
-        fields = np.concatenate([self.fields, field.reshape(1, *self.fields.shape[1:])])
-        return Expansion(np.column_stack([self.functions, function]), fields, self.offset)
+    def plus(self, functions: np.ndarray, fields: np.ndarray) -> "Expansion":
+        """This expansion with the further terms `functions` @ `fields`."""
+        all_fields = np.concatenate([self.fields, fields])
+        return Expansion(np.column_stack([self.functions, functions]), all_fields, self.offset)
 
 
 def weighted_sums(levels: np.ndarray | Expansion, weights: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged, on_root
 from blochtorrey.solver.linear import LinearSolver
-from blochtorrey.solver.mass_balance import means_of, with_means
+from blochtorrey.solver.mass_balance import mean_levels
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
 from blochtorrey.solver.plan.stage import Stage
 from blochtorrey.solver.windows import Timer
@@ -80,7 +80,7 @@ class CompressedSolver:
                     projected = basis.projection @ rhs.profiles
                 with timer("solve"):
                     shape = (len(projected), *self._layout.shape)
-                    no_means = None if means is None else np.zeros(len(projected))
+                    no_means = None if means is None else 0.0
                     fields, outcome = solver.solve(
                         (projected @ rhs.fields).reshape(shape), no_means
                     )
@@ -101,12 +101,12 @@ class CompressedSolver:
                     outcome.residual_norm = math.hypot(outcome.residual_norm, outside)
                     self._require_linear_reaction(values)
                     if means is not None and self._equation.data.has_inflow:
-                        values = with_means(self._whole, values, means)
+                        values = values.plus(means.functions, means.fields)
                     return values, outcome
             del values, fields
         raise NotCompressible("the true residual stayed above the tolerance")
 
-    def _right_hand_side(self) -> tuple[LowRankMatrix, np.ndarray | None]:
+    def _right_hand_side(self) -> tuple[LowRankMatrix, Expansion | None]:
         """The right-hand side in low rank, and the means of the solution's levels."""
         equation, steps, data = self._equation, self._steps, self._equation.data
         rhs = LowRankMatrix(self._layout, self._time.size, min(_MOST_FIELDS, self._most_functions))
@@ -122,7 +122,7 @@ class CompressedSolver:
             so_far = Expansion(
                 rhs.profiles, rhs.fields.reshape(len(rhs.fields), *self._layout.shape)
             )
-            means = means_of(self._whole, so_far) if self._slope is None else None
+            means = mean_levels(self._whole, so_far) if self._slope is None else None
             outflow = low_rank_data.outflow(self._space, self._initial)
             rhs.add_product(-np.ones((self._time.size, 1)), self._layout.by_level(outflow))
         except RankTooHigh:

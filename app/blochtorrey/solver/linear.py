@@ -46,7 +46,7 @@ class LinearSolver:
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
     def solve(
-        self, rhs: np.ndarray | Expansion, means: np.ndarray | None = None
+        self, rhs: np.ndarray | Expansion, means: np.ndarray | float | None = None
     ) -> tuple[np.ndarray, Outcome]:
         """The solution on the grid, and the verdict. `rhs` is overwritten.
 

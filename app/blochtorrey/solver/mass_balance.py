@@ -1,7 +1,7 @@
-"""Keeping the mass of an iterative solution exact between closed walls.
+"""Keeping the mass of an iterative solution exact in each closed part of the domain.
 
-The mean of u is solved for apart, as `discrete/null_space.py` explains. It is taken out of the
-right-hand side, and a shift of each level puts it into the solution. Over long times it would
+The means of u are solved for apart, as `discrete/null_space.py` explains. They are taken out of the
+right-hand side, and a shift of each part puts them into the solution. Over long times they would
 otherwise swamp the rest in round-off, or drift by it.
 """
 
@@ -16,20 +16,30 @@ _STIFF = 1e4  # diffusion over the time term, below which round-off moves no mas
 
 
 def means_of(system: System, rhs: np.ndarray | Expansion) -> np.ndarray | None:
-    """The mean of each level of the solution for `rhs`, or None if they need no care. Collective.
+    """The solution's means for `rhs`, indexed [level, part]; None if they need no care. Collective.
 
     `rhs` should not yet hold K times an offset, whose round-off could swamp a slow inflow.
     """
     if not _is_needed(system):
         return None
-    means = system.space.null_space(FIRST_LEVEL).means(rhs)[:, None]
-    system.time.matrix.solve(means, means, False, np.zeros(1))
-    return means[:, 0]
+    return _integrated(system, system.space.null_space(FIRST_LEVEL).means(rhs))
 
 
-def with_means(system: System, levels: Expansion, means: np.ndarray) -> Expansion:
-    """`levels` with those `means` added, evenly in space. Collective."""
-    return levels.plus(means, system.space.null_space(FIRST_LEVEL).right)
+def mean_levels(system: System, rhs: Expansion) -> Expansion | None:
+    """As `means_of`, but as levels in low rank, however many parts there are. Collective."""
+    if not _is_needed(system):
+        return None
+    null_space = system.space.null_space(FIRST_LEVEL)
+    mix, sizes, patterns = np.linalg.svd(null_space.means(rhs.fields), full_matrices=False)
+    return Expansion(
+        _integrated(system, rhs.functions @ (mix * sizes)), null_space.spread(patterns)
+    )
+
+
+def _integrated(system: System, sources: np.ndarray) -> np.ndarray:
+    """The time matrix's inverse times each column of `sources`, which it overwrites."""
+    system.time.matrix.solve(sources, sources, False, np.zeros(sources.shape[1]))
+    return sources
 
 
 class MassBalance:
@@ -39,7 +49,7 @@ class MassBalance:
     """
 
     def __init__(
-        self, system: System, rhs: np.ndarray | Expansion, means: np.ndarray | None
+        self, system: System, rhs: np.ndarray | Expansion, means: np.ndarray | float | None
     ) -> None:
         self._means = means
         if means is not None:
@@ -59,7 +69,10 @@ class MassBalance:
 
 
 def _is_needed(system: System) -> bool:
-    if not system.space.is_conservative or system.reaction is not None:
+    if (
+        not (system.medium.has_null_space and system.space.is_symmetric)
+        or system.reaction is not None
+    ):
         return False
     is_stiff = sum(system.space.kappa.means) > _STIFF * np.abs(system.time.matrix.diagonal).min()
     return system.medium.has_exchanges or bool(is_stiff)

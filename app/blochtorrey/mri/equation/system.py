@@ -28,7 +28,7 @@ _BLOCK = 8  # levels whose past is summed in one product
 
 def under_gradient(medium: Medium) -> Medium:
     """A gradient's phase leaves neither the box's modes nor a constant alone."""
-    return replace(medium, is_homogeneous=False, has_null_space=False)
+    return replace(medium, is_homogeneous=False, has_null_space=False, has_closed_pores=False)
 
 
 class SignalSystem(System):

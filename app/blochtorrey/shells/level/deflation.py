@@ -1,4 +1,4 @@
-"""Any level solver, with the mean solved for apart between closed walls."""
+"""Any level solver, with the mean of each closed part of the domain solved for apart."""
 
 import numpy as np
 
@@ -17,14 +17,15 @@ class Deflated(LevelSolver):
 
     @classmethod
     def suits(cls, medium: Medium) -> bool:
-        """With a constant κ the modes keep the mean apart themselves. A stiff reaction damps it."""
+        """With a constant κ the box's modes keep one mean apart. A stiff reaction damps them."""
         low, high = medium.kappa_range
-        return medium.has_null_space and low < high and not medium.is_stiff
+        is_unknown_to_modes = low < high or medium.has_closed_pores
+        return medium.has_null_space and is_unknown_to_modes and not medium.is_stiff
 
     def solve(self, shift: Shift, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         null_space = self.space.null_space(shift.levels)
         null_space = null_space.transposed() if transpose else null_space
-        means = self.layout.per_level(null_space.set_means(rest := x.copy(), 0.0))
+        means = null_space.set_means(rest := x.copy(), 0.0)
         self._inner.solve(shift.without_constant(), rest, out, transpose)
-        shift.solve_points(means, np.zeros(1), transpose)
-        null_space.set_means(out, means.ravel())
+        shift.solve_points(means, np.zeros(means.shape[1]), transpose)
+        null_space.set_means(out, means)

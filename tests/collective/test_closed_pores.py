@@ -1,0 +1,81 @@
+"""Each part of a domain that walls seal off keeps its own mass, at any time."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, special
+
+from blochtorrey import Problem, solve
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.terms.term import FIRST_LEVEL
+from blochtorrey.model.sizes import Sizes
+from petsc_tools import WORLD
+
+pytestmark = pytest.mark.two_or_three_ranks
+
+SQUARE = {"domain": [(0, 1)] * 2, "space_mesh": "fitted"}
+CORNER = np.array([[0, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 1, 0]])  # they touch at a point
+POROUS = np.random.default_rng(3).random((11, 9)) < 0.5
+FROM_THE_LEFT = {"region": "reflecting", "x_min": 1}
+OPTIONS = [{}, {"window": 20}, {"time_basis": "compressed"}, {"pc_type": "lu"}]
+
+
+def parts_found(mask, beta=2, **boundary):
+    """Their cells, as a set of sets."""
+    keys = {"region": mask, "boundary": {"region": "reflecting", **boundary}}
+    problem = Problem(alpha=1, beta=beta, domain=[(0, 1)] * mask.ndim, initial=0, **keys)
+    equation = Equation(problem, Mesh(problem, Sizes(mask.shape, 2)), WORLD)
+    null_space = equation.whole_system().space.null_space(FIRST_LEVEL)
+    cells = equation.layout.whole(null_space.spread(np.eye(null_space.members.shape[1])))
+    return {frozenset(np.flatnonzero(part)) for part in cells}
+
+
+@pytest.mark.parametrize("shape", [(14,), (11, 9), (2, 13), (5, 6, 4)], ids=str)
+def test_closed_parts_are_the_connected_ones(shape):
+    mask = np.random.default_rng(1).random(shape) < 0.7 / len(shape) ** 0.5
+    labels, count = ndimage.label(mask)
+    parts = {n: frozenset(np.flatnonzero(labels == n)) for n in range(1, count + 1)}
+    assert count > 2 and parts_found(mask) == set(parts.values())
+
+
+def test_periodic_faces_and_long_jumps_join_parts():
+    mask = np.array([[1, 0, 1], [0, 0, 0], [0, 1, 0], [0, 0, 0]])
+    apart, joined = {frozenset([n]) for n in (0, 2, 7)}, {frozenset([0, 2]), frozenset([7])}
+    assert parts_found(mask) == parts_found(mask, beta=[1.5, 2]) == apart
+    assert parts_found(mask, y_min="periodic", y_max="periodic") == joined
+    assert parts_found(mask, beta=[2, 1.5]) == joined
+
+
+@pytest.mark.parametrize("t_final", [100, 1e12])
+@pytest.mark.parametrize("beta", [2, 1.6])
+def test_two_pores_that_touch_at_a_corner_stay_apart(beta, t_final):
+    keys = {"region": CORNER, "boundary": "reflecting", "initial": "x < 0.25", "t_final": t_final}
+    solution = solve(Problem(alpha=1, beta=beta, time_mesh="graded", **SQUARE, **keys), 16, 16)
+    u = solution.level(-1)
+    assert u[:8, 4:8] == pytest.approx(u[0, 4], abs=1e-4)
+    assert u[:8, 4:8].mean() == pytest.approx(solution.level(0)[:8, 4:8].mean(), abs=1e-13)
+    assert u[8:, 8:12] == pytest.approx(0, abs=1e-8)
+    assert u[8:, 8:12].mean() == pytest.approx(0, abs=1e-13)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_each_pore_gains_its_own_source(options):
+    """A source f gives a closed part the mean f t^α / Γ(1 + α), but for the error in time."""
+    labels, count = ndimage.label(POROUS)
+    keys = {"region": POROUS, "boundary": "reflecting", "initial": 0, "t_final": 1e13}
+    problem = Problem(alpha=0.8, beta=2, time_mesh="graded", source=labels * 1.0, **SQUARE, **keys)
+    u = solve(problem, POROUS.shape, 192, options).level(-1)
+    rates = u[POROUS] / labels[POROUS] / (1e13**0.8 / special.gamma(1.8))
+    assert count > 5 and rates == pytest.approx(1, rel=2e-3)
+    assert rates == pytest.approx(rates[0], rel=1e-11)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_closed_pores_keep_their_mass_beside_one_that_is_fed(options):
+    region = "y < 0.3 or (x > 0.2 and x < 0.45 and y > 0.5) or hypot(x - 0.8, y - 0.7) < 0.15"
+    keys = {"region": region, "boundary": FROM_THE_LEFT, "t_final": 1e14, "time_mesh": "graded"}
+    problem = Problem(alpha=0.9, beta=2, initial="2 + (x > 0.55)", **SQUARE, **keys)
+    solution = solve(problem, 16, 24, options)
+    (x, y), u = np.ix_(*solution.axes), solution.level(-1)
+    expected = np.where(y < 0.3, 1, 2 + (x > 0.55))
+    assert u[np.isfinite(u)] == pytest.approx(expected[np.isfinite(u)], abs=1e-6)
