@@ -130,6 +130,8 @@ def check_facts(new, old, free=(), where="facts", key="", type_only=False):
         assert new.startswith("CONVERGED"), said
     elif isinstance(old, float):
         relative, absolute = next(it for start, it in TOLERANCES.items() if key.startswith(start))
+        if key == "phase":  # round-off decides between π and −π
+            new = old + math.remainder(new - old, math.tau)
         assert new == pytest.approx(old, rel=relative, abs=absolute), said
     else:
         assert new == old, said

@@ -40,7 +40,7 @@ def check_holds_as_much(new_path, old_path):
             assert new[name].shape == values.shape, name
             check_exact(new[name], values, name)
         elif name == "phase":
-            np.testing.assert_allclose(new[name], values, rtol=0, atol=1e-7)
+            np.testing.assert_allclose(np.exp(1j * (new[name] - values)), 1, rtol=0, atol=1e-7)
         elif name != "diagnostics/residual_history":
             check_close(new[name], values, tolerance, name)
 

@@ -18,6 +18,7 @@ ENVIRONMENT = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_pml": "ob1",  # on one machine, its search for a network is time lost
+    "OMPI_MCA_btl": "^tcp",  # or Open MPI 5 may complain of the network on stderr
     "OMPI_MCA_odls_base_sigkill_timeout": "0",  # or it sleeps for 2 s after a rank fails
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     **os.environ,

@@ -134,7 +134,6 @@ class Grid:
         for (axis, side), face in boundary.values.items():
             box = self.face(axis, side, whole)
             values = face.evaluate(self.patch(at, box))
-            u[(*(slice(None),) * (1 + axis), [-side])] = np.where(
-                self.geometry.contains(box), values, np.nan
-            )
+            on_face = np.split(u, [1, -1], 1 + axis)[-side]
+            on_face[...] = np.where(self.geometry.contains(box), values, np.nan)
         return u

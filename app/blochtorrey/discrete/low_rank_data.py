@@ -112,7 +112,7 @@ def known_products(
     """What the known levels give to the time term, for the unknown u − u⁰ if it `is_offset`."""
     known = np.arange(steps.weights.degree)
     profiles = -steps.weights.block(np.array(steps.unknown), known)
-    fields = np.array([history.level(number) for number in known])
+    fields = np.array([history.level(number) for number in known.tolist()])
     return (profiles[:, 1:], fields[1:] - fields[0]) if is_offset else (profiles, fields)
 
 

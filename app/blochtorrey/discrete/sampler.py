@@ -65,7 +65,7 @@ class Sampler:
         times = patch.coordinates["t"].ravel()
         hats, box = [patch.hats[axis] for axis in axes], [patch.box[axis] for axis in axes]
         values = averages(rough, hats, box, times if varies else times[:1])
-        others = [1 + axis for axis in range(len(patch.box)) if axis not in axes]
+        others = tuple(1 + axis for axis in range(len(patch.box)) if axis not in axes)
         values = np.expand_dims(values, others)
         if not varies:
             self._steady_averages[rough] = values

@@ -150,8 +150,9 @@ class Geometry:
         """
         own = np.where(self.active, values[(slice(None), *self._within_halo)], 0.0)
         takers, givers, shares = self._borrowing
-        own[(slice(None), *takers)] = 0
-        np.add.at(np.moveaxis(own, 0, -1), takers, (shares * values[(slice(None), *givers)]).T)
+        by_point = np.moveaxis(own, 0, -1)
+        by_point[takers] = 0
+        np.add.at(by_point, takers, shares[:, None] * np.moveaxis(values, 0, -1)[givers])
         return own
 
     @cached_property

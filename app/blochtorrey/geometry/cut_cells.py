@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -114,7 +115,7 @@ def _condition_fractions(region: Region, lows: Axes, highs: Axes, flat: list[int
     fractions = is_full.astype(float)
     cut = np.nonzero(states.any(axis=within_box) & ~is_full)
     for batch in spans(len(cut[0]), _BATCH):
-        boxes = tuple(index[batch] for index in cut)
+        boxes: tuple[Any, ...] = tuple(index[batch] for index in cut)
         corners = np.array([start[index] for start, index in zip(starts, boxes, strict=True)])
         sizes = np.array([width[index] for width, index in zip(widths, boxes, strict=True)])
         seen = states[(..., *boxes)]

@@ -96,7 +96,7 @@ def _plane_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
 
 
 def _plane(values: np.ndarray, axes: Any, title: str) -> Drawing:
-    return partial(_space_map, "xy", axes, values, title, np.isnan(values).any())
+    return partial(_space_map, "xy", axes, values, title, bool(np.isnan(values).any()))
 
 
 def _volume_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:

@@ -16,7 +16,8 @@ from blochtorrey.runtime.lone_failure import abort_if_alone, failing_together
 from blochtorrey.runtime.threads import one_blas_thread
 
 check_scalars()
-petsc4py.init(sys.argv)  # does nothing if the user has started PETSc already
+# This does nothing if the user has started PETSc already. The name -c is not an option.
+petsc4py.init([name.lstrip("-") for name in sys.argv[:1]] + sys.argv[1:])
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402

@@ -44,7 +44,8 @@ def _scan(
 def _run(is_high: np.ndarray, index: int) -> tuple[int, int]:
     """The first and last indices of the run of true values around `index`."""
     lows = np.flatnonzero(~is_high)
-    return lows[lows < index].max(initial=-1) + 1, lows[lows > index].min(initial=len(is_high)) - 1
+    before, after = lows[lows < index], lows[lows > index]
+    return int(before.max(initial=-1)) + 1, int(after.min(initial=len(is_high))) - 1
 
 
 def climb(function: FieldFunction, place: np.ndarray, axis: int, cell: float, sign: float) -> bool:

@@ -16,7 +16,7 @@ _SHORTEST_PULSE = 1e-11  # of the echo; round-off would blur a shorter one
 
 def require(good: np.ndarray, place: Place, cause: str, *columns: np.ndarray) -> None:
     """Refuses the first row that isn't `good`, with its values of `columns` put into `cause`."""
-    for row in np.flatnonzero(~good):
+    for row in np.flatnonzero(~good).tolist():
         raise InputError(place(row) + cause.format(*(f"{column[row]:g}" for column in columns)))
 
 
