@@ -11,8 +11,8 @@ class DenseLU(ReplicatedSolver):
 
     description = "exact, by dense LU"
 
-    def __init__(self, system, bases):
-        super().__init__(system, bases)
+    def __init__(self, system, settings):
+        super().__init__(system, settings)
         own = self.space.entries(NaturalOrder(self.layout, 1))(slice(0, None))
         self._matrix = np.vstack(self.layout.comm.allgather(own.toarray()))
 

@@ -14,6 +14,7 @@ from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.numerics.schur_time import SchurTimeMatrix
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
 from blochtorrey.shells.level.gohberg_semencul import Toeplitz
+from blochtorrey.shells.level.solver import LevelSettings
 from wall_reference import difference
 
 pytestmark = pytest.mark.two_or_three_ranks
@@ -54,7 +55,7 @@ def solvers(case):
     for system, shift, matrix in shifted_systems(case):
         kinds = [kind for kind in (*LEVEL_SOLVERS, DenseLU) if kind.suits(system.medium)]
         for kind in kinds[:1] if system.medium.is_stiff else kinds:
-            yield make_level_solver(kind, system, sines(case)), shift, matrix
+            yield make_level_solver(kind, system, LevelSettings(sines(case))), shift, matrix
 
 
 def applied(case, operation, shift, x, transpose=False):
@@ -84,7 +85,7 @@ def test_solves_and_their_transposes(case):
 def test_the_chosen_solver_clusters_the_eigenvalues(case):
     system, shift, matrix = list(shifted_systems(case))[1]
     solver = make_level_solver(
-        choose_level_solver(system.medium, LEVEL_SOLVERS), system, sines(case)
+        choose_level_solver(system.medium, LEVEL_SOLVERS), system, LevelSettings(sines(case))
     )
     values = linalg.eigvals([applied(case, solver.solve, shift, column) for column in matrix.T])
     assert values.real.min() > 0.1 and np.abs(values).max() < 10
@@ -126,7 +127,7 @@ def test_a_registered_solver_is_planned_and_used():
         assert solve(case.problem, case.nx, NT).iterations > 1
         with registered(DenseLU):
             solution = solve(case.problem, case.nx, NT)
-    assert solution.iterations == 1
+    assert solution.iterations == 0
     assert (
         difference(case.reference.at_unknowns(solution.gather()), case.reference.solution()) < 1e-6
     )

@@ -30,7 +30,7 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
         "ranks": f"{ranks} ({' x '.join(map(str, estimate.parts))})",
         "per rank": f"{estimate.points_per_rank * levels:,} unknowns at most",
         "solver": _described(method.main),
-        "each level": None if level_solver is None else level_solver.description,
+        "each level": level_solver.describe(method.main.medium, "") if level_solver else None,
         "level 1": _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
         f"{memory.size_text(needed * ranks)} in all",

@@ -38,6 +38,7 @@ _SOLVER = {
     "-options_file FILE": "more options; shipped files such as fastest.opts are found by name",
     "-ksp_type, -pc_type, ...": "PETSc's own options (bcgs, bilateral, rtol 1e-9, 1000 iterations)",
     "-start_ksp_type, ...": "the same for the first level's solve",
+    "-level_pc_type, ...": "the same for the sparse solve of each level, in pores or composites",
     "-pc_bilateral_form split|product": "P_l^-1 M P_r^-1, or P_l P_r on one side",
     "-pc_bilateral_basis sine|eigen|auto": "the tau matrix, G's own eigenvectors, or the quicker",
     "-pc_bilateral_time_solve substitution|bini": "how P_l's time blocks are inverted",
@@ -109,7 +110,7 @@ _OWN = {
     },
     "bench": {
         "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide, kappa, allen_cahn, allen_cahn_1d, "
-        "high_rank (all these), large, precision, signal, traffic",
+        "high_rank (all these), large, media, precision, signal, traffic",
         "-example NAME": "in place of -cases, one case of your own, with -nx and -nt",
         "-repeats N": "runs of each method, of which the median counts (3)",
         **_REPORT,

@@ -107,6 +107,11 @@ class Equation:
             self._steady_space[use_fft] = space
         return space
 
+    def release(self) -> None:
+        """Frees the factors and hierarchies that level solvers have kept for later windows."""
+        for space in self._steady_space.values():
+            space.release()
+
     def _diffusion(self, at: Instants, use_fft: bool) -> Diffusion:
         grid, fields = self.grid, self.data.kappa
         kappa = sample_diffusivity(grid, fields, at)

@@ -38,6 +38,11 @@ class Medium:
         return math.prod(self.points)
 
     @property
+    def cut(self) -> float:
+        """The points in a plane that halves the grid, among which a factorization fills in."""
+        return self.size / max(self.points)
+
+    @property
     def contrast(self) -> Contrast:
         low, high = self.kappa_range
         if self.is_homogeneous:

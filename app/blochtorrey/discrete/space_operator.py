@@ -82,6 +82,11 @@ class SpaceOperator(SpaceTerm):
             self._made[key] = make()
         return self._made[key]
 
+    def release(self) -> None:
+        """Destroys the PETSc objects among those that `once` has kept."""
+        for key in [key for key, made in self._made.items() if hasattr(made, "destroy")]:
+            self._made.pop(key).destroy()
+
     def on(self, lines: Lines) -> Self:
         other = copy.copy(self)
         other.diffusion, other._added = self.diffusion.on(lines), [t.on(lines) for t in self._added]

@@ -154,6 +154,14 @@ class Options:
         return [name[len(start) :] for name in database.unused() if name.startswith(start)]
 
 
+def relative_tolerance(options: Options, default: float) -> float:
+    """The value of -ksp_rtol under the prefix of `options`."""
+    rtol = options.number("ksp_rtol", default)
+    if not 0 <= rtol < 1:
+        raise InputError(f"{options.label('ksp_rtol')} must be >= 0 and < 1, not {rtol:g}")
+    return rtol
+
+
 def settings_of(options: Mapping[str, Any], comm: Comm) -> dict[str, str]:
     """A caller's options as plain names and values, with files, prefixes and aliases expanded.
 

@@ -16,7 +16,7 @@ from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import PETSc, Vec, logged
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 
 FRAME_ATTRIBUTE = "blochtorrey_frame"  # on a PETSc matrix: how preconditioners find their system
 
@@ -30,6 +30,7 @@ class Frame:
     holds_modes = False  # in place of grid values
     bases: tuple[str, ...] = ()  # for the preconditioner, if the method has chosen them
     level_solver: type[LevelSolver] | None = None  # likewise
+    level_settings = LevelSettings()  # what a level solver should know of the KSP
 
     def __init__(self, system: System) -> None:
         self.system, self.layout = system, system.layout

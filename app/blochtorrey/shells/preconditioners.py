@@ -5,13 +5,15 @@ diagonal, and P_l P_r is A_t plus each mode's eigenvalue. In any other medium th
 box, (P_l P_r)⁻¹ is what a level solver makes of M̃⁻¹, and P_r is that of the constant κ̄.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from blochtorrey.discrete.shift import BiniShift, Shift
 from blochtorrey.errors import InputError
 from blochtorrey.runtime import memory
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import PC, Vec, Viewer, one_blas_thread
+from blochtorrey.runtime.petsc import PC, PETSc, Vec, Viewer, one_blas_thread
 from blochtorrey.shells.frames import Frame
 from blochtorrey.shells.level.choice import choose_level_solver, make_level_solver
 from blochtorrey.shells.level.solver import LevelSolver
@@ -22,10 +24,11 @@ from blochtorrey.shells.options import Bilateral, basis_bytes
 class BilateralInverse:
     """The preconditioner that the `options` describe, for the system of `frame`. Collective."""
 
-    def __init__(self, frame: Frame, options: Bilateral) -> None:
+    def __init__(self, frame: Frame, options: Bilateral, prefix: str = "") -> None:
         self.frame, self._system, self._options = frame, frame.system, options
         system, comm = frame.system, frame.layout.comm
         self.bases = frame.bases or options.bases(system.mesh, comm.size)
+        self._settings = replace(frame.level_settings, bases=self.bases, prefix=prefix)
         self._kind = frame.level_solver or choose_level_solver(system.medium, options.level_solvers)
         if frame.level_solver is None:  # in a user's own KSP, which no plan has covered
             shifts = len(np.unique(system.time.matrix.diagonal))
@@ -36,14 +39,16 @@ class BilateralInverse:
         self._shift = self._bini_shift() if self._is_bini else system.shift(self.bases)
         self._solver = self._level_solver()
 
-    @property
-    def details(self) -> list[str]:
-        """Lines for -ksp_view."""
+    def view(self, viewer: Viewer) -> None:
+        """Shows the basis and the level solver, for -ksp_view."""
         bases = ",".join(dict.fromkeys(self.bases))
-        return [
+        print_lines(
+            viewer,
             f"basis: {bases}; time solve: {self._options.time_solve}",
             f"level solver: {self._solver.description}",
-        ]
+        )
+        if viewer.getType() == PETSc.Viewer.Type.ASCII:
+            self._solver.view(viewer)
 
     def follow_reaction(self) -> None:
         """To be called when the reaction's slope has changed. Bini's method leaves that out."""
@@ -70,8 +75,8 @@ class BilateralInverse:
 
     def _level_solver(self) -> LevelSolver:
         if self._is_bini:  # it can't solve for the mean apart
-            return self._kind(self._system, self.bases)
-        return make_level_solver(self._kind, self._system, self.bases)
+            return self._kind(self._system, self._settings)
+        return make_level_solver(self._kind, self._system, self._settings)
 
     def _bini_shift(self) -> Shift:
         system, matrix = self._system, self._system.time.matrix
@@ -103,7 +108,7 @@ class _Preconditioner:
         self._options = self._options or Bilateral.read(Options(pc.getOptionsPrefix()))
         with one_blas_thread():
             if self._inverse is None or self._inverse.frame is not frame:
-                self._inverse = BilateralInverse(frame, self._options)
+                self._inverse = BilateralInverse(frame, self._options, pc.getOptionsPrefix() or "")
             else:
                 self._inverse.follow_reaction()
 
@@ -132,7 +137,7 @@ class _Preconditioner:
     def view(self, pc: PC, viewer: Viewer) -> None:
         print_lines(viewer, self._describe())
         if self._inverse is not None:
-            print_lines(viewer, *self._inverse.details)
+            self._inverse.view(viewer)
 
     def _describe(self) -> str:
         return f"P_{'l' if self._left else 'r'}^-1 of the bilateral preconditioner"

@@ -150,6 +150,7 @@ class AllAtOnceSystem:
 
     def destroy(self) -> None:
         """Frees the PETSc objects now. A `with` block does this at its end."""
+        self._frame.system.space.release()
         self.operator.destroy()
         self.rhs.destroy()
 

@@ -13,6 +13,7 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import KSP, Mat, PETSc, petsc_errors_as_input
 from blochtorrey.shells.assembly import assemble
 from blochtorrey.shells.frames import Frame, ModeFrame, NaturalFrame, RightHoldingFrame, SplitFrame
+from blochtorrey.shells.level.solver import LevelSettings
 from blochtorrey.shells.matrix import shell_matrix
 from blochtorrey.solver.plan.krylov import Krylov
 from blochtorrey.solver.plan.stage import Stage
@@ -44,6 +45,8 @@ def configure(
 
     frame = _frame(system, stage, krylov, krylov.may_split and is_left)
     frame.bases, frame.level_solver = stage.bases, stage.level_solver
+    may_iterate = krylov.is_flexible or ksp.getInitialGuessKnoll()  # then one application suffices
+    frame.level_settings = LevelSettings(rtol=stage.rtol, may_iterate=may_iterate)
     if factorization is not None and isinstance(frame, NaturalFrame):
         matrix = assemble(frame, factorization.matrix_type)
     else:

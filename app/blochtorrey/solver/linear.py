@@ -18,7 +18,7 @@ from blochtorrey.solver.mass_balance import MassBalance
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outcome
 from blochtorrey.solver.plan.stage import Stage
 
-_TIGHTEST = 1e-13
+_TIGHTEST, _UNIT_ROUND_OFF = 1e-13, 2.0**-53
 
 
 class LinearSolver:
@@ -31,6 +31,8 @@ class LinearSolver:
         self._ksp = ksp = PETSc.KSP().create(system.layout.comm)
         cleanup.callback(ksp.destroy)
         ksp.setOptionsPrefix(stage.prefix or None)
+        if self._krylov.has_inverse and _needs_no_refinement(system, stage.rtol):
+            ksp.setInitialGuessKnoll(True)  # half of an iteration's work
         self._frame, matrix = configure(ksp, system, stage, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
         self._monitor = Monitor(ksp, system.layout, clock)
@@ -129,6 +131,13 @@ class LinearSolver:
         norm = image.norm()
         image.destroy()
         return norm
+
+
+def _needs_no_refinement(system: System, rtol: float) -> bool:
+    """Whether round-off leaves an exact solve of each level within `rtol`. The residual can't tell,
+    since the errors are in the slowest modes; one iteration removes them."""
+    least_shift = np.abs(system.time.matrix.diagonal).min()
+    return bool(_UNIT_ROUND_OFF * system.space.eigenvalue_bounds()[1] <= rtol * least_shift)
 
 
 def _bring_into_range(b: Vec, layout: Layout) -> float:

@@ -110,6 +110,8 @@ class Run:
             except NotCompressible as reason:
                 if stage.time_basis == "compressed":
                     self.notes.append(f"time was not compressed: {reason}")
+            finally:
+                equation.release()
             if march is self.main:
                 self._require_memory(replace(stage, compressed=None))
 

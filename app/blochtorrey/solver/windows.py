@@ -56,6 +56,7 @@ class WindowSolver:
 
     def __exit__(self, *exception: object) -> None:
         self._release()
+        self._equation.release()
 
     def solve(self, levels: range, history: History) -> tuple[np.ndarray, Outcome]:
         """u at the `levels` that follow `history`, and the verdict."""
@@ -127,6 +128,8 @@ class WindowSolver:
 
     def _release(self) -> None:
         self._cleanup.close()
+        if self._latest is not None and self._equation.space_varies_in_time:
+            self._latest[1].space.release()
         self._latest = self._linear = None
 
 

@@ -19,6 +19,7 @@ from blochtorrey.runtime import memory
 from blochtorrey.runtime.petsc import MPI
 from blochtorrey.shells.frames import Frame, ModeFrame
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
+from blochtorrey.shells.level.solver import LevelSettings
 from blochtorrey.shells.options import Bilateral, basis_bytes
 from blochtorrey.shells.preconditioners import BilateralInverse
 
@@ -152,7 +153,9 @@ class Spectrum:
             basis.reshape(size, size),
             modes.root.ravel(),
         )
-        solver = make_level_solver(choose_level_solver(system.medium, LEVEL_SOLVERS), system, bases)
+        solver = make_level_solver(
+            choose_level_solver(system.medium, LEVEL_SOLVERS), system, LevelSettings(bases)
+        )
         shift = LevelShift(modes, diagonal, levels=slice(level, level + 1))
         solver.solve(shift, identity, inverse := np.empty_like(identity), transpose=False)
         right, left = q / root @ q.T, q * root @ q.T @ inverse.reshape(size, size).T

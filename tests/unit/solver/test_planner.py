@@ -89,8 +89,8 @@ LAYERS = {"kappa": "where(x < 0.5, 1e-4, 1)", "diffusion_form": "conservative"}
     [
         (2, {}, "Blend", "fast transforms"),
         (2, LAYERS | {"kappa": "1 + x"}, "Reciprocal", "conservative kappa"),
-        (2, LAYERS, "SparseLU", "sparse LU"),
-        (2, {"region": "sin(16*x) > 0", "boundary": "reflecting"}, "SparseLU", "LU"),
+        (2, LAYERS, "SparseKsp", "sparse KSP"),
+        (2, {"region": "sin(16*x) > 0", "boundary": "reflecting"}, "SparseKsp", "KSP"),
         (1.5, LAYERS, "Eigenvectors", "eigenvectors"),
     ],
 )
@@ -116,7 +116,7 @@ def test_a_dry_run_names_the_level_solver(cli):
     line = "solve -problem p.toml -nx 32 -dry_run"
     keys = 'alpha = 1\nbeta = 2\ndomain = [[0, 1]]\ninitial = 1\ndiffusion_form = "conservative"\n'
     (cli.folder / "p.toml").write_text(f'{keys}kappa = "{LAYERS["kappa"]}"')
-    assert re.search("each level +exact, by sparse LU", cli(line).stdout)
+    assert re.search("each level +exact, by a sparse KSP with cholesky", cli(line).stdout)
 
 
 @pytest.mark.parametrize("kappa", ["1 + 5*x*(t < 0.2)", "1 + 5*x*(t > 0.3)"])

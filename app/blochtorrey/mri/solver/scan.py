@@ -143,6 +143,7 @@ class Scanner:
                     found.values += list(real + 1j * imaginary)
                     found.maps += _whole(sample, by_start) if self._keeps_maps else []
                     found.outcomes.append(outcome)
+        sample.equation.release()
         return found
 
 

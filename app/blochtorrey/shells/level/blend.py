@@ -13,7 +13,7 @@ from blochtorrey.discrete.diffusivity import Diffusivity, at_levels
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift
 from blochtorrey.discrete.system import System
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 
 _RATIO_OF_CONSTANTS, _MOST_CONSTANTS = 12, 8
 
@@ -37,8 +37,10 @@ class Blend(LevelSolver):
 
     description = "fast transforms of the box"
 
-    def __init__(self, system: System, bases: Sequence[str], parts: Sequence[Share] = ()) -> None:
-        super().__init__(system, bases)
+    def __init__(
+        self, system: System, settings: LevelSettings, parts: Sequence[Share] = ()
+    ) -> None:
+        super().__init__(system, settings)
         self._parts, self._scratch = list(parts or _parts_for(self.space.kappa)), system.scratch
         self._after: np.ndarray | None = None
         if len(self._parts) > 1:

@@ -8,12 +8,12 @@ from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.deflation import Deflated
 from blochtorrey.shells.level.eigenvectors import Eigenvectors
 from blochtorrey.shells.level.reciprocal import Reciprocal
-from blochtorrey.shells.level.solver import LevelSolver
-from blochtorrey.shells.level.sparse_lu import SparseLU
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
+from blochtorrey.shells.level.sparse import SparseKsp
 from blochtorrey.shells.level.stiff import StiffBlend
 
 # In order of preference.
-LEVEL_SOLVERS: list[type[LevelSolver]] = [StiffBlend, SparseLU, Eigenvectors, Reciprocal, Blend]
+LEVEL_SOLVERS: list[type[LevelSolver]] = [StiffBlend, SparseKsp, Eigenvectors, Reciprocal, Blend]
 
 
 def choose_level_solver(medium: Medium, kinds: Sequence[type[LevelSolver]]) -> type[LevelSolver]:
@@ -26,7 +26,9 @@ def choose_level_solver(medium: Medium, kinds: Sequence[type[LevelSolver]]) -> t
     return next((kind for kind in kinds if kind.suits(medium)), kinds[-1])
 
 
-def make_level_solver(kind: type[LevelSolver], system: System, bases: Sequence[str]) -> LevelSolver:
+def make_level_solver(
+    kind: type[LevelSolver], system: System, settings: LevelSettings
+) -> LevelSolver:
     """A solver of that `kind`, which solves for the mean apart if it must. Collective."""
-    solver = kind(system, bases)
+    solver = kind(system, settings)
     return Deflated(system, solver) if Deflated.suits(system.medium) else solver

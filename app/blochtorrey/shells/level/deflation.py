@@ -5,14 +5,15 @@ import numpy as np
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift
 from blochtorrey.discrete.system import System
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.runtime.petsc import Viewer
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 
 
 class Deflated(LevelSolver):
     """`inner` on all but the null space of K, on which the inverse of A + K is that of A."""
 
     def __init__(self, system: System, inner: LevelSolver) -> None:
-        super().__init__(system, ())
+        super().__init__(system, LevelSettings())
         self._inner, self.description, self.is_exact = inner, inner.description, inner.is_exact
 
     @classmethod
@@ -21,6 +22,9 @@ class Deflated(LevelSolver):
         low, high = medium.kappa_range
         is_unknown_to_modes = low < high or medium.has_closed_pores
         return medium.has_null_space and is_unknown_to_modes and not medium.is_stiff
+
+    def view(self, viewer: Viewer) -> None:
+        self._inner.view(viewer)
 
     def solve(self, shift: Shift, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         null_space = self.space.null_space(shift.levels)

@@ -1,7 +1,5 @@
 """Exact solves on a small grid, from the eigenvectors of the whole space operator K."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import linalg
 
@@ -9,7 +7,7 @@ from blochtorrey.discrete.lines import Lines
 from blochtorrey.discrete.medium import Contrast, Medium
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.term import FIRST_LEVEL
-from blochtorrey.shells.level.solver import ReplicatedSolver
+from blochtorrey.shells.level.solver import LevelSettings, ReplicatedSolver
 
 _MOST_POINTS = 2304
 _ROUND_OFF = 1e-16  # of the largest eigenvalue; the constant's is 0 only to about that
@@ -20,8 +18,8 @@ class Eigenvectors(ReplicatedSolver):
 
     description = "exact, by the eigenvectors of the whole space operator"
 
-    def __init__(self, system: System, bases: Sequence[str]) -> None:
-        super().__init__(system, bases)
+    def __init__(self, system: System, settings: LevelSettings) -> None:
+        super().__init__(system, settings)
         found = self.space.once(Eigenvectors, self._decomposed)
         self._points, self._roots, self._eigenvalues, self._vectors = found
 

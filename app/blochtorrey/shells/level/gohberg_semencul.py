@@ -5,7 +5,7 @@ import numpy as np
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.system import System
 from blochtorrey.numerics.toeplitz import GohbergSemencul
-from blochtorrey.shells.level.solver import ExactSolver
+from blochtorrey.shells.level.solver import ExactSolver, LevelSettings
 
 
 class Toeplitz(ExactSolver):
@@ -17,7 +17,7 @@ class Toeplitz(ExactSolver):
     description = "exact, by the Gohberg-Semencul formula"
 
     def __init__(self, system: System, first_column: np.ndarray) -> None:
-        super().__init__(system, ())
+        super().__init__(system, LevelSettings())
         self._inverse = GohbergSemencul(self.layout.whole(first_column)[0])
 
     @classmethod

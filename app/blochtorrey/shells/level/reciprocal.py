@@ -5,15 +5,13 @@ of K is therefore nearly the operator with 1/κ between two inverses of the cons
 jump. Where the time term dominates, the formula below is exact too.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import Diffusion
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 
 
 class Reciprocal(LevelSolver):
@@ -21,8 +19,8 @@ class Reciprocal(LevelSolver):
 
     description = "fast transforms of the box, corrected for a conservative kappa"
 
-    def __init__(self, system: System, bases: Sequence[str]) -> None:
-        super().__init__(system, bases)
+    def __init__(self, system: System, settings: LevelSettings) -> None:
+        super().__init__(system, settings)
         diffusion, kappa = self.space.diffusion, self.space.kappa
         self._reciprocal = diffusion.with_kappa(kappa.reciprocal())
         self._mean = Diffusion(diffusion.lines, kappa.of_means())

@@ -1,6 +1,7 @@
 """The interface of a level solver, and the one substitution that exact ones share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,27 +9,49 @@ import numpy as np
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift
 from blochtorrey.discrete.system import System
+from blochtorrey.runtime.petsc import Viewer
+
+
+@dataclass(frozen=True)
+class LevelSettings:
+    """What the preconditioner around a level solver tells it."""
+
+    bases: Sequence[str] = ()  # of each axis's modes
+    prefix: str = ""  # of its options
+    rtol: float = 1e-12  # of its KSP
+    may_iterate: bool = False  # whether that KSP bears a preconditioner that is not quite linear
 
 
 class LevelSolver:
-    """Inverts A + K, exactly or roughly, where K is the space operator of `system` and A a `Shift`.
+    """Inverts A + K, exactly or roughly, for the space operator K of `system` and a `Shift` A.
 
-    `bases` names the modes of each axis, should it need them. Arrays are indexed [t, x, y, z], and
-    are complex for a signal. Making a solver is collective, and so is every method but the
-    planner's two class methods, which allocate nothing.
+    Arrays are indexed [t, x, y, z], and are complex for a signal. Making a solver is collective,
+    and so is every method but the planner's class methods, which allocate nothing.
     """
 
     description = ""  # for -dry_run and -ksp_view
     is_exact = False  # if K is constant in time
+    cost_of_block = 2  # in levels, of a block of two rows in compressed time
     follows_reaction = False  # whether it must be made anew when the reaction's slope changes
 
-    def __init__(self, system: System, bases: Sequence[str]) -> None:
+    def __init__(self, system: System, settings: LevelSettings) -> None:
         self.space, self.layout = system.space, system.grid.layout
 
     @classmethod
     def suits(cls, medium: Medium) -> bool:
         """Whether it can solve in `medium`, and should be preferred to those listed after it."""
         raise NotImplementedError
+
+    @classmethod
+    def describe(cls, medium: Medium, prefix: str) -> str:
+        """The `description`, with what `medium` and the options under `prefix` add to it."""
+        return cls.description
+
+    @classmethod
+    def must_iterate(cls, medium: Medium, options: Mapping[str, str]) -> bool:
+        """Whether it stops at a tolerance of its own under the given `options`, and so is not quite
+        linear. The KSP around it is then a flexible one."""
+        return False
 
     @classmethod
     def bytes(cls, medium: Medium, shifts: int, block: int) -> float:
@@ -47,11 +70,15 @@ class LevelSolver:
         if not transpose:
             shift.apply_right(out, 1)
 
+    def view(self, viewer: Viewer) -> None:
+        """Shows the PETSc objects within it, for -ksp_view."""
+
 
 class ExactSolver(LevelSolver):
     """A solver for one level's system, which substitution carries through a window."""
 
     is_exact = True
+    most_change_in_time = 3  # the factor up to which the first level's K stands in for a window's
 
     def solve(self, shift: Shift, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         out[...] = x
@@ -69,8 +96,6 @@ class ExactSolver(LevelSolver):
 
 class ReplicatedSolver(ExactSolver):
     """An exact solver that every rank repeats for the whole grid, with K at the first level."""
-
-    most_change_in_time = 3  # the factor up to which that level's K stands in for a window's
 
     def solve_level(self, x: np.ndarray, block: np.ndarray, transpose: bool) -> None:
         layout = self.layout

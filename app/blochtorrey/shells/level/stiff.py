@@ -6,7 +6,6 @@ points where the reaction holds u fast.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.shift import Shift
 from blochtorrey.discrete.system import System
 from blochtorrey.runtime.petsc import MPI
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 
 _RATIO_OF_CONSTANTS = 30
 
@@ -25,11 +24,11 @@ class StiffBlend(LevelSolver):
     description = "fast transforms of the box, in a blend of constants for the reaction's slope"
     follows_reaction = True
 
-    def __init__(self, system: System, bases: Sequence[str]) -> None:
-        super().__init__(system, bases)
+    def __init__(self, system: System, settings: LevelSettings) -> None:
+        super().__init__(system, settings)
         assert system.reaction is not None
         layout, geometry, time = self.layout, system.grid.geometry, system.time.matrix.diagonal[0]
-        self._modes, row_scale = self.space.modes(bases), self.space.kappa.row_scale
+        self._modes, row_scale = self.space.modes(settings.bases), self.space.kappa.row_scale
         row_scale = np.ones(()) if row_scale is None else row_scale
         self._before, self._after = row_scale * geometry.volumes, geometry.active
         self._of_cut_cells = (1 - geometry.volumes) / system.diagonal()

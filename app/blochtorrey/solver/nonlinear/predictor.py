@@ -25,7 +25,7 @@ from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import MPI, logged
 from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.choice import LEVEL_SOLVERS, choose_level_solver, make_level_solver
-from blochtorrey.shells.level.solver import LevelSolver
+from blochtorrey.shells.level.solver import LevelSettings, LevelSolver
 from blochtorrey.solver.march import March
 from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import ROUND_OFF, Outcome
@@ -54,9 +54,9 @@ class _Ending(Enum):
     NOT_FINITE = auto()
 
 
-def predict(window: NonlinearWindow, clock: Clock) -> Prediction:
-    """A rough solution of all the levels of `window`. Collective."""
-    steps, u = _Steps(window), np.empty(window.system.shape)
+def predict(window: NonlinearWindow, prefix: str, clock: Clock) -> Prediction:
+    """A rough solution of all the levels of `window`, under the options' `prefix`. Collective."""
+    steps, u = _Steps(window, prefix), np.empty(window.system.shape)
     history = History(window.steps.weights, window.levels, u[:0].reshape(0, u[0].size))
     done, blow_up = 0, None
     with logged("BTNewtonStart"), np.errstate(all="ignore"):
@@ -76,11 +76,12 @@ class _Steps:
     They are counted within the window, and hold w = u − offset.
     """
 
-    def __init__(self, window: NonlinearWindow) -> None:
+    def __init__(self, window: NonlinearWindow, prefix: str) -> None:
         self._window, self._system, self._layout = window, window.system, window.layout
         self._previous, self._medium = window.previous - window.offset, window.system.medium
-        self._sines = ("sine",) * len(self._layout.shape)
-        self._modes = window.system.space.modes(self._sines)
+        sines = ("sine",) * len(self._layout.shape)
+        self._settings = LevelSettings(sines, prefix, rtol=_ALONE, may_iterate=True)
+        self._modes = window.system.space.modes(self._settings.bases)
         low, high = self._medium.kappa_range
         is_even = high < 2 * low and not self._medium.has_exchanges
         in_cache = CHUNK_ELEMENTS // 2 * self._medium.ranks // self._medium.size
@@ -209,16 +210,16 @@ class _Steps:
         """Rows scaled down to the least κ, so that no correction overshoots."""
         row_scale, largest = self._system.space.kappa.row_scale, self._medium.kappa_range[1]
         weights = None if row_scale is None else row_scale / largest
-        return Blend(self._system, self._sines, [(weights, 1 / largest)])
+        return Blend(self._system, self._settings, [(weights, 1 / largest)])
 
     @cached_property
     def _for_mean_kappa(self) -> LevelSolver:
-        return Blend(self._system, self._sines, [(self._system.space.kappa.row_scale, 1.0)])
+        return Blend(self._system, self._settings, [(self._system.space.kappa.row_scale, 1.0)])
 
     @cached_property
     def _for_medium(self) -> LevelSolver:
         kind = choose_level_solver(self._medium, LEVEL_SOLVERS)
-        return make_level_solver(kind, self._system, self._sines)
+        return make_level_solver(kind, self._system, self._settings)
 
 
 def _solved(solver: LevelSolver, shift: Shift, x: np.ndarray) -> np.ndarray:

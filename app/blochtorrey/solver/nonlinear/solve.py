@@ -75,7 +75,7 @@ def _from_prediction(
         window.check_growth(window.previous)
         guess = np.zeros(window.system.shape)
     else:
-        predicted = predict(window, clock)
+        predicted = predict(window, stage.prefix, clock)
         if not (predicted.is_usable or predicted.blow_up) or branch.is_left_by(window, predicted.u):
             return window.rhs, off_branch
         if predicted.blow_up is not None:

@@ -1,12 +1,13 @@
 """The names of the options that choose a solver, and checks of PETSc's own among them."""
 
 import difflib
+from collections.abc import Mapping
 
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import PETSc
 
-PETSC_FAMILIES = ("ksp_", "pc_", "snes_", "mat_", "vec_", "sub_", "mg_", "redundant_")
+PETSC_FAMILIES = ("ksp_", "pc_", "snes_", "mat_", "vec_", "sub_", "mg_", "redundant_", "level_")
 # Each of these also exists with the prefix start_.
 SOLVER_OPTIONS = (
     "solver",
@@ -23,6 +24,10 @@ _USUAL_TYPES = {
     "pc_type": "python none jacobi lu ilu bjacobi asm gamg",
     "snes_type": "newtonls newtontr",
 }
+USUAL_FOR_LEVELS = _USUAL_TYPES | {
+    "ksp_type": "cg gmres bcgs preonly",
+    "pc_type": "cholesky lu gamg hypre bjacobi jacobi",
+}
 _OTHER_NAMES = {"bicgstab": ["bcgs"], "bilateral": ["python (the default)"]}
 
 
@@ -35,10 +40,11 @@ def solver_options(options: Options) -> dict[str, str]:
     return {name: value for name, value in options.given().items() if name.startswith(starts)}
 
 
-def check_petsc_options(options: Options) -> None:
+def check_petsc_options(options: Options, usual_types: Mapping[str, str] = _USUAL_TYPES) -> None:
     """Refuses an unknown type or a negative limit, before the first level is solved."""
     given = options.given()
-    options.text("ksp_type")  # which refuses an empty one
+    if "ksp_type" in given:
+        options.text("ksp_type")  # which refuses an empty one
     for name in ("ksp_max_it", "snes_max_it"):
         if given.get(name, "").startswith("-"):
             raise InputError(f"{options.label(name)} must not be negative")
@@ -52,7 +58,7 @@ def check_petsc_options(options: Options) -> None:
             known = [
                 text for key, text in vars(kind.Type).items() if key.isupper() and text != value
             ]
-            usual = _USUAL_TYPES[name].split()
+            usual = usual_types[name].split()
             nearest = difflib.get_close_matches(value.lower(), usual + known, n=1)
             nearest = _OTHER_NAMES.get(value.lower(), nearest)
             guess = f"did you mean {nearest[0]}? " if nearest else ""

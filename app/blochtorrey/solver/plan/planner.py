@@ -9,11 +9,16 @@ from blochtorrey.discrete.space_operator import expected_medium
 from blochtorrey.errors import InputError
 from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import Problem, data_of
-from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.options import Options, relative_tolerance
 from blochtorrey.shells.options import Bilateral
 from blochtorrey.solver.plan.factorization import Factorization
 from blochtorrey.solver.plan.memory import MemoryEstimate
-from blochtorrey.solver.plan.petsc_options import check_petsc_options, is_tuned, needed_options
+from blochtorrey.solver.plan.petsc_options import (
+    USUAL_FOR_LEVELS,
+    check_petsc_options,
+    is_tuned,
+    needed_options,
+)
 from blochtorrey.solver.plan.settings import BILATERAL
 from blochtorrey.solver.plan.stage import Stage
 
@@ -89,10 +94,9 @@ class Planner:
         pc_type = options.text("pc_type", "lu" if steps_by_lu else "python")
         python_type = options.text("pc_python_type", BILATERAL) if pc_type == "python" else ""
         bilateral = Bilateral.read(options, defaults.basis) if python_type == BILATERAL else None
-        rtol = options.number("ksp_rtol", defaults.rtol)
-        if not 0 <= rtol < 1:
-            raise InputError(f"{options.label('ksp_rtol')} must be >= 0 and < 1, not {rtol:g}")
+        rtol = relative_tolerance(options, defaults.rtol)
         check_petsc_options(options)
+        check_petsc_options(Options(options.prefix + "level_"), USUAL_FOR_LEVELS)
         factorization, has_reaction = None, data_of(self._problem).reaction is not None
         if pc_type not in _MATRIX_FREE:
             factorization = Factorization.choose(

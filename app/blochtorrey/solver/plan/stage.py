@@ -30,11 +30,14 @@ class Stage(Settings):
         if medium == self.medium:
             return self
         compressed = self.compressed and self.compressed.in_medium(medium)
+        if compressed and compressed.level_solver and self.time_basis == "auto":
+            cost = compressed.levels / 2 * compressed.level_solver.cost_of_block
+            compressed = compressed if cost <= self.levels else None
         return replace(self, medium=medium, compressed=compressed)
 
     @cached_property
     def krylov(self) -> Krylov:
-        return choose_krylov(self, self.medium.contrast)
+        return choose_krylov(self, self.medium, self.level_solver)
 
     @cached_property
     def level_solver(self) -> type[LevelSolver] | None:
