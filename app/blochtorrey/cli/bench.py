@@ -9,8 +9,10 @@ from blochtorrey.model import examples
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
-from blochtorrey.studies import bench, jobs, signal_bench, traffic, work_precision
+from blochtorrey.studies import bench, jobs, media_bench, signal_bench, traffic, work_precision
 from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
+
+_OTHER_TABLES = ("media", "precision", "signal", "traffic")
 
 
 def run(comm: Comm) -> None:
@@ -22,12 +24,12 @@ def run(comm: Comm) -> None:
     if not cases:
         names = options.text("cases", ",".join(DEFAULT_CASES)).split(",")
         for name in names:
-            cases += CASES.get(
-                checks.one_of("-cases", name, [*CASES, "precision", "signal", "traffic"]), []
-            )
+            cases += CASES.get(checks.one_of("-cases", name, [*CASES, *_OTHER_TABLES]), [])
     tables = {}
     if cases:
         tables["runs"] = bench.bench(cases, repeats)
+    if "media" in names:
+        tables["media"] = media_bench.media_bench(repeats)
     if "precision" in names:
         tables["precision"] = work_precision.work_precision(repeats)
     if "signal" in names:

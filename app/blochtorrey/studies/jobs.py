@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import process
 from blochtorrey.runtime.files import WriteError
+from blochtorrey.studies.media_baselines import RandomMedium, last_level
 from blochtorrey.studies.signal_baselines import Cylinder, walk
 
 Report = dict[str, Any]
@@ -68,7 +70,9 @@ class SolveJob:
                 report = record.report | {"iteration_costs": comm.allgather(record.iteration_cost)}
                 if self.gives_last_level:
                     level = Solution(record).level(-1)
-                    report["last_level"] = level[(slice(1, -1),) * level.ndim]
+                    has_faces = np.greater(level.shape, self.nx)
+                    inside = tuple(slice(1, -1) if has else slice(None) for has in has_faces)
+                    report["last_level"] = level[inside]
             except NotConvergedError as error:
                 report = error.report
             except InputError as error:
@@ -106,6 +110,19 @@ class SteppingJob:
 
         began = time.perf_counter()
         level = getattr(stepping_baselines, self.case)(self.nx, self.nt)
+        return _measured(began) | {"last_level": level}
+
+
+@dataclass(frozen=True)
+class MediumJob:
+    """A run of the baseline in media_baselines.py."""
+
+    medium: RandomMedium
+
+    def run(self) -> Report:
+        import_module("petsc4py.PETSc")  # its start-up is not timed for the solver either
+        began = time.perf_counter()
+        level = last_level(self.medium)
         return _measured(began) | {"last_level": level}
 
 
@@ -162,7 +179,7 @@ class CopyJob:
         return {"converged": True, "seconds": {"total": float(np.median(times))}}
 
 
-Job = SolveJob | BaselineJob | SteppingJob | CopyJob | SignalJob | WalkJob
+Job = SolveJob | BaselineJob | SteppingJob | MediumJob | CopyJob | SignalJob | WalkJob
 
 
 def can_start_processes() -> bool:
