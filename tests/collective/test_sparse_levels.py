@@ -110,8 +110,10 @@ def test_set_ups_serve_many_levels_and_windows(monkeypatch):
 @pytest.mark.parametrize("kappa", [1, "1 + x*t"])
 def test_a_level_solve_that_does_nothing_is_not_taken_for_solved(kappa, outer):
     options = {"level_pc_type": "gamg", "level_ksp_max_it": 0, "ksp_max_it": 9, **outer}
-    with pytest.raises(NotConvergedError, match="true relative residual"):
-        solve(replace(problem_in(blobs(24)), kappa=kappa), 24, NT, options)
+    try:  # newer releases of PETSc take one step even so, which may suffice
+        assert_agrees_with_lu(replace(problem_in(blobs(24)), kappa=kappa), 24, options)
+    except NotConvergedError as error:
+        assert "true relative residual" in str(error)
 
 
 @pytest.mark.parametrize(
