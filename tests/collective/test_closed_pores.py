@@ -58,7 +58,18 @@ def test_two_pores_that_touch_at_a_corner_stay_apart(beta, t_final):
     assert u[8:, 8:12].mean() == pytest.approx(0, abs=1e-13)
 
 
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_compressed_time_gives_each_pore_its_own_mass():
+    keys = {"region": POROUS, "boundary": "reflecting", "initial": "y", "source": "x", **SQUARE}
+    problem = Problem(alpha=0.8, beta=2, t_final=10, **keys)
+    levels, compressed = (
+        solve(problem, POROUS.shape, 64, {"time_basis": basis})
+        for basis in ("levels", "compressed")
+    )
+    assert compressed.report["time_functions"] < 50
+    assert compressed.level(-1)[POROUS] == pytest.approx(levels.level(-1)[POROUS], abs=1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 20}, {"pc_type": "lu"}], ids=str)
 def test_each_pore_gains_its_own_source(options):
     """A source f gives a closed part the mean f t^α / Γ(1 + α), but for the error in time."""
     labels, count = ndimage.label(POROUS)

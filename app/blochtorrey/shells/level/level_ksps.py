@@ -23,6 +23,8 @@ _FACTORS_SERVE, _HIERARCHY_SERVES = 1.3, 4.0
 _WIDEST_CUT = {"cholmod": 1024, "umfpack": 256, "mumps": 256, "petsc": 128}
 _has_package = PETSc.Sys.hasExternalPackage
 
+_Key = tuple[bytes, bool]  # a shift, and whether K is transposed
+
 
 def default_method(medium: Medium, pc_type: str | None = None) -> tuple[str, str | None]:
     """The preconditioner of the level's KSP unless it is given, and the package that factors."""
@@ -76,47 +78,55 @@ class LevelKsps:
     def __init__(self, space: SpaceOperator, matrix: LevelMatrix, settings: LevelSettings) -> None:
         self._matrix, self._medium, self._comm = matrix, space.medium, space.grid.layout.comm
         self._options, self._may_iterate = Options(settings.prefix + PREFIX), settings.may_iterate
-        self._held: list[_SetUp] = []  # the latest to be used is the last
+        self._held: dict[_Key, _SetUp] = {}  # the latest to be used is the last
         self._operators: dict[bool, Mat] = {}  # for K, and for its transpose
-        self._seen: set[tuple[bytes, bool]] = set()
+        self._seen: set[_Key] = set()
         self._is_repeated = False
-        self._ready: tuple[bytes, bool] | None = None  # what the latest KSP is ready for
+        self._ready: _Key | None = None  # what the latest KSP is ready for
 
     @property
     def latest(self) -> KSP | None:
-        return self._held[-1].ksp if self._held else None
+        return next((each.ksp for each in reversed(self._held.values())), None)
 
     def for_shift(self, block: np.ndarray, transpose: bool) -> KSP:
         """A KSP that is ready to solve with that shift, and with K or its `transpose`."""
         transpose = transpose and not self._medium.is_symmetric
         if (key := (block.tobytes(), transpose)) != self._ready:
             self._ready = None  # should the set-up fail
-            self._prepare(block, transpose)
+            self._prepare(key, block, transpose)
             self._ready = key
-        return self._held[-1].ksp
+        return self.latest
 
-    def _prepare(self, block: np.ndarray, transpose: bool) -> None:
+    def _prepare(self, key: _Key, block: np.ndarray, transpose: bool) -> None:
         """Gives the operator that shift, and puts the set-up that serves it last."""
         if len(block) == 1:
             if transpose not in self._operators:
                 self._operators[transpose] = self._matrix.shifted(block, transpose)
             self._matrix.set_shift(self._operators[transpose], block[0, 0])
-        serving = [each for each in self._held if _distance(each, block, transpose) <= each.ratio]
-        if serving:
-            nearest = min(serving, key=lambda each: _distance(each, block, transpose))
-            self._held.sort(key=lambda each: each is nearest)
+        serving = key if key in self._held else self._nearest(block, transpose)
+        if serving is not None:
+            self._held[serving] = self._held.pop(serving)
         else:
-            self._held.append(self._set_up(block, transpose))
+            self._is_repeated |= key in self._seen
+            self._seen.add(key)
+            self._held[key] = self._set_up(block, transpose)
+
+    def _nearest(self, block: np.ndarray, transpose: bool) -> _Key | None:
+        """Of the set-ups that were made for another shift, and serve this one too."""
+        distances = {
+            key: distance
+            for key, each in self._held.items()
+            if each.ratio > 1 and (distance := _distance(each, block, transpose)) <= each.ratio
+        }
+        return min(distances, key=distances.__getitem__, default=None)
 
     def _set_up(self, block: np.ndarray, transpose: bool) -> _SetUp:
         """One march needs only the latest, so others are held only once a shift has come back."""
         medium = with_block(self._medium, len(block))
         pc_type, package = default_method(medium, self._options.text("pc_type"))
-        self._is_repeated |= (key := (block.tobytes(), transpose)) in self._seen
-        self._seen.add(key)
         needed = (len(self._held) + 1) * entries_of_one(medium, pc_type, len(block))
         if self._held and (needed > MOST_HELD or not self._is_repeated):
-            latest = self._held.pop()  # the earlier ones stay, for the next march to find
+            _, latest = self._held.popitem()  # the earlier ones stay, for the next march to find
             if package and (len(latest.block), len(block), latest.transpose) == (1, 1, transpose):
                 self._matrix.set_shift(latest.matrix, block[0, 0])  # its ordering is reused
                 return replace(latest, block=block.copy())
@@ -142,11 +152,11 @@ class LevelKsps:
         return _SetUp(ksp, block.copy(), transpose, matrix, ratio if can_iterate else 1)
 
     def destroy(self) -> None:
-        for each in self._held:
+        for each in self._held.values():
             _destroy(each)
         for operator in self._operators.values():
             operator.destroy()
-        self._held, self._operators, self._ready = [], {}, None
+        self._held, self._operators, self._ready = {}, {}, None
 
 
 def _defaults(is_symmetric: bool, pc_type: str, package: str | None) -> dict[str, object]:
@@ -172,12 +182,10 @@ def _defaults(is_symmetric: bool, pc_type: str, package: str | None) -> dict[str
 
 def _distance(held: _SetUp, block: np.ndarray, transpose: bool) -> float:
     """The ratio between two shifts, at least 1; infinite if they can't be compared."""
-    if held.transpose != transpose or len(held.block) != len(block):
+    if held.transpose != transpose or len(held.block) > 1 or len(block) > 1:
         return math.inf
-    if np.array_equal(held.block, block):
-        return 1.0
     ratio = block[0, 0] / held.block[0, 0]
-    return float(max(ratio, 1 / ratio)) if len(block) == 1 and ratio > 0 else math.inf
+    return float(max(ratio, 1 / ratio)) if ratio > 0 else math.inf
 
 
 def _destroy(held: _SetUp) -> None:
