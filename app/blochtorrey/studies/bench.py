@@ -9,7 +9,6 @@ import numpy as np
 from blochtorrey.output.figures import figure
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime.process import MEGABYTE
-from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 from blochtorrey.studies.bench_cases import BASELINES, OURS, Case
 
@@ -52,10 +51,7 @@ def bench(cases: Sequence[Case], repeats: int) -> Table:
 
 
 def _case_rows(case: Case, repeats: int) -> list[Row]:
-    reports: dict[tuple[str, int], list[jobs.Report]] = {run: [] for run in case.runs()}
-    # Repeats take turns, so that a slow spell of the machine doesn't fall on one method.
-    for run in with_progress(case.runs() * repeats, lambda r: f"{case.name}: {r[0]} on {r[1]}"):
-        reports[run].append(jobs.run_in_subprocess(case.job(run[0]), run[1]))
+    reports = jobs.run_in_turns({run: case.job(run[0]) for run in case.runs()}, repeats, case.name)
     copy = jobs.run_in_subprocess(jobs.CopyJob(case.unknowns))
     rows = [_row(case, *run, results, copy) for run, results in reports.items()]
     times = {r["method"]: r["seconds"] for r in rows if r["method"] in BASELINES and "seconds" in r}

@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,8 +25,11 @@ from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import process
 from blochtorrey.runtime.files import WriteError
-from blochtorrey.studies.media_baselines import RandomMedium, last_level
+from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies.signal_baselines import Cylinder, walk
+
+if TYPE_CHECKING:
+    from blochtorrey.studies.media_baselines import RandomMedium
 
 Report = dict[str, Any]
 BAD_INPUT = "BAD_INPUT"
@@ -117,9 +120,11 @@ class SteppingJob:
 class MediumJob:
     """A run of the baseline in media_baselines.py."""
 
-    medium: RandomMedium
+    medium: "RandomMedium"
 
     def run(self) -> Report:
+        from blochtorrey.studies.media_baselines import last_level
+
         import_module("petsc4py.PETSc")  # its start-up is not timed for the solver either
         began = time.perf_counter()
         level = last_level(self.medium)
@@ -185,6 +190,19 @@ Job = SolveJob | BaselineJob | SteppingJob | MediumJob | CopyJob | SignalJob | W
 def can_start_processes() -> bool:
     """Whether `run_in_subprocess` may be used. Inside an MPI job it can't start another MPI."""
     return process.launcher_rank() is None
+
+
+def run_in_turns(
+    runs: Mapping[tuple[str, int], Job], repeats: int, case: str
+) -> dict[tuple[str, int], list[Report]]:
+    """The reports of `repeats` runs of each job, under its method's name and its ranks.
+
+    Repeats take turns, so that a slow spell of the machine doesn't fall on one method.
+    """
+    reports: dict[tuple[str, int], list[Report]] = {run: [] for run in runs}
+    for run in with_progress(list(runs) * repeats, lambda run: f"{case}: {run[0]} on {run[1]}"):
+        reports[run].append(run_in_subprocess(runs[run], run[1]))
+    return reports
 
 
 def run_in_subprocess(job: Job, ranks: int = 1, time_limit: float | None = None) -> Report:

@@ -9,7 +9,6 @@ import numpy as np
 from blochtorrey.model.problem import Problem
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.runtime import options_file
-from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 from blochtorrey.studies.media_baselines import ALPHA, SLOW_KAPPA, RandomMedium
 
@@ -56,9 +55,7 @@ def medium_rows(medium: RandomMedium, repeats: int) -> list[Row]:
         ("default", 2): default,
         ("fastest", 1): fastest,
     }
-    reports: dict[tuple[str, int], list[jobs.Report]] = {run: [] for run in runs}
-    for run in with_progress(list(runs) * repeats, lambda run: f"{case}: {run[0]} on {run[1]}"):
-        reports[run].append(jobs.run_in_subprocess(runs[run], run[1]))
+    reports = jobs.run_in_turns(runs, repeats, case)
     return [
         {"case": case, "method": method, "ranks": ranks} | _measures(found, reports["stepping", 1])
         for (method, ranks), found in reports.items()

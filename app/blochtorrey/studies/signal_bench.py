@@ -7,7 +7,6 @@ import numpy as np
 
 from blochtorrey.model.problem import Problem
 from blochtorrey.output.table import Column, Row, Table
-from blochtorrey.runtime.progress import with_progress
 from blochtorrey.studies import jobs
 from blochtorrey.studies.signal_baselines import Cylinder, effort_for, exact_signals
 
@@ -41,9 +40,7 @@ def signal_bench(repeats: int) -> Table:
     for name, (nx, nt, options) in _RUNS.items():
         job = jobs.SignalJob(_problem(), _CASE, nx, nt, options)
         runs |= {(name, 1): job, (name, 2): job}
-    reports: dict[tuple[str, int], list[jobs.Report]] = {run: [] for run in runs}
-    for run in with_progress(list(runs) * repeats, lambda run: f"{run[0]} on {run[1]}"):
-        reports[run].append(jobs.run_in_subprocess(runs[run], run[1]))
+    reports = jobs.run_in_turns(runs, repeats, "signal")
     exact = exact_signals(_CASE)
     walk, single, *ours = rows = [_row(*run, found, exact) for run, found in reports.items()]
     for row in (row for row in ours if all("seconds" in each for each in (row, walk, single))):
