@@ -15,6 +15,7 @@ from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root
 from blochtorrey.solver import driver
+from blochtorrey.solver.low_rank.reduction import DEEPEST_DECAY
 from blochtorrey.solver.solution import Record
 
 _PREFIX = "blochtorrey_trial_"  # no user's monitor or solver option reaches these solves
@@ -36,8 +37,11 @@ def options_for_decay(decay: float, accuracy: float) -> dict[str, object]:
     """
     if decay < _DEEP_DECAY and decay * accuracy < 1e-12:
         return {"ksp_rtol": 1e-12, "window": _DECAY_WINDOW, "time_basis": "levels"}
+    of_basis = max(accuracy * min(decay / DEEPEST_DECAY, 1), 1e-11)
     return {
         "time_basis": "auto",
+        "space_basis": "auto",
+        "space_basis_rtol": 10.0 ** math.floor(math.log10(min(of_basis, 1e-6))),
         "ksp_rtol": 10.0 ** math.floor(math.log10(min(max(decay * accuracy, 1e-13), 1e-9))),
     }
 

@@ -20,18 +20,22 @@ def dry_run(comm: Comm, request: Request, sizes: Sizes, ranks: int) -> str:
     method = refined_on_root(choose_method(request.problem, sizes, Options(), ranks, usable), comm)
     estimate, stages = (
         MemoryEstimate(request.problem, method.mesh, ranks),
-        [method.start, method.main],
+        method.first_stages,
     )
     needed = estimate.bytes(stages) + PROCESS_BYTES
     is_too_large = ranks == comm.size and needed - PROCESS_BYTES > available
-    levels, level_solver = (method.main.compressed or method.main).window, method.main.level_solver
+    main, is_reduced = stages[-1], method.reduction is not None
+    levels, level_solver = (
+        main.space_functions or (main.compressed or main).window,
+        main.level_solver,
+    )
     lines = {
         "unknowns": f"{method.mesh.unknowns:,}",
         "ranks": f"{ranks} ({' x '.join(map(str, estimate.parts))})",
         "per rank": f"{estimate.points_per_rank * levels:,} unknowns at most",
-        "solver": _described(method.main),
-        "each level": level_solver.describe(method.main.medium, "") if level_solver else None,
-        "level 1": _described(method.start),
+        "solver": _described(main),
+        "each level": level_solver.describe(main.medium, "") if level_solver else None,
+        "level 1": None if is_reduced else _described(method.start),
         "memory": f"about {memory.size_text(needed)} per rank, "
         f"{memory.size_text(needed * ranks)} in all",
         "available": f"{memory.size_text(available)} per rank, as started here on {comm.size}",
@@ -55,4 +59,7 @@ def _described(stage: Stage) -> str:
     windows = "at once" if stage.windows == 1 else f"in {stage.windows:,} windows of {stage.window}"
     steps = "step" if stage.levels == 1 else "steps"
     solver = f"{stage.krylov.ksp_type} with {preconditioner}, rtol {stage.rtol:g}"
+    if stage.space_functions:
+        about = f"about {stage.space_functions} functions of space"
+        return f"{solver.partition(', rtol')[0]}; all steps through {about}"
     return f"{solver}; {stage.levels:,} {steps} {windows}"

@@ -143,6 +143,8 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         steps += f" in {report['windows']} windows"
     if report["time_functions"]:
         steps += f" on {report['time_functions']} functions of time"
+    if report["space_functions"]:
+        steps += f" for {report['space_functions']} functions of space"
     package = f" ({report['factor_package']})" if report["factor_package"] else ""
     steps += f" (first level: {report['start_iterations']})"
     lines = {

@@ -45,6 +45,8 @@ _SOLVER = {
     "-toeplitz_products auto|fft": "fft: iterate on the grid with FFT products, as in the paper",
     "-window W|auto": "levels per all-at-once system (all of them)",
     "-time_basis levels|compressed|auto": "a few functions of time in place of the levels",
+    "-space_basis points|reduced|auto": "a few functions of space in place of the points",
+    "-space_basis_rtol R": "their error at the kept times (1000 times -ksp_rtol)",
     "-solver all_at_once|stepping": "stepping solves level after level, by LU",
     "-start_solver all_at_once|stepping|fast_l1": "how the first level is found",
     "-mat_type aij|dense": "the assembled matrix of lu, ilu, bjacobi, asm, gamg, ...",

@@ -1,6 +1,7 @@
 """∫u over the domain, with the weights that the scheme conserves."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +24,7 @@ class Integral:
         grid, sums = self._grid, weighted_sums(values, self._grid.geometry.volumes)
         if self._boundary.values or self._boundary.wall_value is not None:
             with shared_errors(grid.layout.comm):
-                for chunk in grid.layout.level_chunks(len(levels)):
-                    sums[chunk] += self._of_given_values(levels[chunk])
+                sums += self._of_given_values(levels)
         if levels.start == 0 and grid.geometry.has_wall and not grid.geometry.has_cut_cells:
             sums[0] = self._of_initial(values[:1])
         return grid.layout.reduce(sums) * math.prod(axis.spacing for axis in grid.axes)
@@ -43,19 +43,28 @@ class Integral:
     def _of_given_values(self, levels: range) -> np.ndarray:
         """The strips between the outermost cells and the faces or the wall hold their values."""
         grid, at = self._grid, self._sampled[levels.start : levels.stop]
+        sums = np.zeros(len(at))
+        for field, box, weights in self._strips:
+            for chunk in (
+                grid.layout.level_chunks(len(at)) if field.varies_in_time else [slice(None)]
+            ):
+                patch = grid.patch(at[chunk] if field.varies_in_time else at[:1], box)
+                values = np.broadcast_to(field.evaluate(patch), patch.shape)
+                finite = np.where(np.isfinite(values), values, 0.0)  # it may be singular at t = 0
+                sums[chunk] += weighted_sums(finite, np.broadcast_to(weights, patch.shape[1:]))
+        return sums
+
+    @cached_property
+    def _strips(self) -> list[tuple[Field, Box | None, np.ndarray]]:
+        """Each given value, with its place and its weights there."""
+        grid = self._grid
         parts: list[tuple[Field, Box | None, np.ndarray]] = [
             (field, grid.face(*place), self._strip(*place))
             for place, field in self._boundary.values.items()
         ]
         if grid.geometry.has_wall and (wall := self._boundary.wall_value) is not None:
             parts.append((wall, None, grid.geometry.fractions - grid.geometry.volumes))
-        sums = np.zeros(len(at))
-        for field, box, weights in parts:
-            patch = grid.patch(at, box)
-            values = np.broadcast_to(field.evaluate(patch), patch.shape)
-            finite = np.where(np.isfinite(values), values, 0.0)  # it may be singular at t = 0
-            sums += weighted_sums(finite, np.broadcast_to(weights, patch.shape[1:]))
-        return sums
+        return parts
 
     def _strip(self, axis: int, side: int) -> np.ndarray:
         grid = self._grid

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.space_operator import SpaceOperator
-from blochtorrey.discrete.timeline import Steps
+from blochtorrey.discrete.timeline import Instants, Steps
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.history import History
@@ -21,6 +21,7 @@ ReadLevels = Callable[
     [np.ndarray], np.ndarray
 ]  # from level indices to [level, point], collectively
 _NEGLIGIBLE = 1e-14
+_HIGH_RANK = "the data are not a short sum of products in t and x"
 _LEAST_UNKNOWNS, _LEAST_LEVELS = 200_000, 16  # below which sampling every level is as quick
 
 
@@ -36,20 +37,24 @@ def separated(profiles: np.ndarray, sample: ReadLevels) -> tuple[np.ndarray, np.
     return directions @ np.linalg.inv(directions[chosen]), sample(chosen)
 
 
-class RankTooHigh(Exception):
-    """The data need more products of a profile and a field than are allowed."""
+class NotLowRank(Exception):
+    """A solve in low rank has been given up, for the reason in the message."""
 
 
 class LowRankMatrix:
     """`profiles` @ `fields`, with orthonormal fields. It is within `dropped` of all that was added.
 
-    Every method is collective, and raises RankTooHigh when it would need over `most`.
+    Every method is collective, and raises NotLowRank when it would need over `most`.
     """
 
     def __init__(self, layout: Layout, levels: int, most: int) -> None:
         self._layout, self._most = layout, most
         self.profiles, self.fields = np.zeros((levels, 0)), np.zeros((0, layout.size))
         self._largest = self.dropped = 0.0
+
+    @property
+    def rank(self) -> int:
+        return len(self.fields)
 
     def add_product(self, profiles: np.ndarray, fields: np.ndarray) -> None:
         shares = self._absorb(fields, np.linalg.norm(profiles, axis=0))
@@ -61,7 +66,7 @@ class LowRankMatrix:
         spread = np.unique(np.linspace(0, count - 1, self._most + 4).round().astype(int))
         rows = sample(spread)
         if self._clear_rank(rows) > self._most:
-            raise RankTooHigh
+            raise NotLowRank(_HIGH_RANK)
         self._add_rows(spread, rows)
         del rows
         others = np.setdiff1d(np.arange(count), spread)
@@ -94,7 +99,7 @@ class LowRankMatrix:
                 self.dropped = float(np.hypot(self.dropped, np.linalg.norm(sizes)))
                 return shares
             if len(self.fields) == self._most:
-                raise RankTooHigh
+                raise NotLowRank(_HIGH_RANK)
             new = rest[sizes.argmax()]
             new = new - layout.reduce(self.fields @ new) @ self.fields
             new /= layout.norm(new)
@@ -124,10 +129,10 @@ def outflow(space: SpaceOperator, level: np.ndarray) -> np.ndarray:
 
 
 def profiles_of(
-    equation: Equation, steps: Steps, fields: Iterable[Field | None]
+    equation: Equation, instants: Instants, fields: Iterable[Field | None]
 ) -> np.ndarray | None:
     """Profiles that span all the `fields`' dependence on time, if their structure shows it."""
-    grid, times = equation.grid, steps.sampled.times[steps.unknown.start :]
+    grid, times = equation.grid, instants.times
     spans = [np.ones((len(times), 0))]
     for field in filter(None, fields):
         if (span := field.time_profiles(times, grid.nodes, grid.mesh.sizes.nt)) is None:
@@ -136,10 +141,9 @@ def profiles_of(
     return np.hstack(spans)
 
 
-def forcing(equation: Equation, steps: Steps, levels: np.ndarray) -> np.ndarray:
-    """The source and the faces' inflow at some unknown `levels`, counted from 0. Collective."""
-    instants = steps.sampled[steps.unknown.start + levels]
-    out = np.zeros((len(levels), *equation.layout.shape))
+def forcing(equation: Equation, instants: Instants) -> np.ndarray:
+    """The source and the faces' inflow at some `instants`, indexed [level, point]. Collective."""
+    out = np.zeros((len(instants), *equation.layout.shape))
     equation.add_forcing(instants, equation.space(instants), out)
     return equation.layout.by_level(out)
 
@@ -155,12 +159,13 @@ def low_rank_right_hand_side(
     is_large = count >= _LEAST_LEVELS and count * np.prod(equation.layout.points) >= _LEAST_UNKNOWNS
     if not is_large or equation.space_varies_in_time:
         return None
-    spans = profiles_of(equation, steps, (data.source, *data.boundary.fields))
+    instants = steps.sampled[steps.unknown.start :]
+    spans = profiles_of(equation, instants, (data.source, *data.boundary.fields))
     if spans is None or spans.shape[1] > count / 4:
         return None
     with logged("BTRightHandSide"):
         parts = [known_products(steps, history, is_offset)]
         if spans.size:
-            parts.append(separated(spans, lambda levels: forcing(equation, steps, levels)))
+            parts.append(separated(spans, lambda levels: forcing(equation, instants[levels])))
     profiles, fields = np.hstack([p for p, _ in parts]), np.vstack([f for _, f in parts])
     return Expansion(profiles, fields.reshape(len(fields), *equation.layout.shape))

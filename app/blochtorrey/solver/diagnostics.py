@@ -55,6 +55,12 @@ class Diagnostics:
         spread = np.linspace(0, len(times) - 1, _PEAK_SAMPLES).round().astype(int)
         self._peak_levels = np.union1d(spread, np.searchsorted(times, timeline.breaks))
 
+    def levels_needed(self) -> np.ndarray:
+        """Those after level 0 that a snapshot or an error is taken from, and the last."""
+        last = len(self.integrals) - 1
+        needed = np.arange(last) if self.errors is not None else self._selection.levels
+        return np.setdiff1d(np.append(needed, last), 0)
+
     def snapshot_integrals(self) -> np.ndarray:
         """∫u at the time of each snapshot."""
         stencils = map(self._equation.timeline.stencil, self.store.times)

@@ -55,6 +55,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "nt": method.mesh.sizes.nt,
         "windows": main.windows,
         "time_functions": main.time_functions,
+        "space_functions": main.space_functions,
         "ranks": comm.size,
         "ksp_type": main.ksp_type or method.main.krylov.ksp_type,
         "pc_type": method.main.pc_name,
@@ -88,7 +89,9 @@ def plan(problem: Problem, sizes: Sizes, comm: Comm, prefix: str = "") -> Method
     options = Options(prefix)
     options.check_viewer_files(comm)
     may_fit_window = (
-        not options.given().keys().isdisjoint(("window", "time_basis", "checkpoint", "restart"))
+        not options.given()
+        .keys()
+        .isdisjoint(("window", "time_basis", "space_basis", "checkpoint", "restart"))
     )
     available = memory.available_per_rank(comm) if may_fit_window else math.inf
     return choose_method(problem, sizes, options, comm.size, available)
@@ -134,7 +137,9 @@ def run(
         integral=begun.diagnostics.snapshot_integrals(),
         iteration_cost=outcome.iteration_cost,
         peak=begun.diagnostics.peak,
-        rtol=method.main.rtol,
+        rtol=method.reduction.rtol
+        if method.reduction and outcome.space_functions
+        else method.main.rtol,
         options=shlex.join(words),
     )
 

@@ -23,6 +23,7 @@ class Outcome:
     may_halve: bool = False  # whether smaller windows could succeed where this one failed
     windows: int = 0
     time_functions: int | None = None  # if time was compressed
+    space_functions: int | None = None  # if space was reduced
     halved_after: str = ""  # the reason of the first window that was halved
     history: list[float] = field(default_factory=list)  # residual norms in the first window
     iteration_cost: dict[str, float] = field(default_factory=dict)
@@ -42,8 +43,18 @@ class Outcome:
             rhs_norm=math.hypot(self.rhs_norm, window.rhs_norm),
             windows=self.windows + 1,
             time_functions=window.time_functions,
+            space_functions=window.space_functions,
             history=first.history,
             iteration_cost=first.iteration_cost,
+        )
+
+    def with_solve(self, solve: "Outcome") -> "Outcome":
+        """For a window that takes several solves, and has a residual of its own."""
+        return replace(
+            self._with_work_of(solve),
+            reason=solve.reason,
+            ksp_type=solve.ksp_type,
+            iteration_cost=solve.iteration_cost,
         )
 
     def after_halving(self, failed: "Outcome") -> "Outcome":

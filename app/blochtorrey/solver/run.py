@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.low_rank_data import NotLowRank
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.numerics.history import History
 from blochtorrey.runtime.clock import Clock
@@ -14,12 +15,14 @@ from blochtorrey.runtime.petsc import Comm, shared_errors
 from blochtorrey.runtime.process import MEGABYTE, release_freed_memory
 from blochtorrey.solver.checkpoints.file import Checkpoint
 from blochtorrey.solver.checkpoints.schedule import Checkpoints
-from blochtorrey.solver.compression import CompressedSolver, NotCompressible
 from blochtorrey.solver.diagnostics import Adviser, Diagnostics
+from blochtorrey.solver.low_rank.compression import CompressedSolver
+from blochtorrey.solver.low_rank.reduction import ReducedSolver
 from blochtorrey.solver.march import March, SolvedWindow
 from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.memory import level_solver_bytes
 from blochtorrey.solver.plan.method import Method
+from blochtorrey.solver.plan.reduction import Reduction
 from blochtorrey.solver.plan.stage import Stage
 from blochtorrey.solver.sampled_medium import refined, require_memory
 from blochtorrey.solver.snapshots import Snapshots
@@ -42,8 +45,8 @@ class Run:
         self._equation = equation = Equation(method.problem, method.mesh, comm)
         if not method.is_trial:
             equation.grid.require_points()
-        self._method = method = refined(method, equation)
-        if level_solver_bytes(method.main):  # which the first estimate could not know of
+        planned, self._method = method, (method := refined(method, equation))
+        if level_solver_bytes(method.main) or planned.reduction:  # the first estimate may be off
             require_memory(method, comm, snapshots)
         self.diagnostics = Diagnostics(method, equation, clock, snapshots, adviser)
         self._checkpoints = Checkpoints(method, equation, self.diagnostics.store)
@@ -61,7 +64,9 @@ class Run:
             if (saved := self._checkpoints.load()) is not None:
                 self._restore(saved)
         try:
-            self._solve_main(self.main or self._solve_first_level())
+            reduction = self._method.reduction
+            if not (reduction and saved is None and self._solves_reduced(reduction)):
+                self._solve_main(self.main or self._solve_first_level())
         except NotConvergedError as failure:
             if self._clock.is_expired() and not (self.main or self.start).outcome.failure:
                 raise self._checkpoints.at_stop(failure, self._checkpoint) from None
@@ -69,9 +74,34 @@ class Run:
         if self._adviser is not None:
             self.warnings = self._adviser.warnings(self._method.problem, self._equation)
 
+    def _solves_reduced(self, plan: Reduction) -> bool:
+        """Solves all levels through a few functions of space, or returns False."""
+        equation, clock = self._equation, self._clock
+        try:
+            with clock.stage("setup"):
+                solver = ReducedSolver(equation, self._initial, plan, clock, self._require_memory)
+            with clock.stage("solve"):
+                values, outcome = solver.solve(self.diagnostics.levels_needed())
+        except NotLowRank as reason:
+            if plan.is_asked:
+                self.notes.append(f"space was not reduced: {reason}")
+            require_memory(replace(self._method, reduction=None), self._comm, self._snapshots)
+            return False
+        finally:
+            solver = None
+            equation.release()
+        main, later = self._after_first_level(values[:1]), equation.timeline.main.unknown
+        self.diagnostics.observe(
+            main.take(later, replace(values, functions=values.functions[1:]), outcome)
+        )
+        return True
+
     def _solve_first_level(self) -> March:
         with self._clock.stage("start"):
             first = first_level(self.start, self._windows(self.start))
+        return self._after_first_level(first)
+
+    def _after_first_level(self, first: np.ndarray) -> March:
         known = np.concatenate([self._initial, first])
         main = self._begin_main(known)
         self.diagnostics.observe(SolvedWindow(range(2), known, main.history))
@@ -107,7 +137,7 @@ class Run:
                 compressor = CompressedSolver(equation, steps, stage, history, self._require_memory)
                 yield march.take(steps.unknown, *compressor.solve(clock, timer))
                 return
-            except NotCompressible as reason:
+            except NotLowRank as reason:
                 if stage.time_basis == "compressed":
                     self.notes.append(f"time was not compressed: {reason}")
             finally:
@@ -124,7 +154,8 @@ class Run:
 
     def _require_memory(self, stage: Stage) -> None:
         """Checks the memory again, for a `stage` that has turned out otherwise than planned."""
-        require_memory(replace(self._method, start=stage, main=stage), self._comm, self._snapshots)
+        method = replace(self._method, start=stage, main=stage, reduction=None)
+        require_memory(method, self._comm, self._snapshots)
 
     def _announce(self, march: March, levels: range) -> None:
         start, main = self._method.start.levels, self._method.main.levels

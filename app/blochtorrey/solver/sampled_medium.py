@@ -46,4 +46,4 @@ def require_memory(method: Method, comm: Comm, snapshots: Snapshots) -> None:
     """Refuses a run that would not fit. Collective."""
     held = snapshots.held_in_memory(method.problem.times, method.mesh.sizes.nt)
     estimate = MemoryEstimate(method.problem, method.mesh, comm.size, held)
-    estimate.require([method.start, method.main], cache(lambda: memory.available_per_rank(comm)))
+    estimate.require(method.first_stages, cache(lambda: memory.available_per_rank(comm)))

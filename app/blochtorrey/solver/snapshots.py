@@ -105,11 +105,11 @@ class LevelSelection:
     """Snapshots at every `stride`-th level and at the last."""
 
     def __init__(self, timeline: Timeline, stride: int) -> None:
-        self._numbers = every_level(len(timeline.main.levels) - 1, stride)
-        self.instants = timeline.main.levels[self._numbers]
+        self.levels = every_level(len(timeline.main.levels) - 1, stride)
+        self.instants = timeline.main.levels[self.levels]
 
     def deliver(self, solved: SolvedWindow, store: Store) -> None:
-        numbers = self._numbers[store.count : np.searchsorted(self._numbers, solved.levels.stop)]
+        numbers = self.levels[store.count : np.searchsorted(self.levels, solved.levels.stop)]
         if len(numbers):
             is_compressed = isinstance(solved.values, Expansion)
             store.append(Deferred(solved, numbers) if is_compressed else solved.at(numbers))
@@ -121,6 +121,7 @@ class TimeSelection:
     def __init__(self, timeline: Timeline, times: Sequence[float]) -> None:
         levels, wanted = timeline.main.levels, np.union1d([0.0], times)
         self._stencils = [timeline.stencil(time) for time in wanted]
+        self.levels = np.concatenate([stencil.levels for stencil in self._stencils])
         self.instants = Instants(wanted, np.interp(wanted, levels.times, levels.positions))
 
     def deliver(self, solved: SolvedWindow, store: Store) -> None:

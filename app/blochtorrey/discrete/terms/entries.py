@@ -19,21 +19,27 @@ class LinePattern:
     def __init__(
         self, axis: Axis, number: int, counts: tuple[int, ...], reach: int, points: range
     ) -> None:
-        flat, stride = np.array(points, dtype=np.int64), math.prod(counts[number + 1 :])
-        places, moves = flat // stride % axis.size, np.arange(-reach, reach + 1)
+        flat = np.arange(points.start, points.stop, dtype=np.int64)
+        stride, size, moves = (
+            math.prod(counts[number + 1 :]),
+            axis.size,
+            np.arange(-reach, reach + 1),
+        )
+        places = flat // stride % size
         if axis.operator.wraps:
-            others = (places[:, None] + np.unique(moves % axis.size)) % axis.size
-        else:
-            others = places[:, None] + moves
-        is_on_axis = (others >= 0) & (others < axis.size)
-        self.rows, self.there = np.nonzero(is_on_axis)[0], others[is_on_axis]
-        self.here = places[self.rows]
-        self.columns = flat[self.rows] + (self.there - self.here) * stride
-        self._shape, self._size = (len(flat), math.prod(counts)), axis.size
+            moves = np.unique(moves % size)
+        others = places[:, None] + moves
+        if axis.operator.wraps:
+            others %= size
+        is_on_axis = (others >= 0) & (others < size)
+        self.rows, self._moves = np.nonzero(is_on_axis)
+        self.here, self.there = places[self.rows], others[is_on_axis]
+        self.columns = points.start + self.rows + (self.there - self.here) * stride
+        self._shape, self._size, self._steps = (len(flat), math.prod(counts)), size, moves
 
     def is_apart(self, step: int) -> np.ndarray:
         """Whether a pair's column lies `step` places after its row, around the axis."""
-        return (self.there == (self.here + step) % self._size)[:, None]
+        return ((self._steps - step) % self._size == 0)[self._moves, None]
 
     def matrix(self, values: np.ndarray) -> sparse.csr_array:
         """The rows for all levels, from `values` indexed [pair, level]."""

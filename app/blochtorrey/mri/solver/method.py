@@ -14,6 +14,7 @@ from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.eigenvectors import Eigenvectors
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.planner import Defaults, Planner
+from blochtorrey.solver.plan.reduction import SPACE_BASES
 from blochtorrey.solver.plan.stage import Stage
 
 _LEVEL_POINTS = 2**13  # in a level of all the measurements that are solved together
@@ -42,6 +43,10 @@ def echo_method(
     # The phase changes from level to level, so fastest.opts has nothing to compress.
     if options.raw("time_basis").lower() == "compressed":
         raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
+    if options.choice("space_basis", SPACE_BASES) == "reduced":
+        raise InputError(
+            f"signal has no {options.label('space_basis')} reduced; use auto or points"
+        )
     for kind in added_terms(data_of(problem)):
         if not kind.is_diagonal:  # it would need a Bloch shift, and its adjoint
             raise InputError(f"signal can't take {kind.key}")

@@ -174,6 +174,8 @@ def _defaults(is_symmetric: bool, pc_type: str, package: str | None) -> dict[str
         options["pc_factor_mat_ordering_type"] = "nd" if package == "petsc" else "external"
     if pc_type == "gamg":
         options |= {"pc_gamg_threshold": 0.01, "mg_coarse_sub_pc_factor_zeropivot": 1e-300}
+        # Coarse rows have many small entries, and would fill in if those counted as weak.
+        options["pc_gamg_threshold_scale"] = 0.1
         # Chebyshev smoothing needs the largest eigenvalue, whose estimate fails at high contrast.
         smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
         options |= {f"mg_levels_{name}": value for name, value in smoother.items()}

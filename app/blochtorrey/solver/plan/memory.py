@@ -27,6 +27,8 @@ def level_solver_bytes(stage: Stage) -> float:
     stage = stage.compressed or stage
     if (solver := stage.level_solver) is None:
         return 0.0
+    if stage.space_functions:
+        return solver.bytes(stage.medium, 1, 1)
     if stage.is_compressed:  # its time matrix has blocks of two rows
         return solver.bytes(stage.medium, stage.levels // 2 + 1, 2)
     shifts = min(stage.window, 2) if stage.mesh.timeline.is_uniform else stage.window
@@ -118,6 +120,7 @@ class MemoryEstimate:
         vectors += by_point * bool(data.varying_in_time)
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)
         levels = vectors * stage.window + 8.0 + by_point * has_exchanges
+        levels += 3 * stage.space_functions  # each with its image, and again in the result
         grading = min(timeline.grading, 100)
         if stage.windows > 1:
             levels += MOST_RECENT + memory_terms(self._alpha, stage.levels, grading) + self._held

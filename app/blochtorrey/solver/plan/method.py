@@ -17,6 +17,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.solver.plan.petsc_options import solver_options
 from blochtorrey.solver.plan.planner import Defaults, Planner, changes_in_time
+from blochtorrey.solver.plan.reduction import Reduction
 from blochtorrey.solver.plan.stage import Stage
 
 _DIRECT_START_RTOL = 1e-13
@@ -31,6 +32,7 @@ class Method:
     ranks: int
     start: Stage  # the L1 steps to level 1
     main: Stage
+    reduction: Reduction | None  # what is tried before both stages
     time_limit: float | None
     checkpoint: Path | None
     restart: Path | None
@@ -42,7 +44,14 @@ class Method:
 
         If κ changes in time, `medium` is that of the first window, and each one refines its stage.
         """
-        return replace(self, start=self.start.in_medium(medium), main=self.main.in_medium(medium))
+        start, main = self.start.in_medium(medium), self.main.in_medium(medium)
+        reduction = self.reduction and self.reduction.beside(main)
+        return replace(self, start=start, main=main, reduction=reduction)
+
+    @property
+    def first_stages(self) -> list[Stage]:
+        """Those that run unless the reduction fails."""
+        return [self.start, self.main] if self.reduction is None else [self.reduction.stage]
 
 
 def choose_method(
@@ -62,11 +71,14 @@ def choose_method(
             "-toeplitz_products fft and -pc_bilateral_time_solve bini (as in paper.opts) "
             "need time_mesh to be uniform"
         )
+    reduction = planner.reduction(options, main)
+    if reduction is not None and window is None and not options.has("window"):
+        main = planner.in_windows_that_fit(main)  # should the reduction fail
     start_options = Options(options.prefix + "start_")
     defaults = _start_defaults(main, start_options)
     start = planner.stage(start_options, mesh.timeline.start_count, defaults, is_start=True)
     limit, given = time_limit(options), solver_options(options)
-    return Method(problem, mesh, ranks, start, main, limit, checkpoint, restart, given)
+    return Method(problem, mesh, ranks, start, main, reduction, limit, checkpoint, restart, given)
 
 
 def start_alone(problem: Problem, mesh: Mesh, options: Options, ranks: int) -> Stage:

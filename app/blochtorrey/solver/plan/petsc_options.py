@@ -36,7 +36,7 @@ _LIMITS = ("snes_type", "snes_max_it", "snes_max_funcs", "ksp_max_it")
 
 def solver_options(options: Options) -> dict[str, str]:
     """Those of the given options that decide how the system is solved."""
-    starts = (*PETSC_FAMILIES, "start_", *SOLVER_OPTIONS)
+    starts = (*PETSC_FAMILIES, "start_", "space_basis", *SOLVER_OPTIONS)
     return {name: value for name, value in options.given().items() if name.startswith(starts)}
 
 

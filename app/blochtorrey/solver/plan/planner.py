@@ -19,6 +19,7 @@ from blochtorrey.solver.plan.petsc_options import (
     is_tuned,
     needed_options,
 )
+from blochtorrey.solver.plan.reduction import SPACE_BASES, Reduction, expected_space_functions
 from blochtorrey.solver.plan.settings import BILATERAL
 from blochtorrey.solver.plan.stage import Stage
 
@@ -79,8 +80,33 @@ class Planner:
             stage, levels=functions, window=functions, bases=bases, is_compressed=True
         )
         if window is None:  # should compression fail, the levels must still fit
-            stage = replace(stage, window=self._window_that_fits(stage, levels))
+            stage = self.in_windows_that_fit(stage)
         return replace(stage, compressed=compressed)
+
+    def reduction(self, options: Options, main: Stage) -> Reduction | None:
+        """What -space_basis makes of a run with that `main` stage; None if it keeps the points."""
+        basis = options.choice("space_basis", SPACE_BASES, "points")
+        rtol = options.number("space_basis_rtol", min(max(1000 * main.rtol, 1e-11), 1e-3))
+        if not 0 < rtol < 1:
+            raise InputError(
+                f"{options.label('space_basis_rtol')} must be > 0 and < 1, not {rtol:g}"
+            )
+        obstacle = _obstacle(main, self._problem)
+        if obstacle and basis == "reduced":
+            raise InputError(f"{main.label('space_basis')} reduced {obstacle}; use auto or points")
+        if obstacle or basis == "points" or (basis == "auto" and _chooses_levels(options)):
+            return None
+        count = expected_space_functions(self._problem, self._mesh)
+        bases = self._bases(main.bilateral, Defaults(), count)
+        stage = replace(main, levels=1, window=1, bases=bases, is_compressed=True, compressed=None)
+        reduction = Reduction(replace(stage, space_functions=count), rtol, basis == "reduced")
+        # A level solver that makes compression slow may yet be chosen, once the medium is sampled.
+        return reduction if reduction.beside(replace(main, compressed=None)) else None
+
+    def in_windows_that_fit(self, stage: Stage) -> Stage:
+        """`stage` with as many of its levels at a time as the memory holds."""
+        levels = replace(stage, compressed=None)
+        return replace(stage, window=self._window_that_fits(levels, stage.window))
 
     def _as_asked(
         self,
@@ -147,6 +173,14 @@ class Planner:
         return estimate.largest_window([stage], 0.8 * self._memory, most) or 1
 
 
+def _chooses_levels(options: Options) -> bool:
+    """Whether the user says how the levels are to be solved, or to be saved on the way."""
+    is_chosen = any(
+        options.raw(name).lower() not in ("", "auto") for name in ("window", "time_basis")
+    )
+    return is_chosen or options.has("checkpoint") or options.has("restart")
+
+
 def _asked_window(options: Options, solver: str, default: int | str | None) -> int | str | None:
     text = options.text("window")
     if text is not None and text.lower() != "auto" and not (text.isdecimal() and int(text) > 0):
@@ -182,7 +216,7 @@ def expected_functions(stage: Stage, problem: Problem) -> int:
 
 
 def _obstacle(stage: Stage, problem: Problem) -> str:
-    """Why time can't be compressed, or nothing if it can."""
+    """Why neither time can be compressed nor space reduced, or nothing if they can."""
     data = data_of(problem)
     formula = None if data.reaction is None else data.reaction.formula
     if data.varying_in_time:

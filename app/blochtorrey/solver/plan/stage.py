@@ -25,6 +25,7 @@ class Stage(Settings):
     medium: Medium
     level_solvers: Sequence[type[LevelSolver]]  # to choose among; none without BilateralPC
     compressed: "Stage | None" = None  # what is tried first, with functions of time for levels
+    space_functions: int = 0  # about how many a reduction holds, if this stage finds them
 
     def in_medium(self, medium: Medium) -> "Stage":
         if medium == self.medium:
