@@ -12,7 +12,7 @@ from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import bench, jobs, media_bench, signal_bench, traffic, work_precision
 from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
 
-_OTHER_TABLES = ("media", "precision", "signal", "traffic")
+_OTHER_TABLES = (*media_bench.CASES, "precision", "signal", "traffic")
 
 
 def run(comm: Comm) -> None:
@@ -28,8 +28,8 @@ def run(comm: Comm) -> None:
     tables = {}
     if cases:
         tables["runs"] = bench.bench(cases, repeats)
-    if "media" in names:
-        tables["media"] = media_bench.media_bench(repeats)
+    if media := [name for name in names if name in media_bench.CASES]:
+        tables["media"] = media_bench.media_bench(media, repeats)
     if "precision" in names:
         tables["precision"] = work_precision.work_precision(repeats)
     if "signal" in names:

@@ -26,16 +26,23 @@ class Medium:
     has_null_space: bool  # K leaves a constant alone, on the whole domain or on some part of it
     is_local: bool  # K couples only neighbours, so it is sparse
     is_symmetric: bool  # under some weights
+    is_steady: bool  # there is no reaction, and K is the same at all times
     is_stiff: bool = False  # a reaction's slope spans many orders
     has_closed_pores: bool = False  # walls seal some such parts off from the rest
     kappa_range: tuple[float, float] = (1.0, 1.0)  # of κ̄/κ
     change_in_time: float = 1.0  # the largest factor by which K differs from the first level's
+    share_inside: float = 0.0  # of the points, which have a cell in the domain; 0 until it is known
     pieces_per_line: float = 1.0  # into which walls cut a line of cells
 
     @property
     def size(self) -> int:
         """The unknowns of one level."""
         return math.prod(self.points)
+
+    @property
+    def cells_per_rank(self) -> float:
+        """Those within the domain."""
+        return self.share_inside * self.size / self.ranks
 
     @property
     def cut(self) -> float:

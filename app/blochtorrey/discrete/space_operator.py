@@ -44,6 +44,8 @@ def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
         has_wall=has_wall,
         has_dirichlet_wall=has_wall and not boundary.wall_mirrors,
         has_null_space=boundary.is_closed and all(kind.is_conservative for kind in added),
+        share_inside=0.0 if has_wall else 1.0,
+        is_steady=data.reaction is None and not data.varying_in_time,
         is_local=set(data.beta) == {2} and all(kind.is_local for kind in added),
         is_symmetric=(data.is_conservative or has_one_shape) and all(k.is_symmetric for k in added),
     )
@@ -143,6 +145,7 @@ class SpaceOperator(SpaceTerm):
         for factor in () if self.diffusion.is_constant_in_time else kappa.factors:
             ratios = [factor.max(axis=0) / factor[0], factor[0] / factor.min(axis=0)]
             change = max(change, layout.largest(np.array(ratios)))
+        inside = np.count_nonzero(np.broadcast_to(grid.geometry.active, layout.shape))
         return replace(
             expected_medium(self._data, grid.mesh, layout.comm.size),
             is_homogeneous=kappa.row_scale is None and not self._added,
@@ -153,5 +156,6 @@ class SpaceOperator(SpaceTerm):
             is_symmetric=self.is_symmetric,
             kappa_range=kappa.row_scale_range,
             change_in_time=change,
+            share_inside=float(layout.reduce(inside)) / math.prod(layout.points),
             pieces_per_line=grid.pieces_per_line,
         )

@@ -99,6 +99,11 @@ class Geometry:
             shares[last] = np.minimum(shares[last], self.open_face(axis, 0))
         return shares
 
+    @cached_property
+    def per_volume(self) -> np.ndarray:
+        """The reciprocal of each cell's volume, and 0 outside a region."""
+        return np.asarray(self.active / np.where(self.active, self.volumes, 1))
+
     def open_face(self, axis: int, side: int) -> np.ndarray:
         """For each line of cells along `axis`, the share of the box's face in the domain."""
         if not self.has_wall:

@@ -172,6 +172,19 @@ class UniformWeights(CaputoWeights):
         # Whole numbers as times make every difference of them exact.
         super().__init__(alpha, np.arange(count + 1.0), degree, factor * step**-alpha)
 
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The last row has the weights of all lags, but in those first columns."""
+        is_late = columns >= 2 * self.degree
+        if len(rows) < 2 or not is_late.any():
+            return super().block(rows, columns)
+        out, last = np.empty((len(rows), len(columns))), rows.max()
+        like = np.minimum(columns[is_late] + (last - rows)[:, None], last + 1)  # its columns
+        of_last = super().block(np.array([last]), np.arange(like.min(), like.max() + 1))[0]
+        out[:, is_late] = of_last[like - like.min()]
+        if not is_late.all():
+            out[:, ~is_late] = super().block(rows, columns[~is_late])
+        return out
+
 
 def _power_means(gaps: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray:
     """∫₀¹ s^k (gap + s · step)^(−1−α) ds for k = 0, 1, 2, along a new first axis."""

@@ -1,8 +1,9 @@
 """Sums of exponentials for a power: t^−p ≈ Σ w exp(−s t) on shortest ≤ t ≤ longest, 0 < p ≤ 2.
 
-Both functions return the rates s, slowest first, and the weights w.
+Both functions return the rates s, slowest first, and the weights w, which must not be changed.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -23,6 +24,7 @@ def exponential_sum(power: float, shortest: float, longest: float) -> tuple[np.n
     return np.exp(log_rates), _STEP * (1 + np.exp(-u)) * np.exp(power * log_rates) * rgamma(power)
 
 
+@functools.lru_cache(maxsize=64)  # a search or a fit asks again and again
 def short_exponential_sum(
     power: float, shortest: float, longest: float
 ) -> tuple[np.ndarray, np.ndarray]:

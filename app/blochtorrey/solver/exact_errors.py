@@ -70,11 +70,11 @@ class ExactErrors:
                     )
                 yield rows, layout.by_level(error)
             return
-        assert u.offset is not None
+        offset = np.zeros((1, *layout.shape)) if u.offset is None else u.offset
         # Both are short sums of products, and so is their difference.
         profiles, fields = separated(profiles, lambda chosen: self._sampled(numbers[chosen]))
         left = np.hstack([u.functions, np.ones((len(u), 1)), -profiles])
-        parts = [layout.by_level(part) for part in (u.fields, u.offset, fields)]
+        parts = [layout.by_level(part) for part in (u.fields, offset, fields)]
         for points in spans(layout.size, _TILE_POINTS):
             right = np.concatenate([part[:, points] for part in parts])
             for rows in spans(len(left), CHUNK_ELEMENTS // _TILE_POINTS):

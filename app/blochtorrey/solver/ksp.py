@@ -95,10 +95,19 @@ class Monitor:
         self._layout, self._clock = layout, clock
         self.norms: list[float] = []
         self._first: dict[str, float] = {}
-        self._first_norm = 0.0
+        self._first_norm = self._rhs_norm = 0.0
         self.iteration_cost: dict[str, float] = {}
         if ksp.getType() != "preonly":  # for a monitor, that one spends a product and a vector
             ksp.setMonitor(self._record)
+
+    def begin(self, rhs_norm: float) -> None:
+        """Starts the record of another solve."""
+        self.norms, self._rhs_norm = [], rhs_norm
+
+    def residual_left(self) -> float:
+        """The latest norm as a share of the right-hand side's, and at most 1."""
+        is_known = self.norms and 0 < self.norms[-1] < self._rhs_norm
+        return self.norms[-1] / self._rhs_norm if is_known else 1.0
 
     def _record(self, ksp: KSP, iteration: int, norm: float) -> None:
         self.norms.append(norm)

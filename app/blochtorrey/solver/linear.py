@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from blochtorrey.solver.outcome import FALSE_CONVERGENCE, ROUND_OFF, SLACK, Outc
 from blochtorrey.solver.plan.stage import Stage
 
 _TIGHTEST, _UNIT_ROUND_OFF = 1e-13, 2.0**-53
+_TRUSTED = 100  # how far a true residual may exceed the error that multigrid stops at
 
 
 class LinearSolver:
@@ -36,6 +38,9 @@ class LinearSolver:
         self._frame, matrix = configure(ksp, system, stage, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
         self._monitor = Monitor(ksp, system.layout, clock)
+        if self._krylov.has_inverse and self._krylov.is_flexible:
+            settings, left = self._frame.level_settings, self._monitor.residual_left
+            self._frame.level_settings = replace(settings, residual_left=left)
         with petsc_errors_as_input(f"to set up -pc_type {stage.pc_type}"):
             ksp.getPC().setUp()
         if 8 * self._frame.sizes[1] >= LARGE * system.layout.comm.size:
@@ -47,6 +52,12 @@ class LinearSolver:
         rtol = self._ksp.rtol
         self._ksp.setTolerances(rtol=max(rtol / factor, min(rtol, _TIGHTEST)))
 
+    def trust_inverse(self) -> None:
+        """For a caller that mends small errors itself: if the preconditioner is an inverse to the
+        tolerance, the KSP iterates only when that has gone far wrong."""
+        if self._krylov.has_inverse:
+            self._ksp.setTolerances(rtol=min(_TRUSTED * self._ksp.rtol, 0.5))
+
     def solve(
         self, rhs: np.ndarray | Expansion, means: np.ndarray | float | None = None
     ) -> tuple[np.ndarray, Outcome]:
@@ -56,7 +67,6 @@ class LinearSolver:
         """
         frame, ksp = self._frame, self._ksp
         entries = np.zeros(frame.size)
-        self._monitor.norms.clear()
         balance = MassBalance(self._system, rhs, means)
         with ExitStack() as vectors:
             known = frame.enter_expansion(rhs) if isinstance(rhs, Expansion) else frame.enter(rhs)
@@ -64,6 +74,7 @@ class LinearSolver:
             vectors.callback(b.destroy)
             vectors.callback(x.destroy)
             unit, rhs_norm = _bring_into_range(b, self._layout), b.norm()
+            self._monitor.begin(rhs_norm)
             frame.to_iterated(b.array_w)
             with petsc_errors_as_input(f"to solve with -ksp_type {ksp.getType()}"):
                 ksp.solve(b, x)

@@ -78,17 +78,16 @@ class Run:
         """Solves all levels through a few functions of space, or returns False."""
         equation, clock = self._equation, self._clock
         try:
-            with clock.stage("setup"):
-                solver = ReducedSolver(equation, self._initial, plan, clock, self._require_memory)
             with clock.stage("solve"):
-                values, outcome = solver.solve(self.diagnostics.levels_needed())
+                values, outcome = ReducedSolver(
+                    equation, self._initial, plan, clock, self._require_memory
+                ).solve(self.diagnostics.levels_needed())
         except NotLowRank as reason:
             if plan.is_asked:
                 self.notes.append(f"space was not reduced: {reason}")
             require_memory(replace(self._method, reduction=None), self._comm, self._snapshots)
             return False
         finally:
-            solver = None
             equation.release()
         main, later = self._after_first_level(values[:1]), equation.timeline.main.unknown
         self.diagnostics.observe(

@@ -1,5 +1,6 @@
 """Porous and composite images, beside time stepping in plain petsc4py."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -17,47 +18,63 @@ MEDIA = (
     RandomMedium("porous", 3, 48),
     RandomMedium("composite", 3, 48),
 )
+_FOR_RANKS, _LARGEST = RandomMedium("porous", 3, 96), RandomMedium("porous", 3, 256)
+_MANY_STEPS = 512
 _AGREEMENT = 2e-2  # the schemes differ: stepping has L1 steps, and no points on the faces
+_USUAL = (("stepping", 1), ("default", 1), ("default", 2), ("fastest", 1))
+# Media, each with its methods and their ranks, of which the first is the yardstick.
+CASES: dict[str, list[tuple[RandomMedium, Sequence[tuple[str, int]]]]] = {
+    "media": [(medium, _USUAL) for medium in MEDIA],
+    "media_long": [
+        (replace(medium, steps=_MANY_STEPS), (("stepping", 1), ("fastest", 1))) for medium in MEDIA
+    ],
+    "media_large": [(_FOR_RANKS, (("fastest", 1), ("fastest", 2))), (_LARGEST, (("fastest", 2),))],
+}
 _COLUMNS = (
     Column("case", "case"),
     Column("method", "method"),
     Column("ranks", "ranks", "d"),
     Column("seconds", "seconds", ".2f"),
-    Column("speedup_over_stepping", "vs stepping", ".2f"),
+    Column("speedup", "speed-up", ".2f"),
     Column("peak_memory_mb", "peak MB", ".0f"),
     Column("difference", "difference", ".0e"),
 )
 
 
-def media_bench(repeats: int) -> Table:
-    rows = [row for medium in MEDIA for row in medium_rows(medium, repeats)]
+def media_bench(names: Sequence[str], repeats: int) -> Table:
+    """The table for those `names` of `CASES`."""
+    cases = [case for name in names for case in CASES[name]]
+    rows = [row for medium, runs in cases for row in medium_rows(medium, repeats, runs)]
     notes = [
-        "vs stepping: how many times faster than L1 steps by CHOLMOD in 2D, and by GAMG in 3D.",
+        "speed-up: over the case's first row.",
+        "stepping: L1 steps, by CHOLMOD in 2D and GAMG in 3D.",
         "fastest: fastest.opts, and only the last level is kept.",
-        "difference: from stepping, in the last level's mean or standard deviation.",
+        "difference: from the first row, in the last level's mean or standard deviation.",
         *(f"{r['case']}, {r['method']}: {r['message']}" for r in rows if "message" in r),
     ]
     return Table(f"Pores and composites; medians of {repeats}", _COLUMNS, rows, notes)
 
 
-def medium_rows(medium: RandomMedium, repeats: int) -> list[Row]:
-    """The baseline's row, and then the solver's."""
-    case, nx = f"{medium.kind} {medium.dimension}D", (medium.size,) * medium.dimension
+def medium_rows(
+    medium: RandomMedium, repeats: int, runs: Sequence[tuple[str, int]] = _USUAL
+) -> list[Row]:
+    """A row for each of the `runs`, which name a method and its ranks."""
+    case = f"{medium.kind} {medium.size}^{medium.dimension}, nt {medium.steps}"
+    nx = (medium.size,) * medium.dimension
     default = jobs.SolveJob(_problem(medium), nx, medium.steps, gives_last_level=True)
     fastest = replace(
         default,
         problem=replace(default.problem, times=[1]),
         options=dict(options_file.shipped("fastest.opts")),
     )
-    runs: dict[tuple[str, int], jobs.Job] = {
-        ("stepping", 1): jobs.MediumJob(medium),
-        ("default", 1): default,
-        ("default", 2): default,
-        ("fastest", 1): fastest,
+    methods: dict[str, jobs.Job] = {
+        "stepping": jobs.MediumJob(medium),
+        "default": default,
+        "fastest": fastest,
     }
-    reports = jobs.run_in_turns(runs, repeats, case)
+    reports = jobs.run_in_turns({run: methods[run[0]] for run in runs}, repeats, case)
     return [
-        {"case": case, "method": method, "ranks": ranks} | _measures(found, reports["stepping", 1])
+        {"case": case, "method": method, "ranks": ranks} | _measures(found, reports[runs[0]])
         for (method, ranks), found in reports.items()
     ]
 
@@ -76,13 +93,13 @@ def _measures(reports: list[jobs.Report], baseline: list[jobs.Report]) -> Row:
     for report in (*reports, *baseline):
         if not report["converged"]:
             return {"message": report["message"]}
-    own, stepping = (median(r["seconds"]["total"] for r in runs) for runs in (reports, baseline))
+    own, first = (median(r["seconds"]["total"] for r in runs) for runs in (reports, baseline))
     levels = [runs[0]["last_level"] for runs in (reports, baseline)]
     moments = np.array([[np.nanmean(level), np.nanstd(level)] for level in levels])
     difference = float(np.ptp(moments, axis=0).max())
     return {
         "seconds": own,
-        "speedup_over_stepping": stepping / own,
+        "speedup": first / own,
         "peak_memory_mb": median(report["peak_memory_mb"] for report in reports),
         "difference": difference,
-    } | ({} if difference <= _AGREEMENT else {"message": "its result is not that of stepping"})
+    } | ({} if difference <= _AGREEMENT else {"message": "its result is not the first row's"})

@@ -12,9 +12,9 @@ from signal_cases import DISC, FASTEST, SINE, SLAB, UNIT, complex_signal, pulses
 
 @pytest.mark.parametrize("nx", [28, pytest.param(128, marks=pytest.mark.large)])
 def test_a_disc_takes_few_iterations_at_high_b(nx):
-    assert (
-        1 < signal(DISC, Scheme(10_000, None, 0.01, 0.04), nx, 16, SINE).report["iterations"] <= 20
-    )
+    fractional = replace(DISC, beta=1.99)  # at beta = 2 each level is solved exactly
+    report = signal(fractional, Scheme(10_000, None, 0.01, 0.04), nx, 16, SINE).report
+    assert 1 < report["iterations"] <= 20
 
 
 def test_equivalent_rows_are_solved_once():

@@ -35,6 +35,7 @@ def test_options_files_include_others_and_yaml(tmp_path):
         "ksp_monitor": "",
         "pc_bilateral_basis": "auto",
         "time_basis": "auto",
+        "space_basis": "auto",
         "source": "x + t",
     }
 

@@ -91,6 +91,9 @@ LAYERS = {"kappa": "where(x < 0.5, 1e-4, 1)", "diffusion_form": "conservative"}
         (2, LAYERS | {"kappa": "1 + x"}, "Reciprocal", "conservative kappa"),
         (2, LAYERS, "SparseKsp", "sparse KSP"),
         (2, {"region": "sin(16*x) > 0", "boundary": "reflecting"}, "SparseKsp", "KSP"),
+        (2, {"region": "x + y < 1.5"}, "SparseKsp", "KSP"),
+        (2, {"kappa": "1 + 99*(x > 0.5)"}, "SparseKsp", "KSP"),
+        (2, {"kappa": "1 + 9*x", "reaction": "u^2"}, "Blend", "blend"),
         (1.5, LAYERS, "Eigenvectors", "eigenvectors"),
     ],
 )

@@ -73,3 +73,12 @@ def test_growth_by_many_orders_is_right_at_every_level(time_basis):
     solution = solve(Problem(**common, reaction="45*u"), 16, 1000, {"time_basis": time_basis})
     rate = 45 - (32 * np.sin(np.pi / 32)) ** 2
     np.testing.assert_allclose(solution.gather()[:, 8], np.exp(rate * solution.t), rtol=0.03)
+
+
+def test_sweeps_spare_newtons_steps_and_give_the_same_levels():
+    keys = {"alpha": 0.8, "beta": 1.7, "kappa": 0.01, "t_final": 4.0, "domain": [(0, 1)]}
+    problem = Problem(**keys, initial="0.3*sin(3*pi*x)", reaction="u - u^3")
+    exact_modes = {"window": 4, "pc_bilateral_basis": "eigen"}
+    swept, by_newton = (solve(problem, 24, 64, exact_modes | o) for o in ({}, {"snes_max_it": 9}))
+    assert swept.report["newton_iterations"] < 4 < by_newton.report["newton_iterations"]
+    assert np.abs(swept.gather() - by_newton.gather()).max() < 1e-8

@@ -43,7 +43,7 @@ class Face:
         if grid.geometry.has_wall:
             with shared_errors(grid.layout.comm):
                 weights = weights * grid.geometry.open_face(*place)
-            weights = weights * self.diffusion.factors[self.axis].per_volume
+            weights = weights * grid.geometry.per_volume
         if (on_face := self.diffusion.kappa.on_faces.get(place)) is None:
             return weights * flux
         # A flux is κ on the face times a slope, and a pointwise row multiplies that by its own κ.
@@ -54,9 +54,7 @@ class Face:
         with shared_errors(grid.layout.comm):
             values = grid.sample_face(value, self.at, axis, side)
         if diffusion.factors:
-            weights = (
-                diffusion.factors[axis].face_weights[side] * diffusion.factors[axis].per_volume
-            )
+            weights = diffusion.factors[axis].face_weights[side] * grid.geometry.per_volume
         else:
             weights = grid.on_axis(axis, grid.axes[axis].operator.face_weights(side))
         return -towards_face(diffusion.kappa, axis, side, self.levels) * weights * values
@@ -89,7 +87,7 @@ class Wall:
         grid = self.diffusion.grid
         with shared_errors(grid.layout.comm):
             areas = grid.geometry.wall_areas
-        return grid.mesh.scale * areas * self.diffusion.factors[0].per_volume * flux
+        return grid.mesh.scale * areas * grid.geometry.per_volume * flux
 
     def from_value(self, value: Field) -> np.ndarray:
         """The value holds at every point outside, and beyond the faces that the region misses."""

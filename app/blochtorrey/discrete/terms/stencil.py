@@ -45,7 +45,6 @@ class GeometricFactors:
         face_weights: What a unit value on the open part of each face adds to a row of G.
         wall_terms: What the distance of a Dirichlet wall adds to the diagonal of G.
         loss: The rate of all the jumps that end on a Dirichlet face or wall.
-        per_volume: The reciprocal of each cell's volume, and 0 outside a region.
     """
 
     def __init__(self, lines: Lines, number: int) -> None:
@@ -53,7 +52,6 @@ class GeometricFactors:
         geometry, axis, volumes = grid.geometry, grid.axes[number], grid.geometry.volumes
         has_dirichlet_wall = geometry.has_wall and not geometry.has_cut_cells
         active = geometry.active.astype(float)
-        self.per_volume = active / np.where(geometry.active, volumes, 1)
         self.has_next = 1 - grid.beside_face(number, 1) * (not axis.operator.wraps)
         self.apertures = self.has_next * active * grid.layout.rolled(number, active, -1)
         self.wall_terms = np.zeros(())
@@ -106,7 +104,7 @@ class GeometricFactors:
         if beta < 2:
             diagonal -= s * self.lines.product(number, s)
         return Stencil(
-            outer * self.per_volume, diagonal, s if beta < 2 else None, transmissibilities
+            outer * grid.geometry.per_volume, diagonal, s if beta < 2 else None, transmissibilities
         )
 
 

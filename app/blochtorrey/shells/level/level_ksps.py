@@ -9,6 +9,7 @@ from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import KSP, Mat, PETSc, petsc_errors_as_input
+from blochtorrey.runtime.process import release_freed_memory
 from blochtorrey.shells.level.level_matrix import LevelMatrix
 from blochtorrey.shells.level.solver import LevelSettings
 
@@ -16,6 +17,7 @@ PREFIX = "level_"
 MOST_HELD = 2**24  # entries on a rank, of all the factors or hierarchies that wait for reuse
 
 _MOST_ITERATIONS = 200
+_MANY_CELLS = 2**17  # on a rank, from which on freed memory is worth giving back
 _FACTORING = ("cholesky", "lu")
 # The ratio of shifts up to which iterating with an old set-up is quicker than making a new one.
 _FACTORS_SERVE, _HIERARCHY_SERVES = 1.3, 4.0
@@ -56,7 +58,7 @@ def entries_of_one(medium: Medium, pc_type: str, block: int) -> float:
     made = 4.0 * per_row
     if pc_type in _FACTORING:  # fitted to nested dissection on squares and cubes
         made = per_row + 6 * math.log2(medium.cut) + 9 * math.sqrt(medium.cut) * (per_row == 7)
-    return block**2 * (per_row + made) * medium.size / medium.ranks
+    return block**2 * (per_row + made) * medium.cells_per_rank
 
 
 @dataclass
@@ -147,6 +149,7 @@ class LevelKsps:
         ):
             ksp.setFromOptions()
             ksp.setUp()
+        self._give_back_memory()
         ratio = _FACTORS_SERVE if package else _HIERARCHY_SERVES
         can_iterate = ksp.getType() != "preonly"
         return _SetUp(ksp, block.copy(), transpose, matrix, ratio if can_iterate else 1)
@@ -157,6 +160,11 @@ class LevelKsps:
         for operator in self._operators.values():
             operator.destroy()
         self._held, self._operators, self._ready = {}, {}, None
+        self._give_back_memory()
+
+    def _give_back_memory(self) -> None:
+        if self._medium.cells_per_rank > _MANY_CELLS:
+            release_freed_memory()
 
 
 def _defaults(is_symmetric: bool, pc_type: str, package: str | None) -> dict[str, object]:

@@ -8,6 +8,7 @@ from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.parallel.natural import NaturalOrder
 from blochtorrey.runtime.petsc import Mat, PETSc, logged
+from blochtorrey.runtime.process import release_freed_memory
 
 _POINTS_AT_ONCE = 2**17
 _LEAST_SHIFT = 1e-15  # of the diagonal, so that a closed part never has a zero pivot
@@ -28,11 +29,23 @@ class LevelMatrix:
         self.weights = weights[self._active]
         with logged("BTAssemble"):
             self._plain = self._assembled(space, weights)
+        if len(weights) > _POINTS_AT_ONCE:
+            release_freed_memory()
         diagonal = self._plain.getDiagonal()
         self._diagonal = diagonal.array_r.copy()
         diagonal.destroy()
 
     def _assembled(self, space: SpaceOperator, weights: np.ndarray) -> Mat:
+        whole, own = self._matrix(self._rows(space, weights)), self._order.points
+        numbers = (own.start + self._active).astype(PETSc.IntType)
+        active = PETSc.IS().createGeneral(numbers, comm=self._layout.comm)
+        matrix = whole.createSubMatrix(active, active)
+        active.destroy()
+        whole.destroy()
+        return matrix
+
+    def _rows(self, space: SpaceOperator, weights: np.ndarray) -> sparse.csr_array:
+        """This rank's share, with all of the grid's points."""
         entries, own, size = space.entries(self._order), self._order.points, space.medium.size
 
         def rows(part: slice) -> sparse.csr_array:
@@ -42,14 +55,7 @@ class LevelMatrix:
             return sparse.csr_array(entries(part) * weights[part, None] + places)
 
         blocks = [rows(part) for part in spans(len(own), _POINTS_AT_ONCE)]
-        whole = self._matrix(sparse.vstack(blocks or [sparse.csr_array((0, size))], "csr"))
-        del blocks
-        numbers = (own.start + self._active).astype(PETSc.IntType)
-        active = PETSc.IS().createGeneral(numbers, comm=self._layout.comm)
-        matrix = whole.createSubMatrix(active, active)
-        active.destroy()
-        whole.destroy()
-        return matrix
+        return sparse.csr_array(sparse.vstack(blocks or [sparse.csr_array((0, size))], "csr"))
 
     def _matrix(self, rows: sparse.csr_array, block_size: int = 1) -> Mat:
         rows.sort_indices()

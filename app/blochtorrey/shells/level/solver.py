@@ -1,6 +1,6 @@
 """The interface of a level solver, and the one substitution that exact ones share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,6 +20,7 @@ class LevelSettings:
     prefix: str = ""  # of its options
     rtol: float = 1e-12  # of its KSP
     may_iterate: bool = False  # whether that KSP bears a preconditioner that is not quite linear
+    residual_left: Callable[[], float] = lambda: 1.0  # a correction need only be as exact as that
 
 
 class LevelSolver:

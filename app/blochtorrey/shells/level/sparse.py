@@ -27,6 +27,8 @@ from blochtorrey.shells.level.level_ksps import (
 from blochtorrey.shells.level.level_matrix import LevelMatrix
 from blochtorrey.shells.level.solver import ExactSolver, LevelSettings
 
+_MILD_RANGE = 5  # of κ, up to which the modes take about five iterations
+_LOOSEST = 1e-3
 _INTRICATE = 1.9  # pieces per line; a ring has fewer, and a box with a wall across it has 2
 _TIGHTEST = 1e-14
 _BYTES_PER_ENTRY = 14
@@ -46,16 +48,23 @@ class SparseKsp(ExactSolver):
         key = (LevelKsps, prefix, settings.may_iterate)
         self._ksps = space.once(key, lambda: LevelKsps(space, self._matrix, settings))
         self._rtol = relative_tolerance(Options(prefix + PREFIX), settings.rtol / 10)
+        self._residual_left = settings.residual_left
         self._outside = np.flatnonzero(~space.grid.geometry.active)
         self._typical, self._before, self._has_before = math.inf, np.zeros(0), False
 
     @classmethod
     def suits(cls, medium: Medium) -> bool:
-        is_sparse = medium.has_exchanges and medium.is_local
-        is_blended_at_wall = medium.has_dirichlet_wall and constants_for(medium.kappa_range) > 1
-        is_intricate = medium.pieces_per_line > _INTRICATE
-        is_slow_by_modes = medium.contrast is Contrast.HIGH or is_intricate or is_blended_at_wall
-        return is_sparse and is_slow_by_modes and medium.change_in_time <= cls.most_change_in_time
+        low, high = medium.kappa_range
+        if medium.is_steady:
+            is_slow_by_modes = medium.has_wall or high > _MILD_RANGE * low
+        else:  # it would iterate too, and need new factors as it goes
+            is_blended_at_wall = medium.has_dirichlet_wall and constants_for((low, high)) > 1
+            is_intricate = medium.pieces_per_line > _INTRICATE
+            is_slow_by_modes = (
+                medium.contrast is Contrast.HIGH or is_intricate or is_blended_at_wall
+            )
+        can_solve = medium.is_local and medium.change_in_time <= cls.most_change_in_time
+        return can_solve and is_slow_by_modes
 
     @classmethod
     def describe(cls, medium: Medium, prefix: str) -> str:
@@ -71,8 +80,8 @@ class SparseKsp(ExactSolver):
     def bytes(cls, medium: Medium, shifts: int, block: int) -> float:
         pc_type, _ = default_method(with_block(medium, block))
         one = entries_of_one(medium, pc_type, block)
-        matrix = (2 * len(medium.points) + 1) * medium.size / medium.ranks
-        return _BYTES_PER_ENTRY * (4 * matrix + min(shifts * one, max(MOST_HELD, one)))
+        matrix = (2 * len(medium.points) + 1) * medium.cells_per_rank
+        return _BYTES_PER_ENTRY * (3 * matrix + min(shifts * one, max(MOST_HELD, one)))
 
     def solve(self, shift: Shift, x: np.ndarray, out: np.ndarray, transpose: bool) -> None:
         # A level's right-hand side holds its past too, and may be far larger than the window's.
@@ -106,7 +115,8 @@ class SparseKsp(ExactSolver):
         if has_guess:
             x.array_w[...] = self._before / size
         ksp.setInitialGuessNonzero(has_guess)
-        rtol = max(self._rtol * min(self._typical / size, 1), _TIGHTEST)
+        rtol = min(self._rtol / self._residual_left(), max(self._rtol, _LOOSEST))
+        rtol = max(rtol * min(self._typical / size, 1), _TIGHTEST)
         ksp.setTolerances(rtol=rtol, atol=rtol * x.norm())
         ksp.solve(b, x)
         self._before, self._has_before = size * x.array_r, follows

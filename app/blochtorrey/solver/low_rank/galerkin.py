@@ -52,6 +52,8 @@ def felt_residual(
 
     The error is relative to the `sizes` of u there, and L has its eigenvalues in the `spectrum`.
     """
+    if not residual.size:
+        return np.zeros(0)
     low, high = spectrum
     angles = np.linspace(0, np.pi / 2, _SAMPLES)
     eigenvalues = np.unique(np.minimum(low + (shift + low) * np.tan(angles) ** 2, high))

@@ -69,6 +69,7 @@ class ReducedSolver:
                 wanted = levels[shifts == shift] + steps.level_1 - 1
                 self._enlarge_for(wanted, shift + 2 * max(-low, 0), resolvent)
                 checked.append((wanted, self._coefficients[wanted]))
+        self._equation.release()  # the level solver's memory, before the result takes its own
         coefficients = self._coefficients
         for wanted, known in checked:  # each level stays as it was when it passed
             coefficients[wanted] = np.pad(known, ((0, 0), (0, len(basis) - known.shape[1])))
@@ -112,20 +113,23 @@ class ReducedSolver:
             # A solve's error counts only as much as its function does, and the next ones mend it.
             solve_rtol = min(_SOLVE_MARGIN * rtol / min(error, 1), _LOOSEST_SOLVE)
             felt = self._felt_residual(wanted, sizes, shift)
-            correction, outcome = resolvent.solve(shift, felt, solve_rtol)
-            self._outcome = self._outcome.with_solve(outcome)
-            if outcome.failure:
-                self._clock.check()
-                raise NotLowRank(f"a solve for its basis ended with {outcome.reason}")
-            error = self._layout.largest(correction * self._equation.grid.geometry.active)
-            with logged("BTSpaceBasis"):
-                is_new = self._basis.extend(correction)
+            error, is_new = self._take(*resolvent.solve(shift, felt, solve_rtol))
             if not (is_new or error <= rtol):
                 raise NotLowRank("round-off kept its residual above the tolerance")
             self._clock.progress.within(math.log(min(max(error, rtol), 1)) / math.log(rtol))
             self._project()
         share = float(sizes.max() / self._sizes(np.arange(len(self._profiles))).max())
         self._outcome.residual_norm = max(self._outcome.residual_norm, error * share)
+
+    def _take(self, correction: np.ndarray, outcome: Outcome) -> tuple[float, bool]:
+        """Extends the basis by a `correction`, and returns its size and whether it was new."""
+        self._outcome = self._outcome.with_solve(outcome)
+        if outcome.failure:
+            self._clock.check()
+            raise NotLowRank(f"a solve for its basis ended with {outcome.reason}")
+        correction *= self._equation.grid.geometry.active
+        with logged("BTSpaceBasis"):
+            return self._layout.largest(correction), self._basis.extend(correction)
 
     def _project(self) -> None:
         basis, is_symmetric = self._basis, self._steady.space.is_symmetric

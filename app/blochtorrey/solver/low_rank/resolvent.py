@@ -47,4 +47,5 @@ class Resolvent:
             self._cleanup.close()
             system, stage = self._system_of(np.array([[shift]])), replace(self._stage, rtol=rtol)
             self._latest = (shift, rtol), LinearSolver(system, stage, self._clock, self._cleanup)
+            self._latest[1].trust_inverse()
         return self._latest[1].solve(field, self._means)

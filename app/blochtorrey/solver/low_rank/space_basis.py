@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
 from blochtorrey.parallel.layout import Layout
 
 _NEGLIGIBLE = 1e-14  # of a field, whose rest is then dropped
@@ -57,12 +58,10 @@ class Span:
 
     def fields(self, coordinates: np.ndarray) -> np.ndarray:
         """The fields with those rows of `coordinates`, indexed [row, x, y, z]."""
-        values = self.padded(coordinates) @ self._rows[: self.size]
-        values /= self._roots
-        if not isinstance(self._points, slice):
-            values, inside = np.zeros((len(values), self._layout.size)), values
-            for row, part in zip(values, inside, strict=True):
-                row[self._points] = part
+        values = np.zeros((len(coordinates), self._layout.size))
+        for part in spans(len(self._roots), CHUNK_ELEMENTS // 8):
+            some = coordinates @ self._rows[: coordinates.shape[1], part] / self._roots[part]
+            values[:, part if isinstance(self._points, slice) else self._points[part]] = some
         return values.reshape(len(values), *self._layout.shape)
 
 

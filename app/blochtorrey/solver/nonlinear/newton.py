@@ -8,6 +8,7 @@ import numpy as np
 from blochtorrey.errors import InputError
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.runtime.petsc import PETSc
+from blochtorrey.solver.nonlinear.fixed_point import swept
 from blochtorrey.solver.nonlinear.snes import Snes
 from blochtorrey.solver.nonlinear.window import NonlinearWindow
 from blochtorrey.solver.outcome import FALSE_CONVERGENCE, SLACK, Outcome
@@ -27,9 +28,12 @@ def solve_by_newton(
     As for a linear problem, the tolerance is then a share of the residual of no change at all, and
     doesn't tighten as the guess gets better.
     """
+    unchanged_norm = window.unchanged_residual() if is_short else math.nan
+    if stage.has_exact_modes and not stage.is_tuned and math.isfinite(unchanged_norm):
+        guess = swept(window, guess, stage.bases, stage.rtol / SLACK * unchanged_norm)
     with ExitStack() as cleanup:
         snes = Snes(window, stage, clock, cleanup, _FOR_SHORT if is_short else {})
-        u, outcome = _Newton(window, snes, stage, is_short).solve(guess)
+        u, outcome = _Newton(window, snes, stage, unchanged_norm).solve(guess)
     u += window.offset
     return u, outcome
 
@@ -37,9 +41,11 @@ def solve_by_newton(
 class _Newton:
     """Sets the tolerances of `snes` and of its KSP from step to step."""
 
-    def __init__(self, window: NonlinearWindow, snes: Snes, stage: Stage, is_short: bool) -> None:
+    def __init__(
+        self, window: NonlinearWindow, snes: Snes, stage: Stage, unchanged_norm: float
+    ) -> None:
         self._window, self._snes, self._given = window, snes, stage.given
-        self._unchanged_norm = window.unchanged_residual() if is_short else math.nan
+        self._unchanged_norm = unchanged_norm  # NaN unless the window is short
         self._enough = 0.0  # a residual at which to stop, if that is above round-off
         self._first_norm = self._floor = 0.0
         is_asked = not stage.given.keys().isdisjoint(("snes_rtol", "snes_atol"))
@@ -51,14 +57,17 @@ class _Newton:
     def solve(self, guess: np.ndarray) -> tuple[np.ndarray, Outcome]:
         snes, levels = self._snes, self._window.levels
         snes.begin(guess, self._window.residual, self._before_step)
-        self._linearise(snes.iterate)
         self._first_norm = norm = snes.residual_norm()
+        if norm < self._enough:  # SNES will take no step
+            snes.petsc.setTolerances(atol=self._enough)
+        else:
+            self._linearise(snes.iterate)
         is_first = len(levels) > 1 and levels.start == self._window.steps.unknown.start
         if norm < 1e-140 and snes.has_residual() and is_first:
             raise InputError("the data are too small for Newton's norms; change the unit of u")
         if math.isfinite(norm):
             snes.solve()
-            norm = snes.residual_norm()
+            norm = snes.residual_norm() if snes.petsc.getIterationNumber() else norm
             if not norm <= SLACK * max(snes.petsc.rtol * self._first_norm, self._enough):
                 self._linearise(snes.iterate)  # round-off may account for it
         outcome, w = snes.judge(self._first_norm, norm, self._floor), snes.result()

@@ -116,11 +116,12 @@ class MemoryEstimate:
         vectors += 7 * (data.reaction is not None) + data.kappa_varies
         by_point = len(data.kappa) + 3
         if has_exchanges := stage.medium.has_exchanges:
-            vectors, by_point = vectors + 3, 14 * len(data.kappa)
+            vectors, by_point = vectors + 3, (10 if stage.medium.is_local else 14) * len(data.kappa)
         vectors += by_point * bool(data.varying_in_time)
         vectors += 3 * stage.needs_uniform_levels + 4 * (stage.factorization is not None)
         levels = vectors * stage.window + 8.0 + by_point * has_exchanges
-        levels += 3 * stage.space_functions  # each with its image, and again in the result
+        # Each function is held with its image. The result takes the level solver's place.
+        levels += stage.space_functions * max(2 * stage.medium.share_inside, 1)
         grading = min(timeline.grading, 100)
         if stage.windows > 1:
             levels += MOST_RECENT + memory_terms(self._alpha, stage.levels, grading) + self._held

@@ -52,5 +52,13 @@ class Stage(Settings):
         return self.solver == "fast_l1" and is_toeplitz and not self.has_reaction
 
     @property
+    def has_exact_modes(self) -> bool:
+        """Whether the preconditioner is the inverse of all but the reaction, by transforms."""
+        axes = zip(self.mesh.axes, self.bases, strict=False)
+        is_swept = self.bilateral is not None and self.bilateral.time_solve == "substitution"
+        is_diagonal = all(axis.operator.is_diagonal_in(basis) for axis, basis in axes)
+        return is_swept and self.medium.is_homogeneous and is_diagonal
+
+    @property
     def windows(self) -> int:
         return -(-self.levels // self.window)
