@@ -88,7 +88,7 @@ def _snapshots(
     """
     sizes, checkpoint = method.mesh.sizes, method.checkpoint
     if method.main.windows == 1 and not (checkpoint or method.restart):
-        return Snapshots()
+        return Snapshots(1 if output or draws else sizes.nt)
     if output is not None:
         path = output
     elif checkpoint or method.restart:  # a checkpoint holds the levels, for a later -output
