@@ -100,6 +100,11 @@ def _march(
         rhs.array_w[...] = forcing + shift * u - weights[:-1] @ increments[1:level]
         unknown.array_w[...] = u + increments[level - 1]
         ksp.solve(rhs, unknown)
+        if ksp.getConvergedReason() < 0:  # GAMG keeps its first bounds on the eigenvalues
+            pc.setType("none")
+            pc.setType("gamg")
+            unknown.array_w[...], set_up_for = u, shift
+            ksp.solve(rhs, unknown)
         increments[level] = unknown.array_r - u
         u = u + increments[level]
     for each in (ksp, matrix, unknown, rhs):
