@@ -9,6 +9,7 @@ from blochtorrey.errors import InputError
 from blochtorrey.model import examples
 from blochtorrey.model.problem import (
     DIFFUSION_FORMS,
+    ERROR_NORMS,
     SPACE_MESHES,
     TIME_MESHES,
     Problem,
@@ -102,7 +103,8 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys["nx"], keys["nt"] = options.integers("nx", 2), options.integer("nt", 2)
     keys["time_mesh"] = options.choice("time_mesh", TIME_MESHES)
     keys["space_mesh"] = options.choice("space_mesh", SPACE_MESHES)
-    keys |= {key: options.numbers(key) for key in ("beta", "times", "breaks")}
+    keys |= {key: options.numbers(key) for key in ("beta", "times", "breaks", "probes")}
+    keys["error_norm"] = options.choice("error_norm", ERROR_NORMS)
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
     for key in ("beta", "kappa"):

@@ -12,7 +12,7 @@ from blochtorrey.cli.dry_run import dry_run
 from blochtorrey.cli.request import read_request
 from blochtorrey.cli.results import Results
 from blochtorrey.errors import InputError, NotConvergedError
-from blochtorrey.output import solution_file, solution_plot, xdmf
+from blochtorrey.output import series_table, solution_file, solution_plot, xdmf
 from blochtorrey.output.export import export_system
 from blochtorrey.output.scratch_folder import scratch_folder
 from blochtorrey.output.solution_file import StreamedSnapshots
@@ -24,13 +24,17 @@ from blochtorrey.solver.plan.method import Method
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
+_MOST_SHOWN = 6  # of the probes
+
 
 def run(comm: Comm) -> None:
     request, options, results = read_request(comm), Options(), Results(comm)
     output = results.path("output", solution_file.check_target)
     if output is not None:
         results.reserve(xdmf.beside(output), "the XDMF file of -output")
-    keep_every = options.integer("keep_every", 1, 1) if output or options.has("checkpoint") else 1
+    table = results.path("table", series_table.check_target)
+    keeps = output or table or request.problem.probes or options.has("checkpoint")
+    keep_every = options.integer("keep_every", 1, 1) if keeps else 1
     if keep_every > 1 and request.problem.times is not None:
         raise InputError("give either times or -keep_every, not both")
     report, plot = results.report(), results.plot()
@@ -58,7 +62,8 @@ def run(comm: Comm) -> None:
         results.write_together(export, exporting, is_first=True)
 
         def snapshots_for(method: Method) -> Snapshots:
-            return _snapshots(method, comm, output, keep_every, plot is not None, cleanup)
+            snapshots = _snapshots(method, comm, output, keep_every, plot is not None, cleanup)
+            return replace(snapshots, series_stride=keep_every, has_fluxes=table is not None)
 
         estimates = request.example is None and problem.exact is None
         try:
@@ -69,8 +74,11 @@ def run(comm: Comm) -> None:
         results.write_report(report, record.report, [record.report])
         if output is not None:
             _save(results, record, output, keep_every, request.example)
+        results.write(table, partial(series_table.write_table, record))
         results.write_together(plot, partial(_draw, record))
-        written = [str(path) for path in (output, report, plot, export) if path in results.written]
+        written = [
+            str(path) for path in (output, report, table, plot, export) if path in results.written
+        ]
         results.say(_summary(request.describe(record.mesh.sizes), record.report, written))
         for text in record.report["warnings"]:
             results.warn(text)
@@ -156,6 +164,7 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         if report["error_max"] is None or report["error_l2"] is None
         else f"{report['error_max']:.4e} (max), {report['error_l2']:.4e} (L2)",
         "estimate": _estimate(report),
+        "probes": _last_probes(report["probes"]),
         "time": f"{seconds['total']:.3f} s (set-up {seconds['setup']:.3f}, "
         f"first level {seconds['start']:.3f}, solve {seconds['solve']:.3f})",
         "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
@@ -164,6 +173,17 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         "advice": report["advice"],
     }
     return listing(title, lines)
+
+
+def _last_probes(rows: list[dict[str, Any]]) -> str | None:
+    last = [row for row in rows if row["t"] == rows[-1]["t"]]
+    values = (
+        f"u({', '.join(f'{at:g}' for at in row['place'])}) = {row['u']:.8g}"
+        for row in last[:_MOST_SHOWN]
+        if row["u"] is not None
+    )
+    more = ", ..." * (len(last) > _MOST_SHOWN)
+    return f"at t = {last[0]['t']:g}, {', '.join(values)}{more}" if last else None
 
 
 def _estimate(report: dict[str, Any]) -> str | None:

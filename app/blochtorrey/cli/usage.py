@@ -57,6 +57,9 @@ _PLOT = {"-plot FILE.png": "draw the result (also .pdf, .svg)"}
 _OWN = {
     "solve": {
         "-tolerance E": "choose the meshes and sizes not given, for this relative error",
+        "-probes X[,Y,...]": "places at which u is wanted, one after another",
+        "-error_norm max|mean|probes": "of the tolerance (probes if there are any, else max)",
+        "-table FILE.csv": "for each kept time: u at the probes, its integral, and the fluxes",
         "-estimate_error [true|false]": "estimate the error (true for a -problem with no exact)",
         "-output FILE.h5": "save the solution, with an XDMF file beside it",
         "-keep_every K": "save only every K-th level, and the last",

@@ -133,7 +133,7 @@ class Grid:
         whole = tuple(slice(i, i + n) for i, n in zip(firsts, u.shape[1:], strict=True))
         for (axis, side), face in boundary.values.items():
             box = self.face(axis, side, whole)
-            values = face.evaluate(self.patch(at, box))
+            values = face.evaluate(self.patch(self.mesh.timeline.as_sampled(at), box))
             on_face = np.split(u, [1, -1], 1 + axis)[-side]
             on_face[...] = np.where(self.geometry.contains(box), values, np.nan)
         return u

@@ -7,6 +7,7 @@ import numpy as np
 
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.geometry.cells import Box
+from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
 from blochtorrey.numerics.expansion import Expansion, weighted_sums
 from blochtorrey.runtime.petsc import shared_errors
@@ -24,7 +25,7 @@ class Integral:
         grid, sums = self._grid, weighted_sums(values, self._grid.geometry.volumes)
         if self._boundary.values or self._boundary.wall_value is not None:
             with shared_errors(grid.layout.comm):
-                sums += self._of_given_values(levels)
+                sums += sum(self.in_strips(levels).values())
         if levels.start == 0 and grid.geometry.has_wall and not grid.geometry.has_cut_cells:
             sums[0] = self._of_initial(values[:1])
         return grid.layout.reduce(sums) * math.prod(axis.spacing for axis in grid.axes)
@@ -40,30 +41,36 @@ class Integral:
         widths = math.prod(map(grid.widths, range(len(grid.axes))))
         return float((extended * cells.fractions * widths).sum())
 
-    def _of_given_values(self, levels: range) -> np.ndarray:
-        """The strips between the outermost cells and the faces or the wall hold their values."""
-        grid, at = self._grid, self._sampled[levels.start : levels.stop]
-        sums = np.zeros(len(at))
-        for field, box, weights in self._strips:
-            for chunk in (
-                grid.layout.level_chunks(len(at)) if field.varies_in_time else [slice(None)]
-            ):
+    def in_strips(self, levels: range) -> dict[Place | None, np.ndarray]:
+        """This rank's sums, in cells, of the given values between the outermost cells and each
+        face, or the wall. It may fail on one rank, so it belongs in `shared_errors`."""
+        grid, at, found = self._grid, self._sampled[levels.start : levels.stop], {}
+        for place, (field, box, weights) in self._strips.items():
+            sums = found[place] = np.zeros(len(at))
+            chunks = grid.layout.level_chunks(len(at)) if field.varies_in_time else [slice(None)]
+            for chunk in chunks:
                 patch = grid.patch(at[chunk] if field.varies_in_time else at[:1], box)
                 values = np.broadcast_to(field.evaluate(patch), patch.shape)
                 finite = np.where(np.isfinite(values), values, 0.0)  # it may be singular at t = 0
-                sums[chunk] += weighted_sums(finite, np.broadcast_to(weights, patch.shape[1:]))
-        return sums
+                sums[chunk] = weighted_sums(finite, np.broadcast_to(weights, patch.shape[1:]))
+        return found
+
+    def strip_in_cells(self, place: Place | None) -> np.ndarray:
+        """The share of a cell that the strip beside each one has, at a face. The wall has none."""
+        return (
+            np.zeros(()) if place is None else self._strip(*place) * self._grid.beside_face(*place)
+        )
 
     @cached_property
-    def _strips(self) -> list[tuple[Field, Box | None, np.ndarray]]:
-        """Each given value, with its place and its weights there."""
+    def _strips(self) -> dict[Place | None, tuple[Field, Box | None, np.ndarray]]:
+        """Each given value, with the box that it is taken on and its weights there."""
         grid = self._grid
-        parts: list[tuple[Field, Box | None, np.ndarray]] = [
-            (field, grid.face(*place), self._strip(*place))
+        parts: dict[Place | None, tuple[Field, Box | None, np.ndarray]] = {
+            place: (field, grid.face(*place), self._strip(*place))
             for place, field in self._boundary.values.items()
-        ]
+        }
         if grid.geometry.has_wall and (wall := self._boundary.wall_value) is not None:
-            parts.append((wall, None, grid.geometry.fractions - grid.geometry.volumes))
+            parts[None] = wall, None, grid.geometry.fractions - grid.geometry.volumes
         return parts
 
     def _strip(self, axis: int, side: int) -> np.ndarray:

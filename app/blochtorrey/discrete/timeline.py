@@ -81,6 +81,9 @@ class UniformTimeline:
     def stencil(self, time: float, size: int = 4) -> Stencil:
         return stencil(self.main.levels.times, time, 1.0, size)
 
+    def as_sampled(self, at: Instants) -> Instants:
+        return at
+
 
 class GradedTimeline:
     """Levels that crowd after t = 0 and after each break, where solutions start like t^α."""
@@ -140,6 +143,12 @@ class GradedTimeline:
 
     def stencil(self, time: float, size: int = 4) -> Stencil:
         return stencil(self.main.levels.times, time, self._alpha, size, self.breaks)
+
+    def as_sampled(self, at: Instants) -> Instants:
+        """Where the data at some instants are taken: for a level on a break, from just before."""
+        levels = np.rint(at.positions).astype(int)
+        is_level = np.isclose(at.times, self.main.levels.times[levels], rtol=1e-13, atol=0)
+        return Instants(np.where(is_level, self.main.sampled.times[levels], at.times), at.positions)
 
     def _unit_levels(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The levels as shares of the final time, and the numbers of those on the `edges`."""

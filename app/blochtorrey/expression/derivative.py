@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from blochtorrey.expression.mittag_leffler import mittag_leffler, mittag_leffler_slope
+
 _TWO_OVER_ROOT_PI = 2 / np.sqrt(np.pi)
 
 
@@ -59,6 +61,7 @@ PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     special.erf: (lambda f, a: _TWO_OVER_ROOT_PI * np.exp(-a * a),),
     special.erfc: (lambda f, a: -_TWO_OVER_ROOT_PI * np.exp(-a * a),),
     special.erfcx: (lambda f, a: 2 * a * f - _TWO_OVER_ROOT_PI,),
+    mittag_leffler: (lambda f, a, z: 0.0, lambda f, a, z: mittag_leffler_slope(a, z)),
     special.gamma: (lambda f, a: f * special.digamma(a),),
 }
 _STEPWISE = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}

@@ -109,6 +109,12 @@ def _gamma(a: Range) -> Range:
     return _unbounded_where(a[0] < 0, (low, np.maximum(first, last)))
 
 
+def _mittag_leffler(a: Range, z: Range) -> Range:
+    """It increases with z if a ≤ 1. No bounds are known for a range of orders."""
+    low, high = (OPERATIONS["mittag_leffler"](a[0], end) for end in z)
+    return _unbounded_where((a[0] != a[1]) | (a[1] > 1) | np.isnan(low + high), (low, high))
+
+
 def _arctan2(y: Range, x: Range) -> Range:
     low, high = _corners("arctan2", y, x)
     meets_cut = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
@@ -165,6 +171,7 @@ _RULES: dict[str, Callable[..., Range]] = {
     "tan": lambda a: _unbounded_where(_contains(a, np.pi / 2, np.pi), _increasing("tan", a)),
     "arctan2": _arctan2,
     "gamma": _gamma,
+    "mittag_leffler": _mittag_leffler,
     "mod": _mod,
     "heaviside": _heaviside,
     "where": _where,

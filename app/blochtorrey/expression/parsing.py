@@ -3,10 +3,12 @@
 import ast
 import warnings
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from blochtorrey.errors import InputError, suggestion
+from blochtorrey.expression.mittag_leffler import library, mittag_leffler
 from blochtorrey.expression.notation import respelled
 from blochtorrey.expression.tree import DELTA, FUNCTIONS, TESTS, Node, number
 
@@ -194,7 +196,9 @@ def _call(written: str, arguments: list[Node]) -> Node:
         raise _ParseError(f"calls the unknown function '{written[:40]}'; {hint}")
     if name == "heaviside" and len(arguments) == 1:
         arguments = [*arguments, number(0.5)]
-    count, definition = _DEFINITIONS.get(name) or (getattr(FUNCTIONS[name], "nin", 3), "")
+    if name == "mittag_leffler" and library() is None:
+        raise _ParseError(f"calls {name}, which needs: pip install --no-deps pymittagleffler")
+    count, definition = _DEFINITIONS.get(name) or (_argument_count(FUNCTIONS[name]), "")
     if len(arguments) != count:
         allowed = "1 or 2" if name == "heaviside" else count
         raise _ParseError(f"gives {written} {len(arguments)} argument(s); it takes {allowed}")
@@ -203,6 +207,10 @@ def _call(written: str, arguments: list[Node]) -> Node:
     if name == "where":
         return Node(name, _as_test(arguments[0]), *arguments[1:])
     return Node(name, *arguments)
+
+
+def _argument_count(function: Any) -> int:
+    return 2 if function is mittag_leffler else getattr(function, "nin", 3)
 
 
 def _as_test(node: Node) -> Node:

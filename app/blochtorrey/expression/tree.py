@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from blochtorrey.expression.mittag_leffler import mittag_leffler
+
 SPACE = frozenset("xyz")
 COORDINATES = SPACE | {"t"}
 DELTA = "delta"  # has no values, so it is not among the operations
@@ -19,6 +21,7 @@ _NUMPY_NAMES = (
 FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
     **{name: getattr(special, name) for name in ("gamma", "erf", "erfc", "erfcx")},
+    "mittag_leffler": mittag_leffler,
 }
 COMPARISONS: dict[str, Any] = {
     "<": np.less,

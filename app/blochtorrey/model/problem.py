@@ -12,12 +12,14 @@ from blochtorrey.model.arrays.kinds import as_voxels
 from blochtorrey.model.boundary.all_conditions import Boundary, dirichlet_faces
 from blochtorrey.model.boundary.table import checked_boundary
 from blochtorrey.model.fields import Field
+from blochtorrey.model.probes import checked_places
 from blochtorrey.model.region import Region
 from blochtorrey.model.times import checked_times
 
 Data = float | str | Callable[..., Any] | np.ndarray
 TIME_MESHES = ("uniform", "graded")
 SPACE_MESHES = ("uniform", "fitted")
+ERROR_NORMS = ("max", "mean", "probes")
 DIFFUSION_FORMS = ("pointwise", "conservative")
 
 
@@ -105,13 +107,17 @@ class Problem:
             every solution with β < 2 behaves at the faces, and give it second order.
         breaks: Times at which the data jump or bend. Graded levels, which these imply, put a level
             on each and start afresh there. Those that a formula shows are found without this.
-        tolerance: The error to meet, 0 < tolerance ≤ 1: the largest at `times` or else at t_final,
-            over the largest |u| there. It chooses the meshes and sizes that are not given.
+        tolerance: The error to meet, 0 < tolerance ≤ 1: in the `error_norm`, at `times` or
+            else at t_final. It chooses the meshes and sizes that are not given.
         diffusion_form: "pointwise", the default, where κ multiplies the Riesz derivative, or
             "conservative", which conserves mass and is (κ u_x)_x at β = 2.
         region: The part of the box that is the domain: a condition such as "x^2 + y^2 < 1", a
             callable that gives one, or an image whose voxels fill the box and are not 0 inside.
         t2: Data for the relaxation time T₂ > 0, constant in time. Only `signal` uses it.
+        probes: Places at which u is wanted, such as [[0.3, 0.6], [0.5, 0.5]]. The report has u there.
+        error_norm: What the estimate and the tolerance measure: "max", the largest error; "mean",
+            its root mean square; or "probes", the largest there. Each is relative to u in the same
+            norm. The default is "probes" if there are any, and else "max".
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -146,6 +152,8 @@ class Problem:
     diffusion_form: str | None = None
     region: Data | None = None
     t2: Data | None = None
+    probes: Sequence[Sequence[float]] | None = None
+    error_norm: str | None = None
     _data: ProblemData = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -182,9 +190,19 @@ class Problem:
             checked["times"] = tuple(times.tolist())
             if not times.any():
                 raise InputError("times must hold a time after 0")
+        if self.probes is not None:
+            places = checked_places("probes", self.probes, checked["domain"])
+            checked["probes"] = tuple(map(tuple, places.tolist()))
+        if self.error_norm is not None:
+            checked["error_norm"] = checks.one_of("error_norm", self.error_norm, ERROR_NORMS)
+            if checked["error_norm"] == "probes" and self.probes is None:
+                raise InputError('error_norm = "probes" needs probes')
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_data", _checked_data(self))
+        if (region := self._data.boundary.region) is not None and self.probes is not None:
+            for place in np.array(self.probes)[~region.reaches(np.transpose(self.probes))]:
+                raise InputError(f"probes must lie in the region, and {place.tolist()} does not")
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Parsed formulas can't be pickled, and a sweep sends problems between ranks.
@@ -204,6 +222,11 @@ def check_is_problem(value: object) -> None:
 def is_graded(problem: Problem) -> bool:
     """Whether its levels are graded, as they are by default if it gives breaks."""
     return problem.time_mesh == "graded" or (problem.time_mesh is None and bool(problem.breaks))
+
+
+def error_norm_of(problem: Problem) -> str:
+    """The one of ERROR_NORMS that it names, or else implies."""
+    return problem.error_norm or ("max" if problem.probes is None else "probes")
 
 
 def data_of(problem: Problem) -> ProblemData:

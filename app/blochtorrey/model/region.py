@@ -1,5 +1,6 @@
 """The part of the box that is the domain, from a formula, a callable or a segmented image."""
 
+import itertools
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -139,6 +140,12 @@ class Region:
         for at, in_box, round_off in zip(coordinates, nearest, self.round_off, strict=True):
             inside = inside & (np.abs(at - in_box) <= round_off)
         return np.asarray(inside)
+
+    def reaches(self, coordinates: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """Whether each point is inside the region or on its wall."""
+        moves = itertools.product(*((-1e4 * each, 0, 1e4 * each) for each in self.round_off))
+        moved = ([at + by for at, by in zip(coordinates, move, strict=True)] for move in moves)
+        return np.asarray(np.any([self.contains(each) for each in moved], axis=0))
 
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """A quicker `contains` for points in the box. On a formula's wall, round-off decides."""

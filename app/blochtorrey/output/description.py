@@ -45,7 +45,8 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         "diffusion_form": problem.diffusion_form,
         "time_mesh": mesh.timeline.name,
         "grading": mesh.timeline.grading,
-        **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks")},
+        **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks", "probes")},
+        "error_norm": problem.error_norm,
         "keep_every": keep_every,
         "tolerance": problem.tolerance,
         "example": example,
@@ -62,7 +63,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
 
 def _listed(file: "h5py.File", key: str, values: Sequence[float] | None) -> Any:
     """`values` for an attribute, or a reference to a dataset if they are too many for its 64 kB."""
-    return values if values is None or len(values) < 4000 else _stored(file, key, values)
+    return values if values is None or np.size(values) < 4000 else _stored(file, key, values)
 
 
 def _plain(value: Any) -> Any:

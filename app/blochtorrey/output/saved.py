@@ -12,8 +12,10 @@ import numpy as np
 
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
+from blochtorrey.model.probes import checked_places
 from blochtorrey.model.times import values_at
 from blochtorrey.numerics.interpolation import stencil
+from blochtorrey.numerics.point_values import Line, values_at_places
 
 if TYPE_CHECKING:
     import h5py
@@ -37,12 +39,25 @@ class SavedSolution:
         """Returns `u`, so that code written for a `Solution` works here too."""
         return self.u
 
-    def at(self, times: float | Sequence[float]) -> np.ndarray:
-        """u at any `times`, interpolated between the saved levels as in `Solution.at`."""
+    def at(self, times: float | Sequence[float], points: Any = None) -> np.ndarray:
+        """u at any `times`, and perhaps `points`, interpolated as in `Solution.at`."""
         power = self.attributes["alpha"] if self.attributes["time_mesh"] == "graded" else 1.0
         between = partial(stencil, self.t, power=power, breaks=self._breaks)
-        is_sparse = "times" in self.attributes
-        return values_at(times, self.t, None if is_sparse else between, self.u.__getitem__)
+        stencils = None if "times" in self.attributes else between
+        if points is None:
+            return values_at(times, self.t, stencils, self.u.__getitem__)
+        domain, betas = (
+            self.attributes["domain"],
+            np.resize(self.attributes["beta"], len(self.axes)),
+        )
+        places = checked_places("points", points, domain)
+        lines = [
+            Line(x, low, high, b)
+            for x, (low, high), b in zip(self.axes, domain, betas, strict=True)
+        ]
+        return values_at(
+            times, self.t, stencils, lambda i: values_at_places(lines, self.u[i], places)
+        )
 
 
 def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":

@@ -86,6 +86,8 @@ def _flattened(row: Row) -> Row:
     for key, value in row.items():
         if isinstance(value, Mapping):
             flat |= {f"{key}_{name}": item for name, item in value.items()}
+        elif key == "probes":
+            flat[key] = " ".join(str(each["u"]) for each in value if each["t"] == value[-1]["t"])
         elif key == "warnings":
             flat[key] = " | ".join(value)
         else:

@@ -13,7 +13,8 @@ from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.exact_errors import ExactErrors
 from blochtorrey.solver.march import SolvedWindow
 from blochtorrey.solver.plan.method import Method
-from blochtorrey.solver.snapshots import Snapshots
+from blochtorrey.solver.series import SeriesRecorder
+from blochtorrey.solver.snapshots import Snapshots, selection
 
 _PEAK_SAMPLES = 9
 
@@ -42,7 +43,9 @@ class Diagnostics:
         self._adviser = adviser
         self._method, self._equation, self._clock = method, equation, clock
         timeline, exact = equation.timeline, equation.data.exact
-        self._selection = snapshots.selection(method.problem.times, timeline)
+        self._selection = selection(method.problem.times, snapshots.stride, timeline)
+        for_series = selection(method.problem.times, snapshots.series_stride, timeline)
+        self.series = SeriesRecorder(method.problem, equation, for_series, snapshots.has_fluxes)
         self._correction = Correction(equation, method.problem.alpha)
         self.store = snapshots.open_store(equation, self._selection.instants)
         is_corrected = self._correction.is_active
@@ -59,14 +62,11 @@ class Diagnostics:
         """Those after level 0 that a snapshot or an error is taken from, and the last."""
         last = len(self.integrals) - 1
         needed = np.arange(last) if self.errors is not None else self._selection.levels
-        return np.setdiff1d(np.append(needed, last), 0)
+        return np.setdiff1d(np.concatenate([needed, self.series.levels, [last]]), 0)
 
     def snapshot_integrals(self) -> np.ndarray:
         """∫u at the time of each snapshot."""
-        stencils = map(self._equation.timeline.stencil, self.store.times)
-        if self._method.problem.times is None:
-            return self.integrals[self._selection.instants.positions.astype(int)]
-        return np.array([stencil.apply(self.integrals[stencil.levels]) for stencil in stencils])
+        return self._selection.of_levels(self.integrals)
 
     def observe(self, solved: SolvedWindow, is_solved: bool = True) -> None:
         """Takes in the next window. If it failed, only its errors are measured."""
@@ -78,6 +78,7 @@ class Diagnostics:
             return
         with self._clock.uncounted():
             self._selection.deliver(solved, self.store)
+        self.series.observe(solved)
         levels, layout = solved.levels, self._equation.layout
         self.integrals[levels.start : levels.stop] = self._integral.of(levels, solved.values)
         first, last = np.searchsorted(self._peak_levels, (levels.start, levels.stop))

@@ -21,6 +21,7 @@ from blochtorrey.solver.outcome import Outcome
 from blochtorrey.solver.plan.method import Method, choose_method
 from blochtorrey.solver.run import Run
 from blochtorrey.solver.sampled_medium import require_memory
+from blochtorrey.solver.series import Series
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
@@ -67,6 +68,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         **dict.fromkeys(_ESTIMATE_FIELDS),
         "advice": "; ".join(advice) or None,
         "note": "; ".join(filter(None, notes)) or None,
+        "probes": [],
         "warnings": [] if run is None else run.warnings,
     }
 
@@ -126,13 +128,15 @@ def run(
     diagnostics = {"residual_history": np.array([] if is_stepped else outcome.history)}
     if begun.diagnostics.errors is not None:
         diagnostics |= begun.diagnostics.errors.diagnostics()
+    series = begun.diagnostics.series.series(begun.diagnostics.integrals)
     words = (word for name, value in method.options.items() for word in (f"-{name}", value) if word)
     return Record(
         problem=method.problem,
         mesh=method.mesh,
         comm=comm,
         levels=begun.diagnostics.store,
-        report=report_of(method, comm, clock, begun),
+        report=report_of(method, comm, clock, begun) | {"probes": _rows(method.problem, series)},
+        series=series,
         diagnostics=diagnostics,
         integral=begun.diagnostics.snapshot_integrals(),
         iteration_cost=outcome.iteration_cost,
@@ -142,6 +146,17 @@ def run(
         else method.main.rtol,
         options=shlex.join(words),
     )
+
+
+def _rows(problem: Problem, series: Series) -> list[dict[str, Any]]:
+    """u at the probes, by time and then by probe."""
+    return [
+        {"t": float(time), "place": list(place), "u": _finite(value)}
+        for time, values in (
+            zip(series.times, series.probes, strict=True) if problem.probes else ()
+        )
+        for place, value in zip(problem.probes or (), values, strict=True)
+    ]
 
 
 def _check_factoring_time(method: Method) -> None:

@@ -188,6 +188,8 @@ class Run:
         if diagnostics.errors is not None:
             shared["error_norms"] = diagnostics.errors.norms
         shared["integrals"] = diagnostics.integrals
+        if diagnostics.series.by_level.size:
+            shared |= {"series": diagnostics.series.by_level, "probes": diagnostics.series.places}
         facts = {
             "start": asdict(self.start.outcome),
             "main": None if self.main is None else asdict(self.main.outcome),
@@ -212,4 +214,8 @@ class Run:
         if diagnostics.errors is not None:
             diagnostics.errors.norms = saved.shared["error_norms"]
         diagnostics.integrals = saved.shared.get("integrals", diagnostics.integrals)
+        series, earlier = diagnostics.series, saved.shared.get("series")
+        if earlier is not None and np.array_equal(saved.shared["probes"], series.places):
+            shared_columns = min(earlier.shape[1], series.by_level.shape[1])
+            series.by_level[:, :shared_columns] = earlier[:, :shared_columns]
         diagnostics.advice, diagnostics.peak = facts["advice"], facts["peak"]

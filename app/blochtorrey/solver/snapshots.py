@@ -114,6 +114,10 @@ class LevelSelection:
             is_compressed = isinstance(solved.values, Expansion)
             store.append(Deferred(solved, numbers) if is_compressed else solved.at(numbers))
 
+    def of_levels(self, values: np.ndarray) -> np.ndarray:
+        """The `values` of all levels, at the snapshots."""
+        return values[self.levels]
+
 
 class TimeSelection:
     """t = 0 and the `times`, each interpolated as soon as the levels around it are solved."""
@@ -131,22 +135,32 @@ class TimeSelection:
                 return
             store.append(stencil.apply(solved.at(stencil.levels))[None])
 
+    def of_levels(self, values: np.ndarray) -> np.ndarray:
+        """The `values` of all levels, at the snapshots."""
+        return np.array([stencil.apply(values[stencil.levels]) for stencil in self._stencils])
+
+
+Selection = LevelSelection | TimeSelection
+
 
 @dataclass(frozen=True)
 class Snapshots:
-    """Which levels a run saves if its problem names no `times`, and where it puts them."""
+    """Which levels a run saves if its problem names no `times`, and where it puts them.
+
+    Its series has every `series_stride`-th level, and the fluxes too if it `has_fluxes`.
+    """
 
     stride: int = 1
     open_store: Callable[[Equation, Instants], Store] = HeldSnapshots
+    series_stride: int = 1
+    has_fluxes: bool = False
 
     def held_in_memory(self, times: Sequence[float] | None, nt: int) -> int:
         if self.open_store is not HeldSnapshots:
             return 0
         return nt // self.stride + 1 if times is None else len(times) + 1
 
-    def selection(
-        self, times: Sequence[float] | None, timeline: Timeline
-    ) -> LevelSelection | TimeSelection:
-        if times is None:
-            return LevelSelection(timeline, self.stride)
-        return TimeSelection(timeline, times)
+
+def selection(times: Sequence[float] | None, stride: int, timeline: Timeline) -> Selection:
+    """The `times`, or without any, every `stride`-th level."""
+    return LevelSelection(timeline, stride) if times is None else TimeSelection(timeline, times)

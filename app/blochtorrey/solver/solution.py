@@ -9,10 +9,13 @@ import numpy as np
 
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
+from blochtorrey.model.probes import checked_places
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.times import values_at
+from blochtorrey.numerics.point_values import values_at_places
 from blochtorrey.runtime.petsc import MPI, Comm
+from blochtorrey.solver.series import Series
 from blochtorrey.solver.snapshots import Levels
 
 
@@ -27,6 +30,7 @@ class Record:
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
     integral: np.ndarray  # of u over the domain, at the snapshots' times
+    series: Series
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
     peak: float  # roughly the largest |u| at any time
     rtol: float
@@ -58,13 +62,22 @@ class Solution:
         """Collective: `gather()[index]`, without the memory for the other levels."""
         return self._gathered(np.array([range(len(self.t))[index]]))[0]
 
-    def at(self, times: float | Sequence[float]) -> np.ndarray:
+    def at(self, times: float | Sequence[float], points: Any = None) -> np.ndarray:
         """Collective: u[t, x, y, z] at any `times` from 0 to t_final, to the scheme's order.
 
-        One number gives u[x, y, z]. A problem with `times` has only those.
+        One number gives u[x, y, z]. A problem with `times` has only those. With `points`, a list of
+        places, the result is u[t, place] instead, and NaN outside a region.
         """
-        stencil = self._record.mesh.timeline.stencil if self.problem.times is None else None
-        return values_at(times, self.t, stencil, self._gathered)
+        mesh, region = self._record.mesh, self._record.mesh.boundary.region
+        stencil = mesh.timeline.stencil if self.problem.times is None else None
+        if points is None:
+            return values_at(times, self.t, stencil, self._gathered)
+        places = checked_places("points", points, self.problem.domain)
+        lines = [axis.line for axis in mesh.axes]
+        u = values_at(
+            times, self.t, stencil, lambda i: values_at_places(lines, self._gathered(i), places)
+        )
+        return u if region is None else np.where(region.reaches(places.T), u, np.nan)
 
     def _gathered(self, indices: np.ndarray) -> np.ndarray:
         u = self._record.levels.collect(indices, everywhere=True)

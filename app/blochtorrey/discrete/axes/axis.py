@@ -10,6 +10,7 @@ from blochtorrey.discrete.axes.mixed_faces import HalfOperator
 from blochtorrey.discrete.axes.operator import Operator
 from blochtorrey.discrete.axes.toeplitz import ToeplitzOperator
 from blochtorrey.model.boundary.condition import Condition
+from blochtorrey.numerics.point_values import Line
 
 
 class Axis:
@@ -61,6 +62,11 @@ class Axis:
     def points(self) -> np.ndarray:
         """Where results are given: the `nodes`, less any face that has no value."""
         return self.nodes[1 - self.unknown.start : self.size + 1 + self.faces[1].has_value]
+
+    @property
+    def line(self) -> Line:
+        """What interpolation needs to know of it."""
+        return Line(self.points, self._low, self._high, self.beta)
 
     def _between(self, mirrors: list[bool]) -> Operator:
         if self.faces[0].wraps:

@@ -134,7 +134,9 @@ def signals(
 
 def _until_echo(problem: Problem, echo: float) -> Problem:
     """`problem` with t_final at the echo, less its keys about levels, which the sequence sets."""
-    unused: dict[str, Any] = dict.fromkeys(("times", "breaks", "grading", "time_mesh", "exact"))
+    unused: dict[str, Any] = dict.fromkeys(
+        ("times", "breaks", "grading", "time_mesh", "exact", "probes", "error_norm")
+    )
     return replace(problem, t_final=echo, space_mesh=problem.space_mesh or "fitted", **unused)
 
 

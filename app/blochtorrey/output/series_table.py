@@ -1,0 +1,25 @@
+"""The CSV file of -table: a row for each kept time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from blochtorrey.errors import InputError
+from blochtorrey.runtime import files
+from blochtorrey.solver.solution import Record
+
+
+def check_target(path: Path) -> None:
+    files.check_writable(path, may_be_stream=True)
+    if path.suffix.lower() in (".json", ".h5", ".xlsx", ".npy", ".png"):
+        raise InputError(f"-table writes CSV, so its file can't be '{path}'; name it as in u.csv")
+
+
+def write_table(record: Record, path: Path) -> None:
+    """t, u at each probe, ∫u, and each flux into the domain. An unknown value is left empty."""
+    series = record.series
+    probes = [f"u({' '.join(map(repr, place))})" for place in record.problem.probes or ()]
+    names = ["t", *probes, "integral", *(f"flux_{name}" for name in series.fluxes)]
+    rows = np.column_stack([series.times, series.probes, series.integral, *series.fluxes.values()])
+    lines = [["" if np.isnan(value) else repr(value) for value in row] for row in rows.tolist()]
+    files.write_text(path, "".join(",".join(line) + "\n" for line in [names, *lines]))

@@ -1,0 +1,64 @@
+"""A run's time series: u at the probes, ∫u and the fluxes, at each time that is kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.fluxes import Fluxes
+from blochtorrey.model.problem import Problem
+from blochtorrey.numerics.point_values import values_at_places
+from blochtorrey.solver.march import SolvedWindow
+from blochtorrey.solver.snapshots import Selection, with_faces
+
+
+@dataclass(frozen=True)
+class Series:
+    """Arrays are indexed by time first. A value that is not known is NaN."""
+
+    times: np.ndarray
+    probes: np.ndarray  # [time, probe]
+    integral: np.ndarray
+    fluxes: dict[str, np.ndarray]  # by the name of a face or of the wall, if they were asked for
+
+
+class SeriesRecorder:
+    """Takes the series from the levels of a `selection` as they go by. Collective throughout.
+
+    `by_level` is all its state: the probes' values, and then the fluxes if it `has_fluxes`.
+    """
+
+    def __init__(
+        self, problem: Problem, equation: Equation, selection: Selection, has_fluxes: bool
+    ) -> None:
+        self._equation, self._selection = equation, selection
+        self.places = np.reshape(problem.probes or (), (-1, len(problem.domain)))
+        self._fluxes = Fluxes(equation) if has_fluxes else None
+        self._names = self._fluxes.names if self._fluxes else []
+        shape = (len(equation.timeline.main.levels), len(self.places) + len(self._names))
+        self.by_level = np.full(shape, np.nan)
+        self.levels = np.unique(selection.levels) if shape[1] else np.zeros(0, int)
+
+    def observe(self, solved: SolvedWindow) -> None:
+        first, last = np.searchsorted(self.levels, (solved.levels.start, solved.levels.stop))
+        numbers, count = self.levels[first:last], len(self.places)
+        for chunk in self._equation.layout.level_chunks(len(numbers), 4096) if count else ():
+            self.by_level[numbers[chunk], :count] = self._at_probes(solved, numbers[chunk])
+        for number in numbers[numbers > 0] if self._fluxes else ():
+            assert self._fluxes is not None
+            u = solved.values[number - solved.levels.start : number - solved.levels.start + 1]
+            self.by_level[number, count:] = self._fluxes.at(int(number), u)
+
+    def series(self, integrals: np.ndarray) -> Series:
+        """At the kept times, with the `integrals` of all levels."""
+        values, count = self._selection.of_levels(self.by_level), len(self.places)
+        fluxes = dict(zip(self._names, values[:, count:].T, strict=True))
+        times, integral = self._selection.instants.times, self._selection.of_levels(integrals)
+        return Series(times, values[:, :count], integral, fluxes)
+
+    def _at_probes(self, solved: SolvedWindow, numbers: np.ndarray) -> np.ndarray:
+        equation, grid = self._equation, self._equation.grid
+        at, results = equation.timeline.main.levels[numbers], solved.at(numbers)
+        u = with_faces(grid, equation.data.boundary, at, results.__getitem__, everywhere=False)
+        lines = [axis.line for axis in grid.axes]
+        return equation.comm.bcast(None if u is None else values_at_places(lines, u, self.places))
