@@ -166,3 +166,15 @@ def test_factors_are_not_iterated_with_under_a_method_that_is_not_flexible(solve
         problem_in(blobs(12)), 12, {"ksp_type": "bcgs", "ksp_knoll": False, "level_pc_type": "lu"}
     )
     assert solves[-1][0] == "lu" and {count for _, _, count in solves[-NT + 1 :]} == {1}
+
+
+def test_a_time_limit_ends_the_solve_between_two_levels(monkeypatch):
+    solved, solve_one = [], SparseKsp._solved
+    monkeypatch.setattr(SparseKsp, "_solved", lambda *args: solved.append(1) or solve_one(*args))
+    monkeypatch.setattr(
+        "blochtorrey.runtime.clock.time.perf_counter", lambda: 1000.0 * (len(solved) > 4)
+    )
+    keys = {"alpha": 0.7, "beta": 2, "domain": [(0, 1)] * 2, "time_mesh": "graded"}
+    with pytest.raises(NotConvergedError, match="time limit"):
+        solve(Problem(**keys, initial=1, region=blobs(12)), 12, 30, {"time_limit": 10})
+    assert len(solved) == 5

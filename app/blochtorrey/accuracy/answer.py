@@ -9,6 +9,7 @@ from blochtorrey.accuracy.estimate import Estimate, estimate_of
 from blochtorrey.accuracy.first_grid import with_meshes
 from blochtorrey.accuracy.tolerance import Search, SnapshotsFor
 from blochtorrey.accuracy.trials import Trials
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.expression.tree import COORDINATES, has_point_test
@@ -23,6 +24,7 @@ from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
 NOT_MET = "TOLERANCE_NOT_MET"
+_NOTABLE = 0.05  # of u, for a layer to get a warning
 
 
 def answer(
@@ -86,8 +88,9 @@ def _to_tolerance(
     fixed = (None if nx is None else given.nx, None if nt is None else given.nt)
     began, chosen = time.perf_counter(), with_meshes(problem)
     chosen = on_any_grid(chosen, None if None in fixed else Mesh(chosen, given))
-    with progress.shown(progress.Progress("meeting the tolerance"), comm.rank == 0):
-        attempt = Search(chosen, *fixed, comm, options.prefix, snapshots_for).run()
+    search = Search(chosen, *fixed, comm, options.prefix, snapshots_for)
+    with progress.shown(search.progress, comm.rank == 0):
+        attempt = search.run()
     record, error = attempt.record, attempt.estimate.total
     seconds = comm.bcast(time.perf_counter() - began) - record.report["seconds"]["total"]
     record = _with_note(
@@ -121,7 +124,14 @@ def _with_estimate(record: Record, estimate: Estimate, seconds: float) -> Record
         "error_estimate_time": estimate.time.error,
         "estimate_seconds": seconds,
     }
-    return replace(record, report=record.report | fields)
+    warnings, jump = record.report["warnings"], estimate.jump
+    if jump is not None and jump.is_layer and jump.size > _NOTABLE and not warnings:
+        along = " and ".join(AXIS_NAMES[axis] for axis in jump.axes)
+        warnings = [
+            f"u has a layer or peak near {jump.where} that is thinner than the grid's spacing "
+            f"along {along}, so it may be far off there; raise nx, or give a tolerance"
+        ]
+    return replace(record, report=record.report | fields | {"warnings": warnings})
 
 
 def _with_note(record: Record, text: str) -> Record:

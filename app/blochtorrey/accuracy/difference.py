@@ -23,32 +23,29 @@ class GridSolution:
     has_kinks: bool = False
 
 
-def difference(a: GridSolution, b: GridSolution) -> float:
-    """The largest difference at the coarser grid's unknowns, over the largest |u| in either."""
-    coarse, fine = sorted((a, b), key=lambda solution: solution.u.size)
-    size = max(np.nanmax(np.abs(solution.u), initial=0) for solution in (a, b))
-    largest = largest_difference(coarse, fine)
-    if np.isnan(largest):  # a region so thin that these grids don't show it
-        return 1.0
-    return largest / size if size else 0.0
-
-
 def largest_difference(coarse: GridSolution, fine: GridSolution) -> float:
-    """max |`fine` − `coarse`| at the coarse unknowns, by interpolation; NaN if none is in both."""
+    """The largest of the `gaps_between` them; NaN if no point is in both."""
+    return float(np.fmax.reduce(gaps_between(coarse, fine), axis=None))
+
+
+def gaps_between(coarse: GridSolution, fine: GridSolution) -> np.ndarray:
+    """|`fine` − `coarse`| at the coarse unknowns, by interpolation; NaN where that can't be had."""
     centred = (0,) * len(coarse.axes)
 
     def gaps(stencil: int, offsets: tuple[int, ...]) -> np.ndarray:
         return np.abs(_on_axes(fine, coarse.axes, stencil, offsets) - coarse.u)
 
     least = gaps(_STENCIL, centred)
+    # Interpolation across a kink has only first order, and across a wall none. But some stencil
+    # lies on one side of it.
+    has_kinks, is_by_wall = _has_resolved_kinks(fine), np.isnan(least) & ~np.isnan(coarse.u)
+    choices = _OFFSETS if has_kinks or is_by_wall.any() else ()
+    for offsets in itertools.product(choices, repeat=len(centred)):
+        least = np.where(has_kinks | is_by_wall, np.fmin(least, gaps(_STENCIL, offsets)), least)
     if np.isfinite(least).sum() < 0.3 * np.isfinite(coarse.u).sum():  # few fit in a thin region
         least = np.where(np.isnan(least), gaps(2, centred), least)
-    # Interpolation across a kink has only first order, but some stencil lies on one side of it.
-    choices = _OFFSETS if _has_resolved_kinks(fine) else ()
-    for offsets in itertools.product(choices, repeat=len(centred)):
-        least = np.where(np.isnan(least), least, np.fmin(least, gaps(_STENCIL, offsets)))
     inside = (slice(None), *(axis.unknown for axis in coarse.axes))
-    return float(np.fmax.reduce(least[inside], axis=None))
+    return least[inside]
 
 
 def _has_resolved_kinks(solution: GridSolution) -> bool:

@@ -1,45 +1,70 @@
 """The error of a solution, from how it changes when the grid does.
 
-The errors in space and in time hardly depend on each other. So each is found from three grids that
-differ in its own direction and are coarse in the other, which costs little beside the solve.
+In each direction, space and time, the grid next to the solution's own gives the size of the error,
+and three grids in a row give its order. Grids can also agree because all of them miss a thin layer.
+The solution then looks as rough on the finest as on the coarsest, and that counts as its error.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from blochtorrey.accuracy.trials import Trial, Trials
-from blochtorrey.errors import NotConvergedError
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.model.discontinuities import has_sampled_jumps
 from blochtorrey.model.problem import is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
-from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.solver.solution import Record
 
-_COARSENING = 16
-_LEAST_NX, _LEAST_NT = (32, 12, 8), 8  # by dimension, and for each segment between breaks
 _ALIKE = 0.15  # a coarse grid that differs by more has another solution, and so another error
 _ALWAYS_CHEAP, _AFFORDABLE = 50_000, 600_000  # unknowns
 _OFF_GRID = (0.79, 0.9)  # of nx
 _SAFETY, _LEAST_ORDER = 1.3, 0.5
+_LEAST_FALL = 1.5  # of roughness over two halvings. At a kink or a cusp it is 2 or more.
+_MINOR = 0.2  # of the error, below which a jump is not its cause
+_ASYMPTOTIC = 0.03  # an error from which on the order that the grids show means little
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """The error from space or from time, and the order at which it falls."""
+    """The error from space or from time, and the order at which it falls if that `is_shown`."""
 
     error: float
-    order: float  # at which it falls
+    order: float
+    is_shown: bool = True
+
+
+@dataclass(frozen=True)
+class Jump:
+    """Where u jumps by about `size` from point to point on every grid, along some `axes`.
+
+    If those steps are longer than diffusion reaches, it `is_layer`, which a finer grid resolves.
+    Otherwise u itself has a jump or is infinite there.
+    """
+
+    size: float
+    axes: tuple[int, ...]
+    place: tuple[float, ...]
+    is_layer: bool
+
+    @property
+    def where(self) -> str:
+        return ", ".join(
+            f"{name} = {at:.3g}" for name, at in zip(AXIS_NAMES, self.place, strict=False)
+        )
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Errors at the problem's times, relative to the largest |u| there."""
+    """Errors at the problem's times, in its norm and relative to u."""
 
     space: Contribution
     time: Contribution
     solver: float = 0.0
+    jump: Jump | None = None  # if it accounts for much of the error
 
     @property
     def total(self) -> float:
@@ -53,100 +78,94 @@ def estimate_of(record: Record, trials: Trials) -> Estimate:
     # A KSP's error is spread over its window, however small u has become by the end of it.
     residual = min(report["residual"], record.rtol)
     solver = residual / max(trials.decay, 1e-300) ** (1 / report["windows"])
-    found = estimate_at(record.mesh.sizes, trials, is_solved=True)
-    return Estimate(found.space, found.time, min(solver, 1.0))
+    return replace(estimate_at(record.mesh.sizes, trials), solver=min(solver, 1.0))
 
 
-def estimate_at(sizes: Sizes, trials: Trials, is_solved: bool = False) -> Estimate:
-    """The estimated error of a solve at `sizes`. With `is_solved`, `trials` has that solution."""
-    problem, coarse = trials.problem, _coarse_sizes(sizes, trials, is_solved)
-    segments = len(breaks_of(problem)) + 1
-
-    def in_space(factor: float) -> Trial:
-        return Trial(Sizes(_scaled(sizes.nx, factor), coarse.nt))
-
-    def in_time(factor: float) -> Trial:
-        return Trial(Sizes(coarse.nx, *_scaled((sizes.nt,), factor)))
-
-    space = _contribution(trials, in_space, min(sizes.nx), _cells(sizes), best_order=2)
+def estimate_at(sizes: Sizes, trials: Trials) -> Estimate:
+    """The estimated error of a solve at `sizes`, which `trials` makes unless it has it."""
+    problem, segments = trials.problem, len(breaks_of(trials.problem)) + 1
     per_segment = sizes.nt // segments if is_graded(problem) else sizes.nt
-    time = _contribution(trials, in_time, per_segment, _cells(sizes), best_order=3 - problem.alpha)
+
+    def grid(in_space: float, in_time: float) -> Trial:
+        return Trial(Sizes(_scaled(sizes.nx, in_space), *_scaled((sizes.nt,), in_time)))
+
+    finest_nx = _finest(trials, lambda factor: grid(factor, 1), min(sizes.nx))
+    finest_nt = _finest(trials, lambda factor: grid(1, factor), per_segment)
+    # Each order is found on the grids that are next to the solution's in the other direction.
+    few_points, few_levels = (0.5 if finest == 1 else 1 for finest in (finest_nx, finest_nt))
+    space = _contribution(trials, grid, finest_nx, few_levels, best_order=2)
+    time = _contribution(trials, lambda t, x: grid(x, t), finest_nt, few_points, 3 - problem.alpha)
+
     # A jump between points or levels makes the error erratic, and a mesh that fits it shows that.
+    # Grids that halve each other may also round it to the same place, which others seldom do.
+    others = [grid(factor, few_levels) for factor in _OFF_GRID if has_sampled_jumps(problem)]
     if problem.space_mesh != "fitted":
-        fitted = Trial(in_space(1).sizes, space_mesh="fitted")
-        space = Contribution(max(space.error, trials.difference(in_space(1), fitted)), space.order)
-    # Grids that halve each other may round a jump to the same place. Others seldom do.
-    for factor in _OFF_GRID if has_sampled_jumps(problem) else ():
-        space = Contribution(
-            max(space.error, trials.difference(in_space(1), in_space(factor))), space.order
+        others.append(replace(grid(1, few_levels), space_mesh="fitted"))
+    for other in others:
+        space = replace(
+            space, error=max(space.error, trials.difference(grid(1, few_levels), other))
         )
     if segments > 1 and not is_graded(problem):
-        graded = Trial(Sizes(coarse.nx, max(sizes.nt, 48 * segments)), time_mesh="graded")
-        time = Contribution(_SAFETY * trials.difference(in_time(1), graded), 1.0)
-    return Estimate(space, time)
+        fitting = Sizes(grid(few_points, 1).sizes.nx, max(sizes.nt, 48 * segments))
+        difference = trials.difference(grid(few_points, 1), Trial(fitting, time_mesh="graded"))
+        time = Contribution(_SAFETY * difference, 1.0)
 
-
-def _cells(sizes: Sizes) -> int:
-    return math.prod(sizes.nx) * sizes.nt
+    fine, coarse = (grid(finest_nx / factor, few_levels) for factor in (1, 4))
+    jump = _jump(trials, grid(1, 1), fine, coarse)
+    if jump is None or jump.size <= space.error * (1 if jump.is_layer else _MINOR):
+        return Estimate(space, time)
+    if jump.is_layer:
+        space = Contribution(jump.size, space.order, is_shown=False)
+    return Estimate(space, time, jump=jump)
 
 
 def _scaled(counts: tuple[int, ...], factor: float) -> tuple[int, ...]:
     return tuple(max(math.ceil(count * factor), 2) for count in counts)
 
 
-def _coarse_sizes(sizes: Sizes, trials: Trials, is_solved: bool) -> Sizes:
-    """The smallest nx and nt whose solution still resembles that at `sizes`."""
-    least_nx = _LEAST_NX[len(sizes.nx) - 1]
-    nx = tuple(min(max(n // _COARSENING, least_nx), n) for n in sizes.nx)
-    segments = len(breaks_of(trials.problem)) + 1
-    nt = min(max(sizes.nt // _COARSENING, _LEAST_NT * segments), sizes.nt)
-
-    def differs(one: Sizes, other: Sizes) -> bool:
-        try:
-            return one != other and trials.difference(Trial(one), Trial(other)) > _ALIKE
-        except NotConvergedError as error:  # a reaction may be too quick for the coarse grid
-            if error.reason == TIME_LIMIT:
-                raise
-            return True
-
-    while True:
-        if differs(Sizes(nx, nt), Sizes(nx, sizes.nt)):
-            nt = min(2 * nt, sizes.nt)
-        elif (
-            differs(Sizes(nx, sizes.nt), sizes)
-            if is_solved
-            else differs(Sizes(nx, nt), Sizes(sizes.nx, nt))
-        ):
-            nx = tuple(min(2 * n, most) for n, most in zip(nx, sizes.nx, strict=True))
-        else:
-            return Sizes(nx, nt)
+def _finest(trials: Trials, grid: Callable[[float], Trial], count: int) -> int:
+    """The finest of three grids in a row, as a multiple of the `count` steps of `grid(1)`."""
+    cells = math.prod(grid(2).sizes.nx) * grid(2).sizes.nt
+    if count < 16 or cells < _ALWAYS_CHEAP:
+        return 4 if count < 8 else 2
+    # A coarser grid may miss a small part of a region, and then says nothing of the error.
+    may_miss = trials.problem.region is not None and cells < _AFFORDABLE
+    return 2 if may_miss and trials.difference(grid(1), grid(0.5)) > _ALIKE else 1
 
 
 def _contribution(
-    trials: Trials, grid: Callable[[float], Trial], count: int, cells: int, best_order: float
+    trials: Trials,
+    grid: Callable[[float, float], Trial],
+    finest: int,
+    other: float,
+    best_order: float,
 ) -> Contribution:
-    """The error on `grid(1)` in the direction that `grid` refines, from three grids' differences.
+    """The error on `grid(1, 1)` in the direction that its first factor refines.
 
-    `grid(1)` has `count` steps in that direction, and the whole solve has `cells` points times
-    levels.
+    The order is that of three grids from the factor `finest` down, with the `other` factor fixed.
     """
-    if count < 8:
-        finest = 4
-    elif count < 16 or _cells(grid(2).sizes) < max(cells / 16, _ALWAYS_CHEAP):
-        finest = 2
-    else:
-        finest = 1
-    # A coarser grid may miss a small part of a region, and then says nothing of the error.
-    if finest == 1 and trials.problem.region is not None and _cells(grid(2).sizes) < _AFFORDABLE:
-        finest = 2 if trials.difference(grid(1), grid(0.5)) > _ALIKE else 1
-    fine, middle, coarse = (grid(finest / 2**i) for i in range(3))
+    fine, middle, coarse = (grid(finest / 2**i, other) for i in range(3))
     last, before = trials.difference(fine, middle), trials.difference(middle, coarse)
-    if not last:
+    beside = trials.difference(grid(1, 1), grid(0.5, 1)) if finest == 1 else 0.0
+    if not max(last, beside):
         return Contribution(0.0, best_order)
-    order = min(max(math.log2(before / last) if before else 0, _LEAST_ORDER), best_order)
+    seen = math.log2(before / last) if before and last else 0.0
+    order = min(max(seen, _LEAST_ORDER), best_order)
     # A difference that fell faster than it can has done so partly by luck.
-    last = min(max(last, before / 2**best_order), 3 * last)
+    last = max(min(max(last, before / 2**best_order), 3 * last), beside)
     on_finest = last / (2**order - 1)
-    return Contribution(
-        _SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4)), order
-    )
+    error = _SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4))
+    return Contribution(error, order, seen > _LEAST_ORDER and error < _ASYMPTOTIC)
+
+
+def _jump(trials: Trials, own: Trial, fine: Trial, coarse: Trial) -> Jump | None:
+    """The roughness on the grid `own` that does not fall from the `coarse` one to the `fine`."""
+    rough = trials.roughness(own)
+    on_fine, on_coarse = (np.array(trials.roughness(each).sizes) for each in (fine, coarse))
+    sizes = np.where(_LEAST_FALL * on_fine > on_coarse, rough.sizes, 0.0) / 2
+    in_layers = sizes * (np.array(trials.reach(own)) < 1)
+    sizes = in_layers if in_layers.max() > 0.1 * sizes.max() else sizes
+    if not sizes.any():
+        return None
+    axes = tuple(np.flatnonzero(sizes > 0.1 * sizes.max()).tolist())
+    return Jump(float(sizes.max()), axes, rough.place, sizes is in_layers)

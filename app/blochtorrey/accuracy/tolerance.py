@@ -1,13 +1,13 @@
 """Choosing the sizes that meet a tolerance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from scipy.fft import next_fast_len
 
 from blochtorrey.accuracy import advice
-from blochtorrey.accuracy.estimate import Contribution, Estimate, estimate_at, estimate_of
+from blochtorrey.accuracy.estimate import Contribution, Estimate, Jump, estimate_at, estimate_of
 from blochtorrey.accuracy.first_grid import first_grid
 from blochtorrey.accuracy.trials import Trials, options_for_decay
 from blochtorrey.discrete.mesh import Mesh
@@ -17,20 +17,21 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.clock import TIME_LIMIT
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
+from blochtorrey.runtime.progress import Progress
 from blochtorrey.solver import driver
 from blochtorrey.solver.plan.method import Method, time_limit
 from blochtorrey.solver.sampled_medium import require_memory
 from blochtorrey.solver.snapshots import Snapshots
 from blochtorrey.solver.solution import Record
 
-_AIM = 0.75  # of the tolerance, so that one more refinement is seldom needed
+_AIM = 0.7  # of the tolerance, so that one more refinement is seldom needed
 _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_UNKNOWNS = 1e11  # per rank: about a day's work
-_TIMED_GROWTH = 8  # of the unknowns from one finished result to the next, under a time limit
-_ROUGH = 0.03
+# Unknowns up to which the search goes on, however little it promises: some seconds of work.
+_MODEST = 8e6
 _BLOW_UP_NT = 2048  # steps, from which on a blow-up is believed
-_GRACE = 10.0  # seconds that the first grid may take under any time limit
-_STALLS = 3  # refinements that hardly help, before giving up
+_GRACE = 2.0  # seconds that the first grid may take under any time limit
+_STALLS = 2  # refinements in a row that hardly help, before giving up
 
 SnapshotsFor = Callable[[Method], Snapshots]
 
@@ -63,27 +64,61 @@ class Search:
         self._comm, self._options, self._snapshots_for = comm, Options(prefix), snapshots_for
         self._limit = time_limit(self._options)
         self._trials = Trials(problem, comm, self._limit)
-        self._dimension = len(problem.domain)
+        self._dimension, self.progress = len(problem.domain), Progress("meeting the tolerance")
 
     def run(self) -> Attempt:
-        sizes, best = self._first_sizes, None
-        self._fitting_options(sizes)  # a slip in the options must not wait for the search
-        sizes = self._with_steps_that_follow(sizes)
-        if self._limit is not None:  # there should be a result, however soon the time runs out
-            best = self._attempt(sizes, Trials(self._problem, self._comm, max(self._limit, _GRACE)))
-        while best is None or best.estimate.total > self._tolerance:
+        """Refines step by step, and judges each grid by those next to it.
+
+        A grid is solved under the user's options, with its snapshots, only if it may be the last.
+        """
+        self._fitting_options(
+            self._first_sizes
+        )  # a slip in the options must not wait for the search
+        sizes, may_be_last = self._with_steps_that_follow(self._first_sizes), False
+        best: Attempt | None = None
+        errors: list[float] = []
+        while True:
+            self.progress.label = f"meeting the tolerance at {sizes}"
+            began = self._trials.seconds_left()
             try:
-                sizes, obstacle = self._sizes_after(sizes, best)
-                if best is None or sizes != best.record.mesh.sizes:
-                    best = self._attempt(sizes, self._trials)
+                if self._limit is None and not may_be_last:
+                    estimate = estimate_at(sizes, self._trials)
+                    may_be_last = estimate.total <= self._tolerance
+                if self._limit is not None or may_be_last:
+                    best = self._attempt(sizes, self._trials if best else self._first_trials())
+                    estimate = best.estimate
             except NotConvergedError as error:
                 if best is None or error.reason != TIME_LIMIT:
                     raise
-                obstacle = f"the time limit of {self._limit:g} s has passed"
-            assert best is not None
-            if obstacle and best.estimate.total > self._tolerance:
-                return replace(best, obstacle=obstacle)
-        return best
+                return replace(best, obstacle=self._late)
+            if estimate.total <= self._tolerance:
+                assert best is not None
+                return best
+            errors.append(estimate.total)
+            finer, may_be_last = self._finer(sizes, estimate)
+            left = self._trials.seconds_left()
+            # A set-up can't be interrupted, so a step that is sure to overrun is not begun.
+            is_late = self._limit is not None and left < 1.5 * (began - left)
+            obstacle = self._late if is_late else self._obstacle(sizes, finer, estimate, errors)
+            if obstacle:
+                if best is None or best.record.mesh.sizes != sizes:
+                    best = self._attempt(sizes, self._trials)
+                return (
+                    best
+                    if best.estimate.total <= self._tolerance
+                    else replace(best, obstacle=obstacle)
+                )
+            sizes = finer
+
+    @property
+    def _late(self) -> str:
+        return f"the time limit of {self._limit:g} s allows no finer grid"
+
+    def _first_trials(self) -> Trials:
+        """There should be a result, however soon the time runs out."""
+        if self._trials.seconds_left() > _GRACE:
+            return self._trials
+        return Trials(self._problem, self._comm, _GRACE)
 
     def _with_steps_that_follow(self, sizes: Sizes) -> Sizes:
         """Doubles nt until trials converge: on few levels, quick growth looks like a blow-up."""
@@ -97,28 +132,46 @@ class Search:
                 sizes = Sizes(sizes.nx, 2 * sizes.nt)
         return sizes
 
-    def _sizes_after(self, sizes: Sizes, best: Attempt | None) -> tuple[Sizes, str]:
-        """The sizes to solve at next, found by trials alone, and what keeps them too small."""
-        estimate = estimate_at(sizes, self._trials) if best is None else best.estimate
-        most = math.inf if self._limit is None else _TIMED_GROWTH * self._unknowns(sizes)
-        stalls = 0
-        while estimate.total > self._tolerance and self._unknowns(sizes) < most:
-            growth = self._growth(estimate)
-            if max(growth) == 1:
-                return sizes, self._fixed_obstacle(estimate)
-            is_rough = estimate.total > _ROUGH  # then the orders seen are too unsure to go far on
-            is_sure = not is_rough and self._unknowns(sizes) > 1e5
-            if is_sure and (hopeless := self._hopeless(self._grown(sizes, *growth))):
-                return sizes, hopeless
-            reach = (2, 2) if self._limit or is_rough else (_MOST_GROWTH[self._dimension - 1], 8)
-            finer = self._grown(sizes, *map(min, growth, reach))
-            if hopeless := self._hopeless(finer):
-                return sizes, hopeless
-            sizes, before, estimate = finer, estimate, estimate_at(finer, self._trials)
-            stalls += not is_rough and estimate.total > max(0.8 * before.total, 2 * self._tolerance)
-            if stalls >= _STALLS:
-                return sizes, "finer grids no longer lessen it"
-        return sizes, ""
+    def _finer(self, sizes: Sizes, estimate: Estimate) -> tuple[Sizes, bool]:
+        """The next sizes, and whether they should meet the tolerance.
+
+        An order that the grids don't show yet is too unsure to go far on.
+        """
+        jump, most = estimate.jump, _MOST_GROWTH[self._dimension - 1]
+        if jump is not None and jump.is_layer and self._nx is None:
+            factors = [min(most, 4) if axis in jump.axes else 1 for axis in range(self._dimension)]
+            return _grown(sizes, factors, 1), False
+        parts, growth = (estimate.space, estimate.time), self._growth(estimate)
+        reach = [
+            far if part.is_shown and self._limit is None else 2
+            for part, far in zip(parts, (most, 8), strict=True)
+        ]
+        # A long way is split so that its last step is the longest, which wastes the least.
+        in_space, in_time = (
+            need if need <= far else min(max(need / far, 2), far)
+            for need, far in zip(growth, reach, strict=True)
+        )
+        return _grown(sizes, [in_space] * self._dimension, in_time), (in_space, in_time) == growth
+
+    def _obstacle(self, sizes: Sizes, finer: Sizes, estimate: Estimate, errors: list[float]) -> str:
+        """Why the search must end at `sizes`, or "" if it goes on. `errors` are those so far."""
+        if finer == sizes:
+            return self._fixed_obstacle(estimate)
+        if hopeless := self._hopeless(finer):
+            return hopeless
+        jump = estimate.jump
+        if self._unknowns(finer) < _MODEST or (jump is not None and jump.is_layer):
+            return ""
+        if (
+            len(errors) > _STALLS
+            and errors[-1] > 0.8**_STALLS * errors[-1 - _STALLS] > self._tolerance
+        ):
+            return "finer grids no longer lessen it" + _remedy(jump)
+        in_space, in_time = self._growth(estimate)
+        parts = ((estimate.space, in_space), (estimate.time, in_time))
+        in_space, in_time = (factor if part.is_shown else 1 for part, factor in parts)
+        hopeless = self._hopeless(_grown(sizes, [in_space] * self._dimension, in_time))
+        return hopeless and hopeless + _remedy(jump)
 
     def _growth(self, estimate: Estimate) -> tuple[float, float]:
         """The factors by which nx and nt should grow.
@@ -145,13 +198,6 @@ class Search:
         space, time = map(of, contributions, weights, is_free)
         return space, time
 
-    def _grown(self, sizes: Sizes, in_space: float, in_time: float) -> Sizes:
-        def count(old: int, factor: float) -> int:
-            quarter = math.ceil(min(old * factor, 1e15) / 4)
-            return old if factor == 1 else 4 * next_fast_len(quarter, real=True)
-
-        return Sizes(tuple(count(n, in_space) for n in sizes.nx), count(sizes.nt, in_time))
-
     def _fixed_obstacle(self, estimate: Estimate) -> str:
         parts = {
             "the given nx is too small": 0 if self._nx is None else estimate.space.error,
@@ -174,21 +220,14 @@ class Search:
         return Mesh(self._problem, sizes).unknowns
 
     def _fitting_options(self, sizes: Sizes) -> dict[str, object]:
-        """Defaults for the solver: tight enough, and in windows if all levels don't fit."""
-        options = options_for_decay(self._trials.decay, self._tolerance / 100)
+        """Defaults for the solver: tight enough, and in windows. Raises if it would not fit."""
+        options = {"window": "auto"} | options_for_decay(self._trials.decay, self._tolerance / 100)
         if self._options.raw("solver").lower() == "stepping":
-            options.pop("window", None)
-        try:
-            self._require_memory(sizes, options)
-        except TooLargeError:
-            options["window"] = "auto"
-            self._require_memory(sizes, options)
-        return options
-
-    def _require_memory(self, sizes: Sizes, options: dict[str, object]) -> None:
+            del options["window"]
         with self._options.defaults(options):
             method = driver.plan(self._problem, sizes, self._comm, self._options.prefix)
             require_memory(method, self._comm, self._snapshots_for(method))
+        return options
 
     def _attempt(self, sizes: Sizes, trials: Trials) -> Attempt:
         with self._options.defaults(self._fitting_options(sizes)):
@@ -199,3 +238,22 @@ class Search:
         estimate = estimate_of(record, trials)
         self._trials.decay = trials.decay
         return Attempt(record, estimate)
+
+
+def _grown(sizes: Sizes, in_space: Sequence[float], in_time: float) -> Sizes:
+    """Multiples of 4, for the coarser grids beside them, which also suit the transforms."""
+
+    def count(old: int, factor: float) -> int:
+        quarter = math.ceil(min(old * factor, 1e15) / 4)
+        return old if factor == 1 else 4 * next_fast_len(quarter, real=True)
+
+    return Sizes(tuple(map(count, sizes.nx, in_space)), count(sizes.nt, in_time))
+
+
+def _remedy(jump: Jump | None) -> str:
+    if jump is None:
+        return ""
+    return (
+        f", since u jumps or is infinite near {jump.where}; "
+        'give probes away from there, or error_norm = "mean"'
+    )

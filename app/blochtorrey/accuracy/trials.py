@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blochtorrey.accuracy.difference import GridSolution, difference
+from blochtorrey.accuracy.difference import GridSolution
+from blochtorrey.accuracy.norms import Norm, Roughness
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.discontinuities import has_kinks
 from blochtorrey.model.problem import Problem
@@ -20,6 +21,8 @@ from blochtorrey.solver.solution import Record
 
 _PREFIX = "blochtorrey_trial_"  # no user's monitor or solver option reaches these solves
 _MOST_TIMES = 12
+_FEW_STEPS = 4
+_ACCURACY = 1e-8  # of a trial, relative to u at the times
 _DEEP_DECAY, _DECAY_WINDOW = 1e-3, 16
 
 
@@ -59,8 +62,10 @@ class Trials:
         self.problem, self._comm = replace(problem, times=tuple(self.times), exact=None), comm
         self._deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
         self._solutions: dict[Trial, GridSolution | None] = {}
-        self._has_kinks = has_kinks(problem)
-        self.decay = 1.0  # the largest |u| at those times, over the largest at any
+        self._reaches: dict[Trial, tuple[float, ...]] = {}
+        self._has_kinks, self._norm = has_kinks(problem), Norm(problem)
+        self._accuracy = min(_ACCURACY, (problem.tolerance or 1) / 1000)
+        self.decay = 1.0  # the size of u at those times, over the largest |u| at any
 
     def seconds_left(self) -> float:
         return self._comm.bcast(self._deadline - time.perf_counter())
@@ -68,7 +73,18 @@ class Trials:
     def difference(self, a: Trial, b: Trial) -> float:
         """The relative difference between two trials' solutions, which are solved if need be."""
         first, second = self._solution(a), self._solution(b)
-        return on_root(self._comm, lambda: difference(first, second))  # type: ignore[arg-type]
+        return on_root(self._comm, lambda: self._norm.difference(first, second))  # type: ignore[arg-type]
+
+    def roughness(self, trial: Trial) -> Roughness:
+        """That of a trial's solution."""
+        solution = self._solution(trial)
+        return on_root(self._comm, lambda: self._norm.roughness(solution))  # type: ignore[arg-type]
+
+    def reach(self, trial: Trial) -> tuple[float, ...]:
+        """For each axis, the points that the slowest diffusion crosses in the last few steps before
+        one of the times. A solution has no layer that is much thinner."""
+        self._solution(trial)
+        return self._reaches[trial]
 
     def take(self, trial: Trial, record: Record) -> None:
         """Caches the finished solve `record` as the solution of `trial`."""
@@ -77,15 +93,16 @@ class Trials:
         self._solutions[trial] = (
             None if u is None else GridSolution(record.mesh.axes, u, self._has_kinks)
         )
-        size = self._comm.bcast(None if u is None else float(np.nanmax(np.abs(u), initial=0)))
+        self._reaches[trial], solution = _reach(record, self.times), self._solutions[trial]
+        size = self._comm.bcast(None if solution is None else self._norm.size(solution))
         self.decay = min(size / record.peak, 1.0) if record.peak else 1.0
 
     def _solution(self, trial: Trial) -> GridSolution | None:
         if trial not in self._solutions:
-            options = options_for_decay(self.decay, 1e-10)
+            options = options_for_decay(self.decay, self._accuracy)
             self.take(trial, self._solve(trial, options))
-            if "window" in options_for_decay(self.decay, 1e-10).keys() - options.keys():
-                self.take(trial, self._solve(trial, options_for_decay(self.decay, 1e-10)))
+            if "window" in options_for_decay(self.decay, self._accuracy).keys() - options.keys():
+                self.take(trial, self._solve(trial, options_for_decay(self.decay, self._accuracy)))
         return self._solutions[trial]
 
     def _solve(self, trial: Trial, options: dict[str, object]) -> Record:
@@ -100,3 +117,14 @@ class Trials:
         with Options(_PREFIX).overridden(options):
             method = driver.plan(problem, trial.sizes, self._comm, _PREFIX)
             return driver.run(replace(method, is_trial=True), self._comm)
+
+
+def _reach(record: Record, times: np.ndarray) -> tuple[float, ...]:
+    mesh, levels = record.mesh, record.mesh.timeline.main.levels.times
+    starts = np.array([0, *mesh.timeline.breaks])
+    steps = np.diff(levels)[np.minimum(np.searchsorted(levels, times), len(levels) - 1) - 1]
+    span = np.minimum(_FEW_STEPS * steps, times - starts[np.searchsorted(starts, times) - 1]).min()
+    return tuple(
+        float((kappa * span**record.problem.alpha) ** (1 / axis.beta) / axis.spacing)
+        for kappa, axis in zip(record.least_kappa, mesh.axes, strict=True)
+    )

@@ -159,7 +159,8 @@ def _summary(title: str, report: dict[str, Any], written: list[str]) -> str:
         "unknowns": f"{report['unknowns']:,} on {counted(ranks, 'rank')}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}{package}",
         "converged": f"{report['reason']} after {steps}" if report["converged"] else steps,
-        "residual": f"{report['residual']:.2e} (true, relative)",
+        "residual": f"{report['residual']:.2e} "
+        + ("(a bound on the basis's error)" if report["space_functions"] else "(true, relative)"),
         "error": None
         if report["error_max"] is None or report["error_l2"] is None
         else f"{report['error_max']:.4e} (max), {report['error_l2']:.4e} (L2)",

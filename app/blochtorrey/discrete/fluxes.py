@@ -37,6 +37,8 @@ class Fluxes:
         self.names = [WALL if place is None else labels[place] for place, _ in self._conditions]
         with shared_errors(equation.comm):
             self._in_strips = self._integral.in_strips(range(len(equation.timeline.main.levels)))
+        if None in dict(self._conditions) and not self._grid.geometry.has_cut_cells:
+            self._start_from_initial_value()
 
     def at(self, level: int, u: np.ndarray) -> np.ndarray:
         """The fluxes at a `level` after the first, whose unknowns are `u`."""
@@ -60,6 +62,15 @@ class Fluxes:
             sums.append(flux.sum() + stored)
         cell = math.prod(axis.spacing for axis in grid.axes)
         return grid.layout.reduce(sums) * cell / equation.scale
+
+    def _start_from_initial_value(self) -> None:
+        """At t = 0, ∫u has the initial value in the strips too. The wall brings in the rest."""
+        equation, strips = self._equation, self._in_strips
+        initial, cell = equation.initial(), math.prod(axis.spacing for axis in self._grid.axes)
+        given = (self._grid.geometry.volumes * initial).sum() + sum(s[0] for s in strips.values())
+        whole = self._integral.of(range(1), initial)[0] / cell
+        wall = strips.setdefault(None, np.zeros(len(equation.timeline.main.levels)))
+        wall[0] += whole / equation.comm.size - given
 
     def _gains(self, at: Instants, u: np.ndarray) -> np.ndarray:
         """The source and the reaction in each cell, which stand for those in a strip beside it."""

@@ -114,7 +114,7 @@ class Problem:
         region: The part of the box that is the domain: a condition such as "x^2 + y^2 < 1", a
             callable that gives one, or an image whose voxels fill the box and are not 0 inside.
         t2: Data for the relaxation time T₂ > 0, constant in time. Only `signal` uses it.
-        probes: Places at which u is wanted, such as [[0.3, 0.6], [0.5, 0.5]]. The report has u there.
+        probes: Places at which u is wanted, such as [[0.3, 0.6], [0.5, 0.5]]. The report has them.
         error_norm: What the estimate and the tolerance measure: "max", the largest error; "mean",
             its root mean square; or "probes", the largest there. Each is relative to u in the same
             norm. The default is "probes" if there are any, and else "max".

@@ -1,9 +1,10 @@
-"""A progress bar on a terminal, for work that takes over two seconds. Pipes and files get none."""
+"""How far long work has come: a bar on a terminal, and a line now and then in a pipe or a file."""
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from blochtorrey.runtime.process import is_first_rank
@@ -11,6 +12,10 @@ from blochtorrey.runtime.process import is_first_rank
 Item = TypeVar("Item")
 DELAY = 2.0
 _REDRAW = 0.25
+FIRST_LINE, _MOST_SILENCE = (
+    20.0,
+    600.0,
+)  # seconds; the gaps between lines grow from one to the other
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 # PETSc's options that print as the solver goes.
 _PRINTING = ("monitor", "converged_reason", "ksp_view", "snes_view", "converged_rate")
@@ -36,13 +41,15 @@ class Progress:
 
 @contextmanager
 def shown(progress: Progress, is_wanted: bool = True) -> Iterator[None]:
-    """Shows `progress` as a bar during the block. Of nested blocks only the outermost has one."""
-    if not (is_wanted and _has_free_terminal() and _one_bar.acquire(blocking=False)):
+    """Shows `progress` during the block. Of nested blocks only the outermost does so."""
+    if not (is_wanted and _is_stderr_free() and _one_bar.acquire(blocking=False)):
         yield
         return
     ended = threading.Event()
     # A thread keeps the bar's clock running through a long step that reports nothing.
-    painter = threading.Thread(target=_paint, args=(progress, ended), daemon=True)
+    painter = threading.Thread(
+        target=_paint if sys.stderr.isatty() else _tell, args=(progress, ended), daemon=True
+    )
     painter.start()
     try:
         yield
@@ -67,12 +74,25 @@ def with_progress(items: Sequence[Item], label: Callable[[Item], str]) -> Iterat
             yield item
 
 
-def _has_free_terminal() -> bool:
-    if not (sys.stderr is not None and sys.stderr.isatty() and is_first_rank()):
+def _is_stderr_free() -> bool:
+    if sys.stderr is None or not is_first_rank():
         return False
     from blochtorrey.runtime.options import Options  # a baseline's process must not start PETSc
 
     return not any(word in name for name in Options().given() for word in _PRINTING)
+
+
+def _tell(progress: Progress, ended: threading.Event) -> None:
+    began, gap = time.perf_counter(), FIRST_LINE
+    while not ended.wait(gap):
+        seconds, gap = time.perf_counter() - began, min(1.5 * gap, _MOST_SILENCE)
+        share = f", {progress.done:.0%} done" if progress.done else ""
+        with suppress(OSError, ValueError):  # nobody reads it any longer
+            print(
+                f"blochtorrey: {progress.label}{share}, {seconds:.0f} s",
+                file=sys.stderr,
+                flush=True,
+            )
 
 
 def _paint(progress: Progress, ended: threading.Event) -> None:

@@ -140,6 +140,7 @@ def run(
         diagnostics=diagnostics,
         integral=begun.diagnostics.snapshot_integrals(),
         iteration_cost=outcome.iteration_cost,
+        least_kappa=begun.diagnostics.least_kappa(),
         peak=begun.diagnostics.peak,
         rtol=method.reduction.rtol
         if method.reduction and outcome.space_functions

@@ -22,7 +22,12 @@ _MAX_ITERATIONS = 1000
 
 
 def configure(
-    ksp: KSP, system: System, stage: Stage, cleanup: ExitStack, from_options: Callable[[], None]
+    ksp: KSP,
+    system: System,
+    stage: Stage,
+    clock: Clock,
+    cleanup: ExitStack,
+    from_options: Callable[[], None],
 ) -> tuple[Frame, Mat]:
     """Sets `ksp` up for `system`, and returns the frame of its vectors and its matrix.
 
@@ -46,7 +51,9 @@ def configure(
     frame = _frame(system, stage, krylov, krylov.may_split and is_left)
     frame.bases, frame.level_solver = stage.bases, stage.level_solver
     may_iterate = krylov.is_flexible or ksp.getInitialGuessKnoll()  # then one application suffices
-    frame.level_settings = LevelSettings(rtol=stage.rtol, may_iterate=may_iterate)
+    frame.level_settings = LevelSettings(
+        rtol=stage.rtol, may_iterate=may_iterate, is_expired=clock.is_expired
+    )
     if factorization is not None and isinstance(frame, NaturalFrame):
         matrix = assemble(frame, factorization.matrix_type)
     else:

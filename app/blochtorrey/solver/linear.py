@@ -35,7 +35,7 @@ class LinearSolver:
         ksp.setOptionsPrefix(stage.prefix or None)
         if self._krylov.has_inverse and _needs_no_refinement(system, stage.rtol):
             ksp.setInitialGuessKnoll(True)  # half of an iteration's work
-        self._frame, matrix = configure(ksp, system, stage, cleanup, ksp.setFromOptions)
+        self._frame, matrix = configure(ksp, system, stage, clock, cleanup, ksp.setFromOptions)
         ksp.setOperators(matrix)
         self._monitor = Monitor(ksp, system.layout, clock)
         if self._krylov.has_inverse and self._krylov.is_flexible:

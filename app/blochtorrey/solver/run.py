@@ -65,7 +65,11 @@ class Run:
                 self._restore(saved)
         try:
             reduction = self._method.reduction
-            if not (reduction and saved is None and self._solves_reduced(reduction)):
+            if reduction and reduction.is_asked and (saved or self._method.checkpoint):
+                self.notes.append("space was not reduced: a checkpoint needs the points")
+                require_memory(replace(self._method, reduction=None), self._comm, self._snapshots)
+                reduction = None
+            if not (reduction and self._solves_reduced(reduction)):
                 self._solve_main(self.main or self._solve_first_level())
         except NotConvergedError as failure:
             if self._clock.is_expired() and not (self.main or self.start).outcome.failure:

@@ -33,6 +33,7 @@ class Record:
     series: Series
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
     peak: float  # roughly the largest |u| at any time
+    least_kappa: tuple[float, ...]  # of each axis, roughly, at the final time
     rtol: float
     options: str
 

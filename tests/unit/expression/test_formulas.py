@@ -1,5 +1,6 @@
 """Formulas: their values, their derivatives, and the texts that are refused."""
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,6 +99,7 @@ ARGUMENTS = {
         "0.9*u, 0.8 - u^2",
     ),
     **dict.fromkeys(["logical_and", "logical_or"], "u, u > 0.3"),
+    "mittag_leffler": "0.7, -2*u",
 }
 
 
@@ -112,3 +114,15 @@ def test_a_step_in_u_has_no_slope_even_beside_its_jump():
     formula = Formula("reaction", "u * heaviside(u - 0.5) + mod(u, 0.5)", ["u"])
     u = np.array([0.5 - 1e-9, 0.5 + 1e-9])
     assert derivative(lambda v: formula({"u": v}), u) == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize("order", [0.3, 0.8, 1, 1.7])
+def test_mittag_leffler_is_its_series(order):
+    z = np.array([-3, -0.4, 0, 1.5])
+    with mpmath.workdps(60):
+        series = [
+            sum(mpmath.mpf(at) ** k * mpmath.rgamma(mpmath.mpf(order) * k + 1) for k in range(900))
+            for at in z
+        ]
+    formula = Formula("source", f"mittag_leffler({order}, x)", ["x"])
+    assert formula({"x": z}) == pytest.approx(np.array(series, float), rel=1e-11)

@@ -20,6 +20,7 @@ class LevelSettings:
     prefix: str = ""  # of its options
     rtol: float = 1e-12  # of its KSP
     may_iterate: bool = False  # whether that KSP bears a preconditioner that is not quite linear
+    is_expired: Callable[[], bool] = lambda: False  # then the answer will be dropped. Collective.
     residual_left: Callable[[], float] = lambda: 1.0  # a correction need only be as exact as that
 
 
@@ -33,6 +34,7 @@ class LevelSolver:
     description = ""  # for -dry_run and -ksp_view
     is_exact = False  # if K is constant in time
     cost_of_block = 2  # in levels, of a block of two rows in compressed time
+    cost_of_shift = 1  # in solves, of a level whose shift is not that of the one before
     follows_reaction = False  # whether it must be made anew when the reaction's slope changes
 
     def __init__(self, system: System, settings: LevelSettings) -> None:

@@ -38,7 +38,7 @@ class SparseKsp(ExactSolver):
     """Each level is solved to a tenth of the outer tolerance, under the options -level_*."""
 
     description = "exact, by a sparse KSP"
-    cost_of_block = 16
+    cost_of_block, cost_of_shift = 16, 3
 
     def __init__(self, system: System, settings: LevelSettings) -> None:
         super().__init__(system, settings)
@@ -48,7 +48,7 @@ class SparseKsp(ExactSolver):
         key = (LevelKsps, prefix, settings.may_iterate)
         self._ksps = space.once(key, lambda: LevelKsps(space, self._matrix, settings))
         self._rtol = relative_tolerance(Options(prefix + PREFIX), settings.rtol / 10)
-        self._residual_left = settings.residual_left
+        self._residual_left, self._is_expired = settings.residual_left, settings.is_expired
         self._outside = np.flatnonzero(~space.grid.geometry.active)
         self._typical, self._before, self._has_before = math.inf, np.zeros(0), False
 
@@ -90,6 +90,9 @@ class SparseKsp(ExactSolver):
         super().solve(shift, x, out, transpose)
 
     def solve_level(self, x: np.ndarray, block: np.ndarray, transpose: bool) -> None:
+        if self._is_expired():  # one application may be the whole solve
+            x[...] = 0
+            return
         count = math.prod(x.shape[1:]) // self.layout.size if self.layout.comm.size == 1 else 1
         parts = list(np.moveaxis(x.reshape(len(block), count, self.layout.size), 1, 0))
         if np.iscomplexobj(x):

@@ -23,6 +23,7 @@ from blochtorrey.solver.plan.stage import Stage
 
 DEEPEST_DECAY = 1e-3  # below this share of the peak, the error is no longer relative to u
 _SAFETY = 2  # the bound is strict in the mean square, and only nearly so at each point
+_PATIENCE = 20  # functions, in which the error must halve
 _LOOSEST_SOLVE, _SOLVE_MARGIN = 0.1, 5
 
 
@@ -105,6 +106,7 @@ class ReducedSolver:
     def _enlarge_for(self, wanted: np.ndarray, shift: float, resolvent: Resolvent) -> None:
         """Adds functions until the error at the `wanted` steps is within the tolerance."""
         rtol, error = self._plan.rtol / _SAFETY, math.inf
+        errors: list[float] = []
         self._project()
         while error > rtol:
             self._clock.check()
@@ -114,8 +116,14 @@ class ReducedSolver:
             solve_rtol = min(_SOLVE_MARGIN * rtol / min(error, 1), _LOOSEST_SOLVE)
             felt = self._felt_residual(wanted, sizes, shift)
             error, is_new = self._take(*resolvent.solve(shift, felt, solve_rtol))
-            if not (is_new or error <= rtol):
-                raise NotLowRank("round-off kept its residual above the tolerance")
+            errors.append(error)
+            is_stalled = (
+                len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
+            )
+            if error > rtol and (is_stalled or not is_new):
+                raise NotLowRank(
+                    "its residual stalled above the tolerance, as round-off can make it"
+                )
             self._clock.progress.within(math.log(min(max(error, rtol), 1)) / math.log(rtol))
             self._project()
         share = float(sizes.max() / self._sizes(np.arange(len(self._profiles))).max())

@@ -53,7 +53,7 @@ class Snes:
         cleanup.callback(self.ksp.destroy)
         cleanup.enter_context(Options(stage.prefix).defaults(defaults))
         self._frame, self._matrix = configure(
-            self.ksp, jacobian, stage, cleanup, snes.setFromOptions
+            self.ksp, jacobian, stage, clock, cleanup, snes.setFromOptions
         )
         self._monitor = Monitor(self.ksp, self._layout, clock)
 

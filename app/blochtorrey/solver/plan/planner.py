@@ -86,6 +86,8 @@ class Planner:
     def reduction(self, options: Options, main: Stage) -> Reduction | None:
         """What -space_basis makes of a run with that `main` stage; None if it keeps the points."""
         basis = options.choice("space_basis", SPACE_BASES, "points")
+        if basis == "points" and not options.has("space_basis"):
+            return None
         rtol = options.number("space_basis_rtol", min(max(1000 * main.rtol, 1e-11), 1e-3))
         if not 0 < rtol < 1:
             raise InputError(
@@ -100,8 +102,7 @@ class Planner:
         bases = self._bases(main.bilateral, Defaults(), count)
         stage = replace(main, levels=1, window=1, bases=bases, is_compressed=True, compressed=None)
         reduction = Reduction(replace(stage, space_functions=count), rtol, basis == "reduced")
-        # A level solver that makes compression slow may yet be chosen, once the medium is sampled.
-        return reduction if reduction.beside(replace(main, compressed=None)) else None
+        return reduction if reduction.may_pay(main) else None
 
     def in_windows_that_fit(self, stage: Stage) -> Stage:
         """`stage` with as many of its levels at a time as the memory holds."""

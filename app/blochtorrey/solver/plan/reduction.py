@@ -8,6 +8,7 @@ import numpy as np
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.shells.level.solver import LevelSolver
 from blochtorrey.solver.plan.stage import Stage
 
 SPACE_BASES = ("points", "reduced", "auto")
@@ -34,6 +35,12 @@ class Reduction:
     def most_fields(self) -> int:
         """In the right-hand side. Each takes a few functions of its own."""
         return min(_MOST_FIELDS, self.most_functions // 6)
+
+    def may_pay(self, main: Stage) -> bool:
+        """Whether it could beat the `main` stage, whichever level solver that comes to have."""
+        most = main.levels * max((kind.cost_of_shift for kind in main.level_solvers), default=1)
+        is_smaller = most / _COST_OF_FUNCTION >= self.stage.space_functions
+        return self.is_asked or (is_smaller and _has_costly_levels(main.medium, main))
 
     def beside(self, main: Stage) -> "Reduction | None":
         """This plan in the medium of the `main` stage; None if that stage is the quicker way."""
@@ -82,10 +89,10 @@ def _best_shift(alpha: float) -> float:
 
 def _cost_in_levels(main: Stage) -> float:
     """Of the solve with one unknown for each point."""
-    if (compressed := main.compressed) is None:
-        return main.levels
-    solver = compressed.level_solver
-    return compressed.levels * (1 if solver is None else solver.cost_of_block / 2)
+    solver = main.level_solver or LevelSolver
+    if main.compressed is not None:
+        return main.compressed.levels * solver.cost_of_block / 2
+    return main.levels * (1 if main.mesh.timeline.is_uniform else solver.cost_of_shift)
 
 
 def _has_costly_levels(medium: Medium, main: Stage) -> bool:

@@ -1,0 +1,102 @@
+"""Textbook problems on which a tolerance or an estimate is easily fooled."""
+
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special
+
+from blochtorrey import NotConvergedError, Problem, solve
+
+PLATE = {"alpha": 1, "beta": 2, "domain": [(0, 1)] * 2, "initial": 0, "t_final": 5}
+
+
+def case(name, **changes):
+    path = Path(__file__).parents[1] / "support" / "problems" / f"{name}.toml"
+    return Problem(**tomllib.loads(path.read_text()) | changes)
+
+
+@pytest.mark.parametrize(
+    ("kappa", "tolerance", "face"),
+    [
+        (1e-6, 5e-4, 0),
+        (1e-6, 5e-4, 0.97),
+        (1e-7, 1e-3, 0),
+        pytest.param(1e-7, 1e-4, 0, marks=pytest.mark.large),
+    ],
+)
+def test_a_layer_that_is_thinner_than_the_first_grid(kappa, tolerance, face):
+    faces = {"x_min": face, "x_max": face}
+    solution = solve(case("early", kappa=kappa, tolerance=tolerance, boundary=faces, times=[1]))
+    x = solution.axes[0]
+    exact = face + (1 - face) * special.erf(np.minimum(x, 1 - x) / (2 * np.sqrt(kappa)))
+    assert np.abs(solution.level(-1) - exact).max() < tolerance
+    lost = 4 * (1 - face) * np.sqrt(kappa / np.pi)
+    assert 1 - solution.integral[-1] == pytest.approx(lost, rel=0.05)
+
+
+def test_a_daily_wave_in_deep_soil():
+    solution = solve(case("soil", times=[2592000]))
+    # The reference is by Laplace inversion, and the largest u is 12.6.
+    assert solution.at(2592000, [0.077821])[0] == pytest.approx(7.4631, abs=1e-2 * 10)
+
+
+def test_a_peak_within_one_cell_is_reported():
+    with pytest.warns(UserWarning, match="thinner than the grid's spacing along y"):
+        report = solve(case("spot"), 64, 16, {"estimate_error": True}).report
+    assert report["error_estimate"] > 0.3
+
+
+def test_a_face_has_the_value_before_a_break():
+    solution, closed = (
+        solve(case("switch_off", boundary={"x_min": g})) for g in ("t < 1", "t <= 1")
+    )
+    assert solution.level(-1)[0] == 1
+    assert solution.level(-1) == pytest.approx(closed.level(-1), abs=1e-9)
+
+
+def test_nafems_t3_by_a_probe():
+    problem = Problem(
+        alpha=1,
+        beta=2,
+        domain=[(0, 0.1)],
+        kappa=35 / (7200 * 440.5),
+        t_final=32,
+        initial=0,
+        boundary={"x_max": "100*sin(pi*t/40)"},
+        probes=[0.08],
+    )
+    assert solve(problem, tolerance=1e-4).report["probes"][-1]["u"] == pytest.approx(
+        36.60, abs=0.01
+    )
+
+
+def test_a_plate_with_one_hot_side_at_a_probe():
+    problem = Problem(**PLATE, boundary={"x_min": 1}, probes=[[0.3, 0.6]], times=[5])
+    k = np.pi * np.arange(1, 80, 2)
+    exact = (4 / k * np.sin(0.6 * k) * np.sinh(0.7 * k) / np.sinh(k)).sum()
+    assert solve(problem, tolerance=1e-5).report["probes"][-1]["u"] == pytest.approx(
+        exact, rel=1e-5
+    )
+
+
+@pytest.mark.large
+def test_an_l_shape_in_the_mean():
+    # This harmonic function has the corner's singularity, and is 0 on the sides that meet there.
+    exact = "hypot(x, y)^(2/3)*sin(2/3*mod(arctan2(y, x) + 0.5, 2*pi) - 1/3)"
+    shape = {"domain": [(-1, 1)] * 2, "region": "x < 0 or y > 0", "t_final": 50, "times": [50]}
+    problem = Problem(**PLATE | shape, boundary={"region": exact}, error_norm="mean")
+    solution = solve(problem, tolerance=1e-3)
+    x, y = np.meshgrid(*solution.axes, indexing="ij")
+    u = np.hypot(x, y) ** (2 / 3) * np.sin(2 / 3 * (np.arctan2(y, x) % (2 * np.pi)))
+    assert np.sqrt(np.nanmean((solution.level(-1) - u) ** 2) / np.mean(u**2)) < 1e-3
+
+
+def test_a_point_source_is_said_to_be_infinite(monkeypatch):
+    monkeypatch.setattr("blochtorrey.accuracy.tolerance._MODEST", 2e5)
+    problem = Problem(**PLATE, source="delta(x - 0.4)*delta(y - 0.5)", times=[5])
+    with pytest.raises(NotConvergedError, match="infinite near x = 0.4.*y = 0.5"):
+        solve(problem, tolerance=1e-3)
+    assert solve(replace(problem, probes=[0.7, 0.5]), tolerance=1e-3).report["converged"]
