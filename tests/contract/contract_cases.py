@@ -5,7 +5,7 @@ A case that has a record is never changed. Add another, and run record_contract.
 
 import numpy as np
 from contract_records import DATA
-from contract_runs import Failure, Signal, Solve, System
+from contract_runs import Failure, Signal, Solve, SquareWave, System
 
 INPUTS = DATA / "inputs"
 TIGHT = "ksp_rtol=1e-11"
@@ -106,7 +106,7 @@ DATA_KINDS = {
         LINE | {"source": lambda x, t: x * (t > 0.3), "breaks": [0.3]}, 12, 32, at=(0.29, 0.31)
     ),
     "too_many_breaks": Solve(LINE | GRADED | {"source": "t % 0.21 > 0.1"}, 8, 8),
-    "square_wave": Solve(LINE | GRADED | faces(x_min="t % 0.5 >= 0.25"), 10, 48),
+    "square_wave": SquareWave(LINE | GRADED | faces(x_min="t % 0.5 >= 0.25"), 10, 48),
     "rough": Solve(LINE | FITTED | {"initial": "abs(x - 0.4) < 0.17", "source": "x > 0.71"}, 20, 8),
     "rough_plane": Solve(PLANE | BEST | {"source": "t*(hypot(x - 0.5, y) < 0.33)"}, (10, 12), 8),
     "rough_callable": Solve(LINE | FITTED | {"initial": lambda x: 1.0 * (x < 0.37)}, 16, 6),

@@ -88,6 +88,20 @@ class Solve(Case):
 
 
 @dataclass
+class SquareWave(Solve):
+    """The release wrote a face's value after a break beside the points' from before it. That is
+    corrected, and all else is as recorded."""
+
+    def observe(self):
+        observed = super().observe()
+        u, t = observed.arrays["u"], observed.exact["t"]
+        on_breaks = (t % 0.25 == 0) & (t > 0)
+        assert u[on_breaks, 0].tolist() == [0, 1, 0, 1]
+        u[on_breaks, 0] = [1, 0, 1, 0]
+        return observed
+
+
+@dataclass
 class Failure(Solve):
     def observe(self):
         try:

@@ -23,6 +23,7 @@ _ALIKE = 0.15  # a coarse grid that differs by more has another solution, and so
 _ALWAYS_CHEAP, _AFFORDABLE = 50_000, 600_000  # unknowns
 _OFF_GRID = (0.79, 0.9)  # of nx
 _SAFETY, _LEAST_ORDER = 1.3, 0.5
+_ORDER_AT_WALL = 1.5  # each grid meets a wall differently, so a higher one may be luck
 _LEAST_FALL = 1.5  # of roughness over two halvings. At a kink or a cusp it is 2 or more.
 _MINOR = 0.2  # of the error, below which a jump is not its cause
 _ASYMPTOTIC = 0.03  # an error from which on the order that the grids show means little
@@ -93,7 +94,8 @@ def estimate_at(sizes: Sizes, trials: Trials) -> Estimate:
     finest_nt = _finest(trials, lambda factor: grid(1, factor), per_segment)
     # Each order is found on the grids that are next to the solution's in the other direction.
     few_points, few_levels = (0.5 if finest == 1 else 1 for finest in (finest_nx, finest_nt))
-    space = _contribution(trials, grid, finest_nx, few_levels, best_order=2)
+    trusted = math.inf if problem.region is None else _ORDER_AT_WALL
+    space = _contribution(trials, grid, finest_nx, few_levels, 2, trusted)
     time = _contribution(trials, lambda t, x: grid(x, t), finest_nt, few_points, 3 - problem.alpha)
 
     # A jump between points or levels makes the error erratic, and a mesh that fits it shows that.
@@ -139,6 +141,7 @@ def _contribution(
     finest: int,
     other: float,
     best_order: float,
+    trusted_order: float = math.inf,
 ) -> Contribution:
     """The error on `grid(1, 1)` in the direction that its first factor refines.
 
@@ -153,7 +156,7 @@ def _contribution(
     order = min(max(seen, _LEAST_ORDER), best_order)
     # A difference that fell faster than it can has done so partly by luck.
     last = max(min(max(last, before / 2**best_order), 3 * last), beside)
-    on_finest = last / (2**order - 1)
+    on_finest = last / (2 ** min(order, trusted_order) - 1)
     error = _SAFETY * (on_finest + last * (finest >= 2) + before * (finest == 4))
     return Contribution(error, order, seen > _LEAST_ORDER and error < _ASYMPTOTIC)
 
