@@ -146,6 +146,13 @@ class Search:
             far if part.is_shown and self._limit is None else 2
             for part, far in zip(parts, (most, 8), strict=True)
         ]
+        # While one direction is far off, it distorts what the other one shows.
+        lost = max(0 if part.is_shown else part.error for part in parts)
+        if lost > self._tolerance:
+            held = [
+                1 if part.error < lost / 10 else far for part, far in zip(parts, reach, strict=True)
+            ]
+            reach = held if any(min(pair) > 1 for pair in zip(growth, held, strict=True)) else reach
         # A long way is split so that its last step is the longest, which wastes the least.
         in_space, in_time = (
             need if need <= far else min(max(need / far, 2), far)
