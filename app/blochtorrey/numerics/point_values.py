@@ -52,7 +52,7 @@ def values_at_places(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -
     for corner in itertools.product(*(range(nodes.shape[1]) for nodes, _ in stencils)):
         index = [nodes[:, i] for (nodes, _), i in zip(stencils, corner, strict=True)]
         weights = [weights[:, i] for (_, weights), i in zip(stencils, corner, strict=True)]
-        values += np.prod(weights, axis=0) * u[(slice(None), *index)]
+        values += np.prod(weights, axis=0) * np.moveaxis(u, 0, -1)[tuple(index)].T
     for number in () if is_in_box else np.flatnonzero(np.isnan(values).any(axis=0)):
         around = [nodes[number] for nodes, _ in stencils]
         values[:, number] = _fitted(lines, u, around, places[number])

@@ -45,8 +45,9 @@ class Run:
         self._equation = equation = Equation(method.problem, method.mesh, comm)
         if not method.is_trial:
             equation.grid.require_points()
-        planned, self._method = method, (method := refined(method, equation))
-        if level_solver_bytes(method.main) or planned.reduction:  # the first estimate may be off
+        was_reduced = method.reduction is not None
+        self._method = method = refined(method, equation)
+        if level_solver_bytes(method.main) or was_reduced:  # the first estimate may be off
             require_memory(method, comm, snapshots)
         self.diagnostics = Diagnostics(method, equation, clock, snapshots, adviser)
         self._checkpoints = Checkpoints(method, equation, self.diagnostics.store)
