@@ -90,7 +90,7 @@ class Search:
             except NotConvergedError as error:
                 if best is None or error.reason != TIME_LIMIT:
                     raise
-                return replace(best, obstacle=self._late)
+                return replace(best, obstacle=self._late + _remedy(best.estimate.jump))
             if estimate.total <= self._tolerance:
                 assert best is not None
                 return best
@@ -99,8 +99,12 @@ class Search:
             left = self._trials.seconds_left()
             # A set-up can't be interrupted, so a step that is sure to overrun is not begun.
             is_late = self._limit is not None and left < 1.5 * (began - left)
-            obstacle = self._late if is_late else self._obstacle(sizes, finer, estimate, errors)
-            if obstacle:
+            if (
+                obstacle := self._late
+                if is_late
+                else self._obstacle(sizes, finer, estimate, errors)
+            ):
+                obstacle += _remedy(estimate.jump)
                 if best is None or best.record.mesh.sizes != sizes:
                     best = self._attempt(sizes, self._trials)
                 return (
@@ -173,12 +177,11 @@ class Search:
             len(errors) > _STALLS
             and errors[-1] > 0.8**_STALLS * errors[-1 - _STALLS] > self._tolerance
         ):
-            return "finer grids no longer lessen it" + _remedy(jump)
+            return "finer grids no longer lessen it"
         in_space, in_time = self._growth(estimate)
         parts = ((estimate.space, in_space), (estimate.time, in_time))
         in_space, in_time = (factor if part.is_shown else 1 for part, factor in parts)
-        hopeless = self._hopeless(_grown(sizes, [in_space] * self._dimension, in_time))
-        return hopeless and hopeless + _remedy(jump)
+        return self._hopeless(_grown(sizes, [in_space] * self._dimension, in_time))
 
     def _growth(self, estimate: Estimate) -> tuple[float, float]:
         """The factors by which nx and nt should grow.
@@ -258,9 +261,9 @@ def _grown(sizes: Sizes, in_space: Sequence[float], in_time: float) -> Sizes:
 
 
 def _remedy(jump: Jump | None) -> str:
-    if jump is None:
+    if jump is None or jump.is_layer:
         return ""
     return (
-        f", since u jumps or is infinite near {jump.where}; "
+        f"; u jumps or is infinite near {jump.where}, so "
         'give probes away from there, or error_norm = "mean"'
     )

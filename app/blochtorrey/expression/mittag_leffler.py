@@ -32,6 +32,7 @@ def _two_parameters(a: Any, z: Any, second: Callable[[float], float]) -> np.ndar
     values, is_valid = np.full(places.shape, np.nan), np.isfinite(orders + places) & (orders > 0)
     for order in np.unique(orders[is_valid]).tolist():
         chosen = is_valid & (orders == order)
-        found = np.real(function(places[chosen], order, second(order)))
+        # One more value, since the package would take an array of one for a number.
+        found = np.real(function(np.append(places[chosen], 0), order, second(order)))[:-1]
         values[chosen] = np.where(np.isnan(found) & (places[chosen] > 0), np.inf, found)  # overflow
     return values
