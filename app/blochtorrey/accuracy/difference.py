@@ -8,6 +8,7 @@ from scipy import sparse, special
 
 from blochtorrey.discrete.axes.axis import Axis
 from blochtorrey.numerics.chunks import as_lines
+from blochtorrey.numerics.point_values import lagrange_stencils
 
 _STENCIL = 4
 _OFFSETS = (-2, 0, 2)  # of the stencil, in points: before the target, around it or after it
@@ -113,12 +114,6 @@ def _cusp(distance: np.ndarray, half: float) -> np.ndarray:
 
 def _lagrange(nodes: np.ndarray, wanted: np.ndarray, stencil: int, offset: int) -> sparse.csr_array:
     """The matrix of Lagrange interpolation on `stencil` nodes, moved off centre by `offset`."""
-    size = min(stencil, len(nodes))
-    first = np.clip(np.searchsorted(nodes, wanted) - size // 2 + offset, 0, len(nodes) - size)
-    near = first[:, None] + np.arange(size)
-    weights = np.ones(near.shape)
-    for i in range(size):
-        for other in nodes[np.delete(near, i, axis=1)].T:
-            weights[:, i] *= (wanted - other) / (nodes[near[:, i]] - other)
-    starts = size * np.arange(len(wanted) + 1)
+    near, weights = lagrange_stencils(nodes, wanted, stencil, offset)
+    starts = near.shape[1] * np.arange(len(wanted) + 1)
     return sparse.csr_array((weights.ravel(), near.ravel(), starts), (len(wanted), len(nodes)))

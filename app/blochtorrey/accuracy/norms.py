@@ -23,14 +23,10 @@ class Norm:
     def __init__(self, problem: Problem) -> None:
         self._name, self._probes = error_norm_of(problem), np.array(problem.probes or ())
         wall = data_of(problem).boundary.wall
-        outside = (
-            None
-            if wall is None or not wall.has_value
-            else wall.value.constant
-            if wall.value
-            else 0.0
-        )
-        self._outside = np.nan if outside is None else outside
+        self._outside = np.nan  # u beyond a wall, where that is one known value
+        if wall is not None and wall.has_value:
+            value = wall.value.constant if wall.value else 0.0
+            self._outside = np.nan if value is None else value
 
     def size(self, solution: GridSolution) -> float:
         """That of u itself."""

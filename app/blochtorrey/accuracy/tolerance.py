@@ -71,9 +71,8 @@ class Search:
 
         A grid is solved under the user's options, with its snapshots, only if it may be the last.
         """
-        self._fitting_options(
-            self._first_sizes
-        )  # a slip in the options must not wait for the search
+        # A slip in the options must not wait for the search.
+        self._fitting_options(self._first_sizes)
         sizes, may_be_last = self._with_steps_that_follow(self._first_sizes), False
         best: Attempt | None = None
         errors: list[float] = []
@@ -99,19 +98,13 @@ class Search:
             left = self._trials.seconds_left()
             # A set-up can't be interrupted, so a step that is sure to overrun is not begun.
             is_late = self._limit is not None and left < 1.5 * (began - left)
-            if (
-                obstacle := self._late
-                if is_late
-                else self._obstacle(sizes, finer, estimate, errors)
-            ):
+            obstacle = self._late if is_late else self._obstacle(sizes, finer, estimate, errors)
+            if obstacle:
                 obstacle += _remedy(estimate.jump)
                 if best is None or best.record.mesh.sizes != sizes:
                     best = self._attempt(sizes, self._trials)
-                return (
-                    best
-                    if best.estimate.total <= self._tolerance
-                    else replace(best, obstacle=obstacle)
-                )
+                is_met = best.estimate.total <= self._tolerance
+                return best if is_met else replace(best, obstacle=obstacle)
             sizes = finer
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from blochtorrey.accuracy.difference import GridSolution
 from blochtorrey.accuracy.norms import Norm, Roughness
+from blochtorrey.discrete.timeline import since_last_break
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.discontinuities import has_kinks
 from blochtorrey.model.problem import Problem
@@ -121,9 +122,8 @@ class Trials:
 
 def _reach(record: Record, times: np.ndarray) -> tuple[float, ...]:
     mesh, levels = record.mesh, record.mesh.timeline.main.levels.times
-    starts = np.array([0, *mesh.timeline.breaks])
     steps = np.diff(levels)[np.minimum(np.searchsorted(levels, times), len(levels) - 1) - 1]
-    span = np.minimum(_FEW_STEPS * steps, times - starts[np.searchsorted(starts, times) - 1]).min()
+    span = np.minimum(_FEW_STEPS * steps, since_last_break(mesh.timeline, times)).min()
     return tuple(
         float((kappa * span**record.problem.alpha) ** (1 / axis.beta) / axis.spacing)
         for kappa, axis in zip(record.least_kappa, mesh.axes, strict=True)

@@ -166,3 +166,9 @@ class GradedTimeline:
 
 
 Timeline = UniformTimeline | GradedTimeline
+
+
+def since_last_break(timeline: Timeline, times: np.ndarray) -> np.ndarray:
+    """How long after the latest earlier break, or after t = 0, each of some positive `times` is."""
+    starts = np.array([0, *timeline.breaks])
+    return np.asarray(times - starts[np.searchsorted(starts, times) - 1])

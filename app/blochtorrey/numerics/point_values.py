@@ -26,9 +26,10 @@ class Line:
         """
         has_value = self.points[[0, -1]] == (self.low, self.high)
         if self.beta == 2 or not is_in_box or not has_value.any():
-            return _lagrange(self.points, places)
+            return lagrange_stencils(self.points, places)
         first = int(has_value[0])
-        nodes, weights = _lagrange(self.points[first : len(self.points) - has_value[1]], places)
+        inner = self.points[first : len(self.points) - has_value[1]]
+        nodes, weights = lagrange_stencils(inner, places)
         is_high = has_value[1] & (~has_value[0] | (2 * places > self.low + self.high))
         face = np.where(is_high, self.high, self.low)[:, None]
         weights *= ((places[:, None] - face) / (self.points[first + nodes] - face)) ** (
@@ -59,9 +60,15 @@ def values_at_places(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -
     return values
 
 
-def _lagrange(points: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    size = min(_NODES, len(points))
-    first = np.clip(np.searchsorted(points, places) - size // 2, 0, len(points) - size)
+def lagrange_stencils(
+    points: np.ndarray, places: np.ndarray, size: int = _NODES, offset: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the `size` points around each place, and their weights, as [place, node].
+
+    Each stencil is moved off centre by `offset` points.
+    """
+    size = min(size, len(points))
+    first = np.clip(np.searchsorted(points, places) - size // 2 + offset, 0, len(points) - size)
     nodes = first[:, None] + np.arange(size)
     weights = np.ones(nodes.shape)
     for i, j in itertools.permutations(range(size), 2):

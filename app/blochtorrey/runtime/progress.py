@@ -12,10 +12,8 @@ from blochtorrey.runtime.process import is_first_rank
 Item = TypeVar("Item")
 DELAY = 2.0
 _REDRAW = 0.25
-FIRST_LINE, _MOST_SILENCE = (
-    20.0,
-    600.0,
-)  # seconds; the gaps between lines grow from one to the other
+# Seconds. The gaps between lines grow from one to the other.
+FIRST_LINE, _MOST_SILENCE = 20.0, 600.0
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 # PETSc's options that print as the solver goes.
 _PRINTING = ("monitor", "converged_reason", "ksp_view", "snes_view", "converged_rate")

@@ -7,6 +7,7 @@ import numpy as np
 
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
+from blochtorrey.discrete.timeline import since_last_break
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.shells.level.solver import LevelSolver
 from blochtorrey.solver.plan.stage import Stage
@@ -60,8 +61,7 @@ def shifts_for(mesh: Mesh, levels: np.ndarray, spectrum: tuple[float, float]) ->
     """
     timeline = mesh.timeline
     times, alpha = timeline.main.levels.times[levels], timeline.main.weights.alpha
-    starts = np.array([0, *timeline.breaks])
-    ages = times - starts[np.searchsorted(starts, times) - 1]
+    ages = since_last_break(timeline, times)
     logs = np.log(np.clip(_best_shift(alpha) * mesh.scale * ages**-alpha, *spectrum))
     shifts = np.zeros(len(levels))
     while not shifts.all():
