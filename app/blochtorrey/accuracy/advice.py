@@ -57,7 +57,7 @@ def _about_data(problem: Problem, mesh: Mesh, comm: Comm) -> list[str]:
     if is_example(problem):  # their data are smooth
         return []
     unresolved = on_root(comm, lambda: unresolved_features(problem, points, times))
-    ignored = None if problem.t2 is None else "t2 was ignored: only signal relaxes the solution"
+    ignored = "t2 was ignored: only signal relaxes the solution" if mesh.data.every("t2") else None
     return [
         *about_placements(placements_of(problem), problem.domain),
         *unresolved,
@@ -71,7 +71,7 @@ def _about_drift(problem: Problem, mesh: Mesh) -> str | None:
     data = data_of(problem)
     has_one_shape = len(set(data.kappa)) == 1 and not data.varying_in_time
     conserves = data.is_conservative or has_one_shape or not data.kappa_varies
-    is_apart = conserves and data.reaction is None
+    is_apart = conserves and not data.reactions
     if not data.boundary.is_closed or (is_apart and not data.has_inflow):
         return None
     slowest = (problem.t_final / relaxation_time(problem)) ** problem.alpha
@@ -131,8 +131,13 @@ def _wants_graded_levels(problem: Problem, equation: Equation, first: np.ndarray
     """Whether graded levels would do better, judged from the `first` uniform ones. Collective."""
     if problem.alpha == 1 or not _is_rough_at_start(problem, equation, first):
         return False
-    data, sizes = equation.data, equation.grid.mesh.sizes
+    sizes = equation.grid.mesh.sizes
     graded = Mesh(dataclasses.replace(problem, time_mesh="graded"), sizes).timeline.main.levels
+    return all(_follows_data(layer, graded) for layer in equation.layers)
+
+
+def _follows_data(equation: Equation, graded: Instants) -> bool:
+    data = equation.data
     fields: list[tuple[Field, Box | None]]
     fields = [
         (field, None)
@@ -153,7 +158,7 @@ def _is_rough_at_start(problem: Problem, equation: Equation, first: np.ndarray) 
         if kink > 3 * next_kink and kink > 0.01 * size:
             return True
     try:
-        terms = _terms_at_start(equation, first[:1])
+        terms = _terms_at_start(equation, equation.initial())
     except InputError:  # the data themselves are singular at t = 0
         return True
     imbalance = layout.norm(sum(terms, np.zeros_like(terms[0])))
@@ -166,10 +171,10 @@ def _terms_at_start(equation: Equation, initial: np.ndarray) -> list[np.ndarray]
     term = equation.space(now)
     diffusion, source = np.zeros((2, *initial.shape))
     term.add_product(level, -initial, diffusion)
-    equation.add_inflow(now, term, diffusion)
+    equation.add_inflow(now, term.diffusion, diffusion)
     with shared_errors(equation.comm):
         equation.add_source(now, source)
-    if equation.data.reaction is None:
+    if not equation.data.reactions:
         return [diffusion, source]
     return [diffusion, source, np.array(equation.reaction(now).values(level, initial))]
 

@@ -68,7 +68,7 @@ def answer(
 def on_any_grid(problem: Problem, mesh: Mesh | None) -> Problem:
     """`problem` with its data pinned, so that they mean on other grids what they do on `mesh`."""
     data = data_of(problem)
-    for field in filter(None, (data.initial, data.source, data.reaction)):
+    for field in data.every("initial", "source", "reaction"):
         if field.formula is not None and has_point_test(field.formula.tree, COORDINATES):
             raise InputError(
                 f"{field.key} tests for a single point, which depends on the grid; use delta"

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import sparse, special
@@ -17,11 +18,28 @@ _STEP = 0.2  # of the largest |u|
 
 @dataclass(frozen=True)
 class GridSolution:
-    """u[t, x, y, z] at a few times, with its Dirichlet faces, and NaN outside a region."""
+    """u[t, x, y, z] at a few times, with its Dirichlet faces, and NaN outside a region.
+
+    `labels` number the points' compartments, if there are any.
+    """
 
     axes: tuple[Axis, ...]
     u: np.ndarray
     has_kinks: bool = False
+    labels: np.ndarray | None = None
+
+    def alone(self, number: int) -> "GridSolution":
+        """u in one compartment, as if that were a region."""
+        if self.labels is None:
+            return self
+        return GridSolution(
+            self.axes, np.where(self.labels == number, self.u, np.nan), self.has_kinks
+        )
+
+    @property
+    def numbers(self) -> range:
+        """Those of its compartments."""
+        return range(1 if self.labels is None else max(self.labels.max() + 1, 1))
 
 
 def largest_difference(coarse: GridSolution, fine: GridSolution) -> float:
@@ -31,6 +49,10 @@ def largest_difference(coarse: GridSolution, fine: GridSolution) -> float:
 
 def gaps_between(coarse: GridSolution, fine: GridSolution) -> np.ndarray:
     """|`fine` − `coarse`| at the coarse unknowns, by interpolation; NaN where that can't be had."""
+    return reduce(np.fmax, (_gaps(coarse.alone(n), fine.alone(n)) for n in coarse.numbers))
+
+
+def _gaps(coarse: GridSolution, fine: GridSolution) -> np.ndarray:
     centred = (0,) * len(coarse.axes)
 
     def gaps(stencil: int, offsets: tuple[int, ...]) -> np.ndarray:

@@ -15,7 +15,7 @@ from blochtorrey.accuracy.trials import Trial, Trials
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.discontinuities import has_sampled_jumps
-from blochtorrey.model.problem import is_graded
+from blochtorrey.model.problem import data_of, is_graded
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.time_scales import breaks_of
 from blochtorrey.runtime.clock import STOPS
@@ -111,7 +111,7 @@ def estimate_at(sizes: Sizes, trials: Trials) -> Estimate:
     own = grid(1, few_levels)
     others = [grid(factor, few_levels) for factor in _OFF_GRID if has_sampled_jumps(problem)]
     scatter = max((trials.difference(own, other) for other in others), default=0.0)
-    trusted = math.inf if problem.region is None else _ORDER_AT_WALL
+    trusted = math.inf if data_of(problem).partition is None else _ORDER_AT_WALL
     space = _contribution(trials, grid, finest_nx, few_levels, 2, trusted, scatter)
     time = _contribution(trials, lambda t, x: grid(x, t), finest_nt, few_points, 3 - problem.alpha)
 
@@ -164,7 +164,7 @@ def _finest(trials: Trials, grid: Callable[[float], Trial], count: int) -> int:
     if count < 16 or is_cheap:
         return 4 if count < 8 else 2
     # A coarser grid may miss a small part of a region, and then says nothing of the error.
-    may_miss = trials.problem.region is not None and cells < _AFFORDABLE
+    may_miss = data_of(trials.problem).partition is not None and cells < _AFFORDABLE
     return 2 if may_miss and trials.difference(grid(1), grid(0.5)) > _ALIKE else 1
 
 

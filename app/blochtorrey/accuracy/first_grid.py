@@ -8,7 +8,7 @@ from functools import partial
 from blochtorrey.accuracy.resolution.scales import has_scales, shortfalls_in_scales
 from blochtorrey.accuracy.resolution.shortfall import Shortfall
 from blochtorrey.accuracy.resolution.unresolved import find_unresolved
-from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.model.problem import Problem, data_of, is_graded
 from blochtorrey.model.sizes import Sizes
@@ -56,7 +56,7 @@ def first_grid(
             break
         problem = replace(problem, breaks=[*(problem.breaks or ()), *added])
     if has_scales(problem):
-        shortfalls += shortfalls_in_scales(problem, Equation(problem, mesh, comm))
+        shortfalls += shortfalls_in_scales(problem, equation_of(problem, mesh, comm))
     counts = nx or needed_counts(counts, shortfalls)
     return problem, plain, Sizes(counts, nt or max([plain.nt, *(each.nt for each in shortfalls)]))
 

@@ -24,14 +24,16 @@ _ELSEWHERE = np.array([0.13, 0.37, 0.5, 0.61, 0.89])
 
 def about_unreached_faces(equation: Equation) -> list[str]:
     """Warnings about values and fluxes on faces that a region doesn't touch. Collective."""
-    grid, given = equation.grid, equation.data.boundary.on_faces
+    grid, given = equation.result_grid, equation.data.boundary.on_faces
     with shared_errors(equation.comm):
         is_open = [grid.geometry.open_face(*place).any() for place, _ in given]
-    return [
-        f"{field.key} has no effect, since the region doesn't reach that face"
+    keys = (
+        field.key.removeprefix("slope of ")
         for (_, field), count in zip(given, equation.layout.reduce(is_open), strict=True)
         if not count and field.constant != 0
-    ]
+    )
+    cause = "since the region doesn't reach that face"
+    return [f"{key} has no effect, {cause}" for key in dict.fromkeys(keys)]
 
 
 def about_single_points(
@@ -48,7 +50,7 @@ def about_single_points(
 
 
 def _about_masses(profile: Profile, boundary: Boundary) -> Iterator[str]:
-    formula, region = profile.field.formula, boundary.region
+    formula, region = profile.field.formula, profile.region
     for product in formula.products if formula is not None and formula.has_masses else ():
         place = {
             name: float(evaluator(position)(profile.constants)) + 0.0
@@ -65,11 +67,13 @@ def _about_masses(profile: Profile, boundary: Boundary) -> Iterator[str]:
             around.append(np.clip(at + step * _AROUND, low + 1e-6 * step, high - 1e-6 * step))
         if region is None or len(place) < len(profile.axes):  # a line may cross the region
             continue
-        if not region.contains([np.array([at]) for at in place.values()]).any():
+        centre = [np.array([at]) for at in place.values()]
+        if boundary.region is not None and not boundary.region.contains(centre).any():
             where = ", ".join(f"{name} = {at:g}" for name, at in place.items())
             yield f"a delta at {where}, which is not inside the region"
-        if boundary.wall_mirrors and not region.contains(np.ix_(*around)).all():
-            yield "a delta so near the wall that its mass may not be 1; raise nx or move it"
+        near = region.contains(np.ix_(*around))
+        if boundary.wall_mirrors and near.any() and not near.all():
+            yield "a delta so near a wall that its mass may not be 1; raise nx or move it"
 
 
 def _about_tests(profile: Profile, is_graded: bool) -> Iterator[str]:

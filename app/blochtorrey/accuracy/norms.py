@@ -1,12 +1,13 @@
 """How far two solutions differ, and how far one is from smooth, in a problem's `error_norm`."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from blochtorrey.accuracy.difference import GridSolution, gaps_between
 from blochtorrey.model.problem import Problem, data_of, error_norm_of
-from blochtorrey.numerics.point_values import doubt_at_places, values_at_places
+from blochtorrey.numerics.point_values import Places
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,10 @@ class Norm:
 
     def __init__(self, problem: Problem) -> None:
         self._name, self._probes = error_norm_of(problem), np.array(problem.probes or ())
-        wall = data_of(problem).boundary.wall
+        data, self._holders = data_of(problem), None
+        if data.compartments and data.partition and problem.probes:
+            self._holders = data.partition.holders(self._probes.T)
+        wall = data.boundary.wall
         self._outside = np.nan  # u beyond a wall, where that is one known value
         if wall is not None and wall.has_value:
             value = wall.value.constant if wall.value else 0.0
@@ -49,19 +53,19 @@ class Norm:
         """The error of interpolating to the probes, which the other norms don't have."""
         if self._name != "probes" or not (size := self.size(solution)):
             return 0.0
-        lines = [axis.line for axis in solution.axes]
-        return self._of(doubt_at_places(lines, solution.u, self._probes)) / size
+        return self._of(self._places(solution).doubts(solution.u)) / size
 
     def roughness(self, solution: GridSolution) -> Roughness:
         """Probes have none, since their values are compared between the points."""
         size, axes = self.size(solution), solution.axes
         if self._name == "probes" or not size or min(solution.u.shape[1:]) < 3:
             return Roughness((0.0,) * len(axes), ())
-        u = np.where(np.isnan(solution.u), self._outside, solution.u)
+        parts = [solution.alone(number).u for number in solution.numbers]
+        parts = [np.where(np.isnan(u), self._outside, u) for u in parts]
         sizes: list[float] = []
         place: tuple[float, ...] = ()
         for number in range(len(axes)):
-            bends = np.abs(np.diff(u, 2, axis=1 + number))
+            bends = reduce(np.fmax, (np.abs(np.diff(u, 2, axis=1 + number)) for u in parts))
             sizes.append(self._of(bends) / size)
             if sizes[-1] == max(sizes):
                 index = np.unravel_index(np.nan_to_num(bends).argmax(), bends.shape)[1:]
@@ -71,7 +75,11 @@ class Norm:
 
     def at_probes(self, solution: GridSolution) -> np.ndarray:
         """u there, indexed [t, probe]."""
-        return values_at_places([axis.line for axis in solution.axes], solution.u, self._probes)
+        return self._places(solution).values(solution.u)
+
+    def _places(self, solution: GridSolution) -> Places:
+        lines = [axis.line for axis in solution.axes]
+        return Places(lines, self._probes, solution.labels, self._holders)
 
     def _of(self, values: np.ndarray) -> float:
         """The norm of those `values` [t, …] that are not NaN."""

@@ -160,7 +160,7 @@ class _Solution:
 
     def with_steps_that_follow(self, sizes: Sizes) -> Sizes:
         """Doubles nt until trials converge: on few levels, quick growth looks like a blow-up."""
-        while self._problem.reaction is not None and sizes.nt < _BLOW_UP_NT:
+        while data_of(self._problem).reactions and sizes.nt < _BLOW_UP_NT:
             try:
                 estimate_at(sizes, self._trials)
                 break

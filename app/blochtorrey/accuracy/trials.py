@@ -105,8 +105,9 @@ class Trials:
         """Caches the finished solve `record` as the solution of `trial`."""
         indices = np.abs(record.levels.times[:, None] - self.times).argmin(axis=0)
         u = record.levels.collect(indices, everywhere=False)
+        axes, labels = record.mesh.axes, record.mesh.compartments
         self._solutions[trial] = (
-            None if u is None else GridSolution(record.mesh.axes, u, self._has_kinks)
+            None if u is None else GridSolution(axes, u, self._has_kinks, labels)
         )
         self._reaches[trial], solution = _reach(record, self.times), self._solutions[trial]
         size = self._comm.bcast(None if solution is None else self._norm.size(solution))

@@ -1,5 +1,6 @@
 """The problem and grid that the options ask for."""
 
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,8 +80,8 @@ def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
         faces = keys.pop("boundary", None)
         if path is not None:
             keys = problem_file.read_keys(Path(path), keys, defaults)
-        elif (label := keys.pop("region_label", None)) is not None:
-            keys["region"] = problem_file.with_label(keys.get("region"), label)
+        else:
+            keys = problem_file.with_image_options(keys)
         dimension = len(keys.get("domain") or examples.example(name or "").domain)
         if faces is not None:
             keys["boundary"] = boundary_from_text(
@@ -105,6 +106,8 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys |= {key: options.numbers(key) for key in ("beta", "times", "breaks", "probes")}
     keys["error_norm"] = options.choice("error_norm", ERROR_NORMS)
     keys["region_label"] = options.numbers("region_label")
+    keys["region_smooth"] = options.flag("region_smooth") if options.has("region_smooth") else None
+    keys |= {key: _parsed(key, options.text(key)) for key in ("compartments", "permeability")}
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
     keys |= {key: _with_files(keys[key]) for key in problem_file.MAY_BE_FILES}
@@ -114,6 +117,21 @@ def _overrides(options: Options) -> dict[str, Any]:
     if (ends := options.numbers("domain")) is not None:
         keys["domain"] = [ends[i : i + 2] for i in range(0, len(ends), 2)]
     return {key: value for key, value in keys.items() if value is not None}
+
+
+def _parsed(key: str, text: str | None) -> Any:
+    """A number, a list of name=number, or a value as a problem file writes it."""
+    if text is None:
+        return None
+    if text.lstrip().startswith(("[", "{")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"-{key} is not valid TOML: {error}") from None
+    if "=" not in text:
+        return _number_or_formula(text)
+    pairs = (pair.partition("=") for pair in text.split(","))
+    return {name.strip(): _number_or_formula(value) for name, _, value in pairs}
 
 
 def _with_files(value: Any) -> Any:

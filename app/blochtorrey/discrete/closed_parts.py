@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.terms.stencil import GeometricFactors
+from blochtorrey.parallel.ghosts import Ghosts
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,13 @@ class ClosedParts:
     is_whole_domain: bool  # there is just one, and no cell that counts lies outside it
 
 
-def closed_parts(grid: Grid, factors: Sequence[GeometricFactors]) -> ClosedParts:
-    """Those of `grid`, whose exchanges have these geometric `factors`. Collective."""
+def closed_parts(
+    grid: Grid, factors: Sequence[GeometricFactors], joined: np.ndarray | None = None
+) -> ClosedParts:
+    """Those of `grid`, whose exchanges have these geometric `factors`. Collective.
+
+    Membranes may have `joined` further pairs of cells, which are given by their flat indices.
+    """
     layout, geometry, boundary = grid.layout, grid.geometry, grid.mesh.boundary
     if not geometry.has_cut_cells:
         is_closed = boundary.is_closed
@@ -32,8 +38,11 @@ def closed_parts(grid: Grid, factors: Sequence[GeometricFactors]) -> ClosedParts
     count, pieces = _pieces_in_box(grid, factors)
     first = sum(layout.comm.allgather(count)[: layout.comm.rank])
     pieces, total = np.where(geometry.active, pieces + first, -1), layout.comm.allreduce(count)
-    touching = np.hstack(layout.comm.allgather(_touching(grid, factors, pieces)))
-    _, parts = _components(total, touching)
+    touching = _touching(grid, factors, pieces)
+    if joined is not None:
+        pairs = Ghosts(layout, joined).read(pieces[None])[..., 0]
+        touching = np.hstack([touching, np.unique(pairs, axis=1)])
+    _, parts = _components(total, np.hstack(layout.comm.allgather(touching)))
 
     is_leaky = geometry.active & (sum(each.loss for each in factors) != 0)
     present, leaky = (
@@ -51,7 +60,8 @@ def _pieces_in_box(grid: Grid, factors: Sequence[GeometricFactors]) -> tuple[int
     active = grid.geometry.active
     cells, pairs = np.cumsum(active, dtype=np.int32).reshape(active.shape) - 1, []
     for axis, each in enumerate(factors):
-        here, there = ((*(slice(None),) * axis, part) for part in (slice(-1), slice(1, None)))
+        step, before = grid.layout.copies[axis], (slice(None),) * axis
+        here, there = (*before, slice(-step)), (*before, slice(step, None))
         is_open = each.apertures[here] > 0
         pairs.append([cells[here][is_open], cells[there][is_open]])
     count, pieces = _components(int(active.sum()), np.hstack(pairs))

@@ -73,7 +73,12 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     """The `fields` of κ, one for each axis, at the points of `grid` and at `levels`. Collective."""
     with shared_errors(grid.layout.comm):
         values = {kappa: _values(grid, kappa, levels) for kappa in dict.fromkeys(fields)}
-    kappas, scales = [values[kappa] for kappa in fields], grid.mesh.axis_scales
+    return diffusivity_of(grid, [values[kappa] for kappa in fields])
+
+
+def diffusivity_of(grid: Grid, kappas: Sequence[np.ndarray]) -> Diffusivity:
+    """κ with those values for each axis, at the points of `grid`. Collective."""
+    scales, is_one_field = grid.mesh.axis_scales, all(kappa is kappas[0] for kappa in kappas)
     # Outside a region the values are 0. A trial's coarse grid may have no others.
     lows = grid.layout.reduce([k.min(initial=1e300, where=k > 0) for k in kappas], MPI.MIN)
     highs = grid.layout.reduce([kappa.max(initial=0) for kappa in kappas], MPI.MAX)
@@ -91,7 +96,7 @@ def sample_diffusivity(grid: Grid, fields: Sequence[Field], levels: Instants) ->
     low, high = grid.layout.reduce(
         [-row_scale.min(initial=np.inf), row_scale.max(initial=0)], MPI.MAX
     )
-    has_one_shape = len(row_scale) == 1 and (len(values) == 1 or bool((lows >= highs).all()))
+    has_one_shape = len(row_scale) == 1 and (is_one_field or bool((lows >= highs).all()))
     return Diffusivity(factors, means, row_scale, (-low, high), has_one_shape)
 
 
@@ -123,10 +128,14 @@ def with_face_values(
             place = face[axis].start + 1 - 2 * side
             first = (*face[:axis], slice(place, place + 1), *face[axis + 1 :])
             there, near = (field.evaluate(grid.patch(levels, box)) for box in (face, first))
-            held = np.clip(np.where(np.isnan(there), near, there), near / _STEEP, near * _STEEP)
-            held = np.where((near > 0) & (near < np.inf), held, np.nan)
+            held = np.where((near > 0) & (near < np.inf), held_near(there, near), np.nan)
             on_faces[axis, side] = np.array(held * grid.mesh.axis_scales[axis], ndmin=len(face) + 1)
     return replace(kappa, on_faces=on_faces)
+
+
+def held_near(there: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """κ on a face or a wall, kept from straying far from its value in the cell beside it."""
+    return np.clip(np.where(np.isnan(there), near, there), near / _STEEP, near * _STEEP)
 
 
 def with_harmonic_means(

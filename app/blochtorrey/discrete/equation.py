@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.rows_and_right_hand_side import add_inflow
+from blochtorrey.discrete.boundary.flux_reaction import FluxReaction
+from blochtorrey.discrete.boundary.rows_and_right_hand_side import add_inflow, surface_at
 from blochtorrey.discrete.closed_parts import ClosedParts, closed_parts
 from blochtorrey.discrete.diffusivity import (
     sample_diffusivity,
@@ -17,17 +18,19 @@ from blochtorrey.discrete.grid import Grid, SetUps
 from blochtorrey.discrete.growth import Growth, growth_of
 from blochtorrey.discrete.lines import Lines, Operators
 from blochtorrey.discrete.mesh import Mesh
-from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.reaction import FieldReaction, Reaction, ReactionSum
 from blochtorrey.discrete.sampler import samplers_on
 from blochtorrey.discrete.source_at_jumps import Spill
 from blochtorrey.discrete.space_operator import SpaceOperator
 from blochtorrey.discrete.system import System
 from blochtorrey.discrete.terms.diffusion import Diffusion
 from blochtorrey.discrete.terms.stencil import GeometricFactors
+from blochtorrey.discrete.terms.term import ALL_LEVELS
 from blochtorrey.discrete.terms.time import FftTimeTerm, TimeTerm
 from blochtorrey.discrete.timeline import Instants, Steps
 from blochtorrey.model.discontinuities import may_jump
-from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.problem import Problem
+from blochtorrey.model.problem_data import ProblemData
 from blochtorrey.numerics.history import History
 from blochtorrey.numerics.time_matrix import TimeMatrix
 from blochtorrey.runtime.petsc import Comm, logged, shared_errors
@@ -57,6 +60,7 @@ class Equation:
 
     The equation is multiplied by `scale`, which is h^β of the first axis, as in the paper. `noise`
     is a relative change of the initial state, for finding what the problem makes of round-off.
+    Its arrays lie on `grid`, and results on `result_grid`, which differ only with compartments.
     """
 
     def __init__(
@@ -67,18 +71,27 @@ class Equation:
         noise: float = 0.0,
         set_ups: SetUps | None = None,
     ) -> None:
-        self._alpha, self._noise = problem.alpha, noise
-        self.comm, self.data, self.scale = comm, data_of(problem), mesh.scale
-        self.grid, self.timeline = Grid(mesh, comm, set_ups), mesh.timeline
-        self.layout = self.grid.layout
+        self._set_up(problem, Grid(mesh, comm, set_ups), noise)
+
+    def _set_up(self, problem: Problem, grid: Grid, noise: float) -> None:
+        self._alpha, self._noise, mesh = problem.alpha, noise, grid.mesh
+        self.comm, self.data, self.scale = grid.layout.comm, mesh.data, mesh.scale
+        self.grid = self.result_grid = grid
+        self.layout, self.timeline = grid.layout, mesh.timeline
         self.space_varies_in_time = bool(self.data.varying_in_time)
         self._operators, self._samplers = Operators(self.grid), samplers_on(self.grid)
         self._steady_space: dict[bool, SpaceOperator] = {}
+        self._steady_diffusion: dict[bool, Diffusion] = {}
 
-    def with_data_of(self, problem: Problem) -> "Equation":
-        """The equation of a problem that has the same matrix, whose set-up it shares."""
+    @property
+    def layers(self) -> list["Equation"]:
+        """That of each compartment, or just this one if there are none."""
+        return [self]
+
+    def with_data(self, data: ProblemData) -> "Equation":
+        """The equation of other `data` that have the same matrix, whose set-up it shares."""
         other = copy.copy(self)
-        other.data, other._samplers = data_of(problem), samplers_on(self.grid.for_other_data())
+        other.data, other._samplers = data, samplers_on(self.grid.for_other_data())
         vars(other).pop("_initial", None)
         return other
 
@@ -101,10 +114,25 @@ class Equation:
             level[...] = self._samplers(self.data.initial).at(self.timeline.main.levels[:1])
         return level
 
-    def reaction(self, instants: Instants) -> Reaction:
-        """The reaction term at `instants`. The problem must have one."""
-        assert self.data.reaction is not None
-        return Reaction(self.grid, self.data.reaction, instants)
+    def reaction(self, instants: Instants, has_fluxes: bool = True) -> Reaction:
+        """The reaction at `instants`, with the fluxes that are not linear in u if it `has_fluxes`.
+
+        Only those make the call collective.
+        """
+        terms = self.reaction_terms(instants, has_fluxes)
+        everywhere = [(term, slice(None)) for term in terms]
+        return terms[0] if len(terms) == 1 else ReactionSum(self.layout, instants, everywhere)
+
+    def reaction_terms(self, at: Instants, has_fluxes: bool) -> list[Reaction]:
+        """Those of `reaction`."""
+        field, terms = self.data.reaction, list[Reaction]()
+        if field is not None:
+            terms.append(FieldReaction(self.grid, field, at))
+        for place, condition in self.data.boundary.conditions if has_fluxes else ():
+            if condition.reaction is not None:
+                surface = surface_at(place, self.diffusion(at), ALL_LEVELS, at, self._samplers)
+                terms.append(FluxReaction(condition.reaction, surface))
+        return terms
 
     @cached_property
     def growth(self) -> Growth:
@@ -142,7 +170,7 @@ class Equation:
         """K at `instants`. If it is constant in time, one object serves all windows."""
         if use_fft in self._steady_space:
             return self._steady_space[use_fft]
-        diffusion, unstable_time = self._diffusion(instants, use_fft), self.growth.unstable_time
+        diffusion, unstable_time = self.diffusion(instants, use_fft), self.growth.unstable_time
         space = SpaceOperator(diffusion, self._closed_parts, self.data, instants, unstable_time)
         if not self.space_varies_in_time:
             self._steady_space[use_fft] = space
@@ -159,7 +187,15 @@ class Equation:
         for space in self._steady_space.values():
             space.release()
 
-    def _diffusion(self, at: Instants, use_fft: bool) -> Diffusion:
+    def diffusion(self, at: Instants, use_fft: bool = False) -> Diffusion:
+        """K's first term at some instants. If κ is constant in time, one object serves all."""
+        if any(kappa.varies_in_time for kappa in self.data.every("kappa")):
+            return self._new_diffusion(at, use_fft)
+        if use_fft not in self._steady_diffusion:
+            self._steady_diffusion[use_fft] = self._new_diffusion(at, use_fft)
+        return self._steady_diffusion[use_fft]
+
+    def _new_diffusion(self, at: Instants, use_fft: bool) -> Diffusion:
         grid, fields = self.grid, self.data.kappa
         kappa = sample_diffusivity(grid, fields, at)
         is_conservative = self.data.is_conservative and kappa.row_scale is not None
@@ -168,7 +204,7 @@ class Equation:
             faces = [
                 place
                 for place, face in self.data.boundary.conditions
-                if place and (face.has_value if is_conservative else face.mirrors and face.fields)
+                if place and (face.has_value if is_conservative else face.has_flux)
             ]
             kappa = with_face_values(kappa, grid, fields, at, faces)
         if is_conservative and grid.mesh.is_fitted:
@@ -198,22 +234,22 @@ class Equation:
         with logged("BTRightHandSide"):
             flat_offset = None if offset is None else offset.ravel()
             history.right_hand_side(system.levels, flat_offset, self.layout.by_level(rhs))
-            self.add_forcing(window.instants, system.space, rhs)
+            self.add_forcing(window.instants, system.space.diffusion, rhs)
         return rhs
 
-    def add_forcing(self, instants: Instants, space: SpaceOperator, out: np.ndarray) -> None:
-        """Adds the source, and what flows in at the faces and the wall. `space` is K there."""
-        if self._may_spill and (row_scale := space.kappa.row_scale) is not None:
+    def add_forcing(self, instants: Instants, diffusion: Diffusion, out: np.ndarray) -> None:
+        """Adds the source, and what flows in at the faces and the wall, under that `diffusion`."""
+        if self._may_spill and (row_scale := diffusion.kappa.row_scale) is not None:
             self._add_source_beside_jumps(instants, 1 / row_scale, out)
         else:
             with shared_errors(self.comm):
                 for chunk in self.layout.level_chunks(len(instants)):
                     self.add_source(instants[chunk], out[chunk])
-        self.add_inflow(instants, space, out)
+        self.add_inflow(instants, diffusion, out)
 
-    def add_inflow(self, instants: Instants, space: SpaceOperator, out: np.ndarray) -> None:
+    def add_inflow(self, instants: Instants, diffusion: Diffusion, out: np.ndarray) -> None:
         """Adds the right-hand sides of the boundary conditions."""
-        add_inflow(self.data.boundary, space.diffusion, instants, self._samplers, out)
+        add_inflow(self.data.boundary, diffusion, instants, self._samplers, out)
 
     def add_source(self, instants: Instants, out: np.ndarray) -> None:
         """Adds the source alone. It may fail on one rank, so it belongs in `shared_errors`."""

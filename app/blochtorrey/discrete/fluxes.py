@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from blochtorrey.discrete.boundary.surfaces import Face, Wall
+from blochtorrey.discrete.boundary.rows_and_right_hand_side import inflow_at, surface_at
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.integral import Integral
 from blochtorrey.discrete.sampler import samplers_on
@@ -22,7 +22,7 @@ from blochtorrey.runtime.petsc import shared_errors
 
 
 class Fluxes:
-    """Those of `equation`, through the surfaces in `names`. Every method is collective."""
+    """Those of an `equation` with one layer, through the surfaces in `names`. Collective."""
 
     def __init__(self, equation: Equation) -> None:
         self._equation, self._grid = equation, equation.grid
@@ -43,14 +43,10 @@ class Fluxes:
         """The fluxes at a `level` after the first, whose unknowns are `u`."""
         equation, grid, main = self._equation, self._grid, self._equation.timeline.main
         at = main.sampled[level : level + 1]
-        diffusion, gains, sums = equation.space(at).diffusion, self._gains(at, u), []
+        diffusion, gains, sums = equation.diffusion(at), self._gains(at, u), []
         for place, condition in self._conditions:
-            where = (diffusion, FIRST_LEVEL, at)
-            surface = Wall(*where) if place is None else Face(*where, self._samplers, *place)
-            inflow = condition.right_hand_side(surface) if condition.fields else np.zeros(())
-            if condition.row_fields:
-                inflow = inflow - condition.rows(surface) * u
-            flux = grid.geometry.volumes * inflow
+            surface = surface_at(place, diffusion, FIRST_LEVEL, at, self._samplers)
+            flux = grid.geometry.volumes * inflow_at(condition, surface, u)
             if condition.has_value:
                 with shared_errors(equation.comm):
                     strip = self._integral.strip_in_cells(place)
@@ -77,7 +73,7 @@ class Fluxes:
         with shared_errors(equation.comm):
             equation.add_source(at, gains)
         if equation.data.reaction is not None:
-            gains += equation.reaction(at).values(FIRST_LEVEL, u)
+            gains += equation.reaction(at, has_fluxes=False).values(FIRST_LEVEL, u)
         return gains
 
     def _derivative(self, history: np.ndarray, level: int) -> float:

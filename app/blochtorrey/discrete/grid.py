@@ -1,7 +1,7 @@
 """This rank's share of a mesh, and the places at which it samples data."""
 
 import copy
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,9 +12,11 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
 from blochtorrey.geometry.cells import Box, Geometry
+from blochtorrey.geometry.facets import Facets, facets_in
 from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.model.fields import Field
 from blochtorrey.model.patch import Patch
+from blochtorrey.model.problem_data import empty_compartment
 from blochtorrey.numerics.hats import Hats
 from blochtorrey.parallel.layout import Layout
 from blochtorrey.runtime.petsc import Comm, shared_errors
@@ -24,16 +26,24 @@ SetUps = dict[Hashable, Any]  # what solves of one problem have made that depend
 
 
 class Grid:
-    """The box of `mesh`'s unknowns that this rank of `comm` holds. Making it is collective."""
+    """The box of `mesh`'s unknowns that this rank of `comm` holds. Making it is collective.
 
-    def __init__(self, mesh: Mesh, comm: Comm, set_ups: SetUps | None = None) -> None:
+    It has one unknown for each cell. If compartments make up its domain, `parts` are theirs.
+    """
+
+    def __init__(
+        self, mesh: Mesh, comm: Comm, set_ups: SetUps | None = None, parts: Sequence[Geometry] = ()
+    ) -> None:
         self._set_ups = {} if set_ups is None else set_ups
-        self.mesh, self.axes, self.layout = mesh, mesh.axes, Layout(comm, mesh.points)
+        self.mesh, self.axes = mesh, mesh.axes
+        self.layout = Layout(comm, tuple(axis.size for axis in self.axes))
         self.nodes = tuple(axis.nodes for axis in self.axes)
         self.unknown = tuple(axis.unknown for axis in self.axes)  # among the results' points
         self._own: Box = tuple(slice(own.start + 1, own.stop + 1) for own in self.layout.box)
         self._hats = tuple(Hats(a.nodes, a.spacing, a.operator.wraps) for a in self.axes)
-        self.geometry = self.once(Geometry, lambda: Geometry(mesh.boundary, self.axes, self._own))
+        self.geometry = self.once(
+            Geometry, lambda: Geometry(mesh.boundary, self.axes, self._own, parts)
+        )
         self._has_points = True
         if self.geometry.has_wall:
             with shared_errors(comm):  # the region may be a callable that fails
@@ -43,6 +53,18 @@ class Grid:
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """What `make` returns, kept under `key` for all the problem's solves on these points."""
+        return self._for_all_compartments((key, self.mesh.data.number), make)
+
+    @property
+    def facets(self) -> Facets:
+        """Those of the wall and of all the membranes, in this rank's cells."""
+        partition = self.mesh.data.partition
+        assert partition is not None
+        return self._for_all_compartments(
+            Facets, lambda: facets_in(partition, self.axes, self._own)
+        )
+
+    def _for_all_compartments(self, key: Hashable, make: Callable[[], Made]) -> Made:
         key = (key, self.mesh.sizes.nx, self.mesh.is_fitted)
         if key not in self._set_ups:
             self._set_ups[key] = make()
@@ -56,7 +78,10 @@ class Grid:
 
     def require_points(self) -> None:
         """Refuses a region that holds none of the grid's points. Collective."""
-        if not self.layout.anywhere(self._has_points):
+        if name := self.mesh.data.name:  # a thin compartment has cells even so
+            if not self.layout.anywhere(self.geometry.active.any()):
+                raise empty_compartment(name, f"the grid's cells at {self.mesh.sizes}")
+        elif not self.layout.anywhere(self._has_points):
             raise InputError(
                 f"region holds none of the grid's points at {self.mesh.sizes}; check that it lies "
                 "in the domain and has the same unit, or raise nx"
@@ -71,7 +96,7 @@ class Grid:
         if not self.geometry.has_wall:
             return 1.0
         active, most = self.geometry.active.astype(float), 0.0
-        for axis, size in enumerate(self.layout.points):
+        for axis, size in enumerate(each.size for each in self.axes):
             follows = self.layout.rolled(axis, active, 1) * (1 - self.beside_face(axis, 0))
             sums = [(active > follows).sum(), self.largest_on_line(axis, active).sum()]
             starts, on_lines = self.layout.reduce(sums)
@@ -88,6 +113,15 @@ class Grid:
         return Patch(
             coordinates, instants.positions, box, self.nodes, nt, self._hats, self._averages
         )
+
+    def patch_at(self, instants: Instants, places: Mapping[str, np.ndarray]) -> Patch:
+        """Scattered `places`, each with its own instant, for a formula or a callable.
+
+        Data see them as so many levels of a box that has one point.
+        """
+        shape, box = (-1, *(1,) * len(self.axes)), (slice(1, 2),) * len(self.axes)
+        named = {name: at.reshape(shape) for name, at in {**places, "t": instants.times}.items()}
+        return Patch(named, instants.positions, box, self.nodes, self.mesh.sizes.nt, self._hats)
 
     def sample(self, field: Field, instants: Instants) -> np.ndarray:
         """Finite values that broadcast to this rank's unknowns, and are 0 outside a region."""
@@ -119,11 +153,26 @@ class Grid:
 
     def on_axis(self, axis: int, values: np.ndarray) -> np.ndarray:
         """This rank's part of `values`, one per unknown or mode, shaped to broadcast."""
-        return values[self.layout.box[axis]].reshape(-1, *(1,) * (len(self.axes) - 1 - axis))
+        own = np.repeat(values, self.layout.copies[axis])[self.layout.box[axis]]
+        return own.reshape(-1, *(1,) * (len(self.axes) - 1 - axis))
+
+    def holds(self, cells: np.ndarray) -> np.ndarray:
+        """Whether the indices `cells` [axis, …] lie between the faces, or around periodic axes."""
+        axes = zip(self.axes, cells, strict=True)
+        return np.all([a.operator.wraps | ((i >= 0) & (i < a.size)) for a, i in axes], axis=0)
+
+    def flat(self, cells: np.ndarray, copy: np.ndarray | int = 0) -> np.ndarray:
+        """The flat indices in the whole grid of some `cells`, or of the nearest that it `holds`."""
+        first, *others = (
+            i % axis.size if axis.operator.wraps else np.clip(i, 0, axis.size - 1)
+            for axis, i in zip(self.axes, cells, strict=True)
+        )
+        index = (first * self.layout.copies[0] + copy, *others)
+        return np.asarray(np.ravel_multi_index(index, self.layout.points))
 
     def beside_face(self, axis: int, side: int) -> np.ndarray:
         """1 at the unknowns next to a face, and 0 at the others."""
-        size = self.layout.points[axis]
+        size = self.axes[axis].size
         return self.on_axis(axis, np.eye(1, size, side * (size - 1))[0])
 
     def beside(self, axis: int, side: int, values: np.ndarray) -> np.ndarray:
@@ -140,6 +189,16 @@ class Grid:
         largest = np.empty((1, *self.layout.shape))
         self.layout.along(axis, spread, values[None], largest)
         return largest[0]
+
+    def sum_on_line(self, axis: int, values: np.ndarray) -> np.ndarray:
+        """At each point, the sum of `values` [t, x, y, z] on its line along `axis`. Collective."""
+
+        def spread(lines: np.ndarray, out: np.ndarray) -> None:
+            out[...] = lines.sum(axis=1, keepdims=True)
+
+        sums = np.empty(values.shape)
+        self.layout.along(axis, spread, np.ascontiguousarray(values), sums)
+        return sums
 
     def widths(self, axis: int) -> np.ndarray:
         """The cells' widths along an axis, in steps, if the outermost ones reached the faces."""

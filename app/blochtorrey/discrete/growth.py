@@ -5,15 +5,14 @@ Ahead of a front that invades an unstable state, u may be 1e-26 and still matter
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from blochtorrey.discrete.grid import Grid
-from blochtorrey.discrete.reaction import Reaction
+from blochtorrey.discrete.reaction import FieldReaction, Reaction
 from blochtorrey.discrete.timeline import Instants
-from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.fields import Field
 from blochtorrey.runtime.petsc import MPI
 
@@ -31,6 +30,17 @@ class Growth:
     rests_at_zero: bool = False  # whether that unstable state is 0, which leaves no round-off
 
 
+def quickest(growths: Sequence[Growth]) -> Growth:
+    """That of a domain whose compartments have those `growths`."""
+    unstable = [each for each in growths if each.unstable_time < math.inf]
+    return Growth(
+        min(each.reaction_time for each in growths),
+        min(each.growth_time for each in growths),
+        min(each.unstable_time for each in growths),
+        bool(unstable) and all(each.rests_at_zero for each in unstable),
+    )
+
+
 def growth_of(
     grid: Grid,
     field: Field,
@@ -46,14 +56,13 @@ def growth_of(
     size, t_final, offset = layout.largest(initial), float(levels.times[-1]), 0.0
     steepest, rising, at_rest = np.zeros(3), np.zeros(3), np.zeros(3)
     numbers = (1, len(levels) // 2, len(levels) - 1) if field.varies_in_time else (1,)
-    # With a linear reaction u grows as fast as its noise does.
-    is_linear = field.formula is not None and is_affine(field.formula.tree)
     for i, number in enumerate(numbers):
-        reaction = Reaction(grid, field, levels[number : number + 1])
+        reaction = FieldReaction(grid, field, levels[number : number + 1])
         slopes = reaction.slopes(slice(None), initial)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         steepest[i], rising[i] = np.abs(slopes).max(initial=0), slopes.max(initial=0)
-        if not is_linear and layout.anywhere(rising[i] > 0):
+        # With a linear reaction u grows as fast as its noise does.
+        if not field.is_affine and layout.anywhere(rising[i] > 0):
             drift = reaction.values(slice(None), initial) + source(reaction.instants)
             rests = np.abs(drift) <= slopes * (size / _GAIN)
             rests = _interior(grid, rests)

@@ -9,8 +9,20 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.geometry.cells import Box
 from blochtorrey.model.boundary.table import Place
 from blochtorrey.model.fields import Field
-from blochtorrey.numerics.expansion import Expansion, weighted_sums
+from blochtorrey.numerics.expansion import Expansion, along_x, weighted_sums
 from blochtorrey.runtime.petsc import shared_errors
+
+
+class Integrals:
+    """∫u over each compartment of `equation`, or over its one domain."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._layout, self._layers = equation.layout, list(map(Integral, equation.layers))
+
+    def of(self, levels: range, values: np.ndarray | Expansion) -> np.ndarray:
+        """At the `levels` whose unknowns are `values`, indexed [level, compartment]. Collective."""
+        layers = ((each, self._layout.copy_of(n)) for n, each in enumerate(self._layers))
+        return np.transpose([each.of(levels, along_x(values, own)) for each, own in layers])
 
 
 class Integral:

@@ -144,7 +144,7 @@ def profiles_of(
 def forcing(equation: Equation, instants: Instants) -> np.ndarray:
     """The source and the faces' inflow at some `instants`, indexed [level, point]. Collective."""
     out = np.zeros((len(instants), *equation.layout.shape))
-    equation.add_forcing(instants, equation.space(instants), out)
+    equation.add_forcing(instants, equation.diffusion(instants), out)
     return equation.layout.by_level(out)
 
 
@@ -160,7 +160,7 @@ def low_rank_right_hand_side(
     if not is_large or equation.space_varies_in_time:
         return None
     instants = steps.sampled[steps.unknown.start :]
-    spans = profiles_of(equation, instants, (data.source, *data.boundary.fields))
+    spans = profiles_of(equation, instants, (*data.every("source"), *data.boundary.fields))
     if spans is None or spans.shape[1] > count / 4:
         return None
     with logged("BTRightHandSide"):

@@ -27,6 +27,8 @@ class Medium:
     is_local: bool  # K couples only neighbours, so it is sparse
     is_symmetric: bool  # under some weights
     is_steady: bool  # there is no reaction, and K is the same at all times
+    has_transfer: bool = False  # the flux through some face or wall depends on u
+    has_membranes: bool = False  # that let something through
     is_stiff: bool = False  # a reaction's slope spans many orders
     has_closed_pores: bool = False  # walls seal some such parts off from the rest
     kappa_range: tuple[float, float] = (1.0, 1.0)  # of κ̄/κ

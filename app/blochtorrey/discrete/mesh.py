@@ -1,30 +1,63 @@
 """A problem's points and levels, whoever holds them. Making a mesh allocates nothing."""
 
+import copy
 import math
 from functools import cached_property
+
+import numpy as np
 
 from blochtorrey.discrete.axes.axis import Axis
 from blochtorrey.discrete.timeline import GradedTimeline, Timeline, UniformTimeline
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem, data_of, is_graded
+from blochtorrey.model.problem_data import ProblemData
 from blochtorrey.model.sizes import Sizes
+from blochtorrey.numerics.point_values import Places
 
 
 class Mesh:
     """The axes and the time levels of `problem` at those `sizes`."""
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
-        self._problem, self.sizes = problem, sizes
-        self.boundary, self.is_fitted = data_of(problem).boundary, problem.space_mesh == "fitted"
-        betas, boundary = data_of(problem).beta, self.boundary
+        self._problem, self.sizes, self.data = problem, sizes, data_of(problem)
+        self.boundary, self.is_fitted = self.data.boundary, problem.space_mesh == "fitted"
+        betas, boundary = self.data.beta, self.boundary
         self.axes = tuple(
             Axis((low, high), beta, nx, faces, self.is_fitted, boundary.wall_mirrors)
             for (low, high), beta, nx, faces in zip(
                 problem.domain, betas, sizes.nx, boundary.faces, strict=True
             )
         )
-        self.points = tuple(axis.size for axis in self.axes)  # that are unknown
-        self.unknowns = math.prod(self.points) * (sizes.nt - 1)
+
+    @property
+    def points(self) -> tuple[int, ...]:
+        """The unknowns along each axis. Along the first, each compartment has its own."""
+        first, *others = (axis.size for axis in self.axes)
+        return (first * len(self.data.parts), *others)
+
+    @property
+    def unknowns(self) -> int:
+        return math.prod(self.points) * (self.sizes.nt - 1)
+
+    def of(self, part: ProblemData) -> "Mesh":
+        """The same axes and levels for one compartment."""
+        other = copy.copy(self)
+        other.data, other.boundary, other.timeline = part, part.boundary, self.timeline
+        return other
+
+    @cached_property
+    def compartments(self) -> np.ndarray | None:
+        """The number of the one that holds each of the results' points; None if there are none."""
+        if not self.data.compartments or self.data.partition is None:
+            return None
+        return self.data.partition.holders(np.ix_(*(axis.points for axis in self.axes)))
+
+    def at(self, places: np.ndarray) -> Places:
+        """The `places` [place, axis] among the results' points."""
+        lines, partition = [axis.line for axis in self.axes], self.data.partition
+        if self.compartments is None or partition is None:
+            return Places(lines, places)
+        return Places(lines, places, self.compartments, partition.holders(places.T))
 
     @cached_property
     def axis_scales(self) -> tuple[float, ...]:

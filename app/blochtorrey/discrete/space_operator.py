@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from blochtorrey.discrete.boundary.membranes import Membranes
 from blochtorrey.discrete.boundary.rows_and_right_hand_side import BoundaryRows
 from blochtorrey.discrete.closed_parts import ClosedParts
 from blochtorrey.discrete.lines import Lines
@@ -19,16 +20,16 @@ from blochtorrey.discrete.terms.added_term import AddedTerm
 from blochtorrey.discrete.terms.diffusion import Diffusion
 from blochtorrey.discrete.terms.term import Entries, Order, SpaceTerm
 from blochtorrey.discrete.timeline import Instants
-from blochtorrey.model.problem import ProblemData
+from blochtorrey.model.problem_data import ProblemData
 
-ADDED_TERMS: list[type[AddedTerm]] = [BoundaryRows]
+ADDED_TERMS: list[type[AddedTerm]] = [BoundaryRows, Membranes]
 
 Made = TypeVar("Made")
 
 
 def added_terms(data: ProblemData) -> list[type[AddedTerm]]:
     """The kinds of term that a problem has besides diffusion."""
-    return [kind for kind in ADDED_TERMS if kind.fields(data)]
+    return [kind for kind in ADDED_TERMS if kind.is_in(data)]
 
 
 def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
@@ -43,9 +44,11 @@ def expected_medium(data: ProblemData, mesh: Mesh, ranks: int) -> Medium:
         has_exchanges=has_wall or data.is_conservative,
         has_wall=has_wall,
         has_dirichlet_wall=has_wall and not boundary.wall_mirrors,
+        has_transfer=bool(boundary.row_fields or boundary.reactions),
+        has_membranes=Membranes in added,
         has_null_space=boundary.is_closed and all(kind.is_conservative for kind in added),
         share_inside=0.0 if has_wall else 1.0,
-        is_steady=data.reaction is None and not data.varying_in_time,
+        is_steady=not data.reactions and not data.varying_in_time,
         is_local=set(data.beta) == {2} and all(kind.is_local for kind in added),
         is_symmetric=(data.is_conservative or has_one_shape) and all(k.is_symmetric for k in added),
     )

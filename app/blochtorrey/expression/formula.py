@@ -19,11 +19,19 @@ class Formula:
     """The formula `text` for the key `key`, which may use `names`, pi and e.
 
     In `tree`, and in a call, a plain function stands in for each Dirac delta. `products` lists the
-    deltas with their positions, so that their mass can be distributed over a grid's points.
+    deltas with their positions, so that their mass can be distributed over a grid's points. If a
+    `part` is given, the formula is just what that takes of the text's tree.
     """
 
-    def __init__(self, key: str, text: str, names: Collection[str]) -> None:
-        self._key, self._written, self.names = key, parse(key, text, names), names
+    def __init__(
+        self,
+        key: str,
+        text: str,
+        names: Collection[str],
+        part: Callable[[Node], Node] = lambda tree: tree,
+    ) -> None:
+        self._key, self._written, self.names = key, part(parse(key, text, names)), names
+        self.text, self.part = text, part
         check_deltas(key, self._written)
         self.has_masses, self.tree = self._written.has_delta, without_masses(self._written)
         self._evaluate = evaluator(self.tree)

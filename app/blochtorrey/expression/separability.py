@@ -1,4 +1,4 @@
-"""Whether a formula separates in t and x, and whether it is affine in u, by its structure."""
+"""Whether a formula separates in t and x, by its structure."""
 
 import functools
 from collections.abc import Mapping
@@ -30,22 +30,6 @@ def profiles_in_time(
     except _NotSeparable:
         return None
     return profiles if np.isfinite(profiles).all() else None
-
-
-def is_affine(node: Node) -> bool:
-    """Whether `node` is a(x) u + b(x, t)."""
-    if "u" not in node.names or not node.operands:
-        return True
-    is_fixed = [operand.names.isdisjoint("ut") for operand in node.operands]
-    is_linear = {
-        "+": True,
-        "-": True,
-        "negative": True,
-        "*": any(is_fixed),
-        "/": is_fixed[-1],
-        "where": is_fixed[0],
-    }
-    return is_linear.get(node.operation, False) and all(map(is_affine, node.operands))
 
 
 def _profiles(node: Node, values: Mapping[str, Any]) -> np.ndarray:

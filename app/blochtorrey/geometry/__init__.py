@@ -1,1 +1,1 @@
-"""A region on a grid: labels, cut cells, and the projection of data onto cells."""
+"""A region on a grid: cut cells, facets, and the projection of data onto cells."""

@@ -1,4 +1,4 @@
-"""The domain on one rank's box of a grid: its cells' labels, volumes, apertures and walls."""
+"""The domain on one rank's box of a grid: its cells' volumes, apertures and walls."""
 
 import itertools
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from blochtorrey.model.boundary.condition import Condition
 
 Box = tuple[slice, ...]  # among the axes' nodes
 
-_SLIVER = 1e-4  # of a cell: less is left out, since its row would dwarf the others
+SLIVER = 1e-4  # of a cell: less is left out, since its row would dwarf the others
 _INSET = 1e-7  # in steps: a face is judged from just inside it, so that "x > 0" reaches x = 0
 
 
@@ -40,10 +40,18 @@ class Geometry:
     is. Cells that don't count keep their place in every vector, and hold 0.
 
     Arrays are indexed [x, y, z], and shares are those of a whole cell or of a whole side of one.
-    Without a region every cell is whole, and some arrays are then single numbers.
+    Without a region every cell is whole, and some arrays are then single numbers. If the domain
+    is made of `parts`, its cells are their sums.
     """
 
-    def __init__(self, boundary: Boundary, axes: Sequence[CellAxis], own: Box) -> None:
+    def __init__(
+        self,
+        boundary: Boundary,
+        axes: Sequence[CellAxis],
+        own: Box,
+        parts: Sequence["Geometry"] = (),
+    ) -> None:
+        self._parts = parts
         self._region, self._axes, self._own = boundary.region, axes, own
         self.has_wall, self.has_cut_cells = boundary.region is not None, boundary.wall_mirrors
         self._centres = [axis.nodes[part] for axis, part in zip(axes, own, strict=True)]
@@ -60,6 +68,8 @@ class Geometry:
     @cached_property
     def fractions(self) -> np.ndarray:
         """The share of each cell that lies in the domain."""
+        if self._parts:
+            return np.sum([part.volumes for part in self._parts], axis=0)
         shares = np.broadcast_to(self._shares(*self._edges()), self._shape)
         return shares if self._strays is None else shares - self._strays.volumes
 
@@ -69,7 +79,7 @@ class Geometry:
         if not self.has_wall:
             return np.ones(self._shape)
         shares = self.fractions if self.has_cut_cells else self._inside_halo[self._within_halo]
-        return np.where(shares > _SLIVER, shares, 0.0)
+        return np.where(shares > SLIVER, shares, 0.0)
 
     @cached_property
     def active(self) -> np.ndarray:
@@ -80,12 +90,6 @@ class Geometry:
     def inside(self) -> np.ndarray:
         """Whether each cell counts and has its centre inside. Results are NaN at the others."""
         return self._inside_halo[self._within_halo] & self.active
-
-    @cached_property
-    def labels(self) -> np.ndarray:
-        """The label of each cell that counts, and 0 at the others. It is 1 but in an image."""
-        found = 1 if self._region is None else self._region.labels_at(np.ix_(*self._centres))
-        return np.where(self.active, found, 0)
 
     def contains(self, box: Box) -> np.ndarray:
         """Whether the nodes of any `box` are in the domain."""
@@ -113,22 +117,6 @@ class Geometry:
         if self.has_cut_cells:
             return self._open_shares(axis, self._axes[axis].nodes[[-side]])
         return self.contains(self._on_face(self._own, axis, side)).astype(float)
-
-    @cached_property
-    def wall_areas(self) -> np.ndarray:
-        """The area of wall in each cut cell, over the volume of a whole cell.
-
-        By the divergence theorem it is the norm of the differences of opposite apertures. A face of
-        the box that is a part of the wall adds its open share.
-        """
-        squares = on_faces = np.zeros(self._shape)
-        for number, axis in enumerate(self._axes):
-            low, high = (self._open_shares(number, edges[number]) for edges in self._edges())
-            squares = squares + ((high - low) / axis.spacing) ** 2
-            places = np.ogrid[self._own][number]
-            for face, last, aperture in zip(axis.faces, (1, axis.size), (low, high), strict=True):
-                on_faces = on_faces + face.is_wall * (places == last) * aperture / axis.spacing
-        return (np.sqrt(squares) + on_faces) * self.active
 
     @cached_property
     def wall_distances(self) -> list[np.ndarray]:
@@ -175,12 +163,12 @@ class Geometry:
 
     @cached_property
     def _strays(self) -> Strays | None:
-        if not self.has_cut_cells or self._region is None or self._region.image is None:
+        if not self.has_cut_cells or self._region is None or self._region.steps is None:
             return None
         cells = [np.arange(part.start - 1, part.stop - 1) for part in self._own]
         edges = [axis.nodes[1:-1] + np.array([[-0.5], [0.5]]) * axis.spacing for axis in self._axes]
         wraps = [axis.faces[0].wraps for axis in self._axes]
-        return strays_in(self._region.image, edges, cells, wraps)
+        return strays_in(self._region.steps, edges, cells, wraps)
 
     @cached_property
     def _inside_halo(self) -> np.ndarray:

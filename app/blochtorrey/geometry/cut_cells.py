@@ -31,7 +31,7 @@ def inside_fractions(region: Region, lows: Axes, highs: Axes) -> np.ndarray:
         return fractions
     flat = [axis for axis in range(len(lows)) if np.array_equal(lows[axis], highs[axis])]
     fractions_of: Callable[[Region, Axes, Axes, list[int]], np.ndarray]
-    fractions_of = _condition_fractions if region.image is None else _image_fractions
+    fractions_of = _condition_fractions if region.steps is None else _image_fractions
     for rows in spans(len(fractions), _BLOCK // math.prod(fractions.shape[1:])):
         block = [lows[0][rows], *lows[1:]], [highs[0][rows], *highs[1:]]
         fractions[rows] = fractions_of(region, *block, flat)
@@ -64,7 +64,7 @@ def _fraction_in_box(region: Region, axis: int, lows: np.ndarray, highs: np.ndar
 
 def _image_fractions(region: Region, lows: Axes, highs: Axes, flat: list[int]) -> np.ndarray:
     """Exact fractions for an image, from the boxes' overlaps with its voxels."""
-    image = region.image
+    image = region.steps
     assert image is not None
     beside = [image.voxels_beside(axis, ends) for axis, ends in enumerate(lows)]
     firsts = [int(below.min()) for below, _ in beside]

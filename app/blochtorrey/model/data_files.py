@@ -10,6 +10,7 @@ import numpy as np
 from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.model.arrays.kinds import PinnedArray, values_of
+from blochtorrey.model.compartments import checked_compartments
 from blochtorrey.model.label_image import is_whole
 from blochtorrey.readers.arrays import (
     FOREIGN_ENDINGS,
@@ -31,18 +32,16 @@ def with_arrays(
 ) -> dict[str, Any]:
     """`keys`, with the files that those `names` give read from `folder`, and with a `domain`.
 
-    NIfTI images are turned to lie as the region's does, or else as the first one does.
+    The compartments' files are read too. NIfTI images are turned to lie as the region's does, or
+    else as the first one does.
     """
-    keys, region = dict(keys), keys.get("region")
-    like = next(placements_in(keys, names), None)
+    keys = dict(keys)
+    if keys.get("compartments") is not None:
+        keys["compartments"] = checked_compartments(keys["compartments"])
+    slots, like = _slots(keys, names), next(placements_in(keys, names), None)
+    regions = [(table, key) for table, key in slots if key == "region"]
     if keys.get("domain") is None:
-        if isinstance(region, Mapping) and has_ending(_path("region", region), NIFTI_ENDINGS):
-            like = read_nifti(folder / _path("region", region), None).placement
-        elif getattr(region, "placement", None) is None:
-            if isinstance(region, Mapping) and has_ending(_path("region", region), FOREIGN_ENDINGS):
-                read_array(folder / _path("region", region), 1)  # which names the formats
-            raise InputError("the problem needs a domain, unless its region is a NIfTI image")
-        assert like is not None
+        like = _placement_for_domain([table[key] for table, key in regions], folder)
         # The header's single precision would make 8e-6 into 7.9999999e-6.
         keys["domain"] = [(0, float(f"{size:.6g}")) for size in like.extent]
     dimension = len(checks.intervals(keys["domain"]))
@@ -57,21 +56,37 @@ def with_arrays(
             )
         if not isinstance(value, Mapping):
             return value
+        if key == "region" and "array" in value:
+            _require_keys(key, value, "array")
+            return _as_region(np.array(value["array"]), value)
         array = read_array(folder / _path(key, value), dimension, key == "region", like)
         if isinstance(array, ImageArray) and key != "region":
-            array.fills_domain = isinstance(keys.get("region"), ImageArray)
+            array.fills_domain = any(isinstance(table[k], ImageArray) for table, k in regions)
         like = like or getattr(array, "placement", None)
-        return _labels(array, value.get("label"), value["file"]) if key == "region" else array
+        return _as_region(array, value) if key == "region" else array
 
-    for key in _region_first(keys, names):
-        keys[key] = read(key, keys[key])
+    for table, key in slots:
+        table[key] = read(key, table[key])
     return keys
+
+
+def _placement_for_domain(regions: Sequence[Any], folder: Path) -> Placement:
+    """That of the first of the `regions` that is a NIfTI image."""
+    for region in regions:
+        if isinstance(region, Mapping) and "array" not in region:
+            path = folder / _path("region", region)
+            if has_ending(path, FOREIGN_ENDINGS):
+                read_array(path, 1)  # which names the formats
+            region = read_nifti(path, None) if has_ending(path, NIFTI_ENDINGS) else None
+        if isinstance(region, ImageArray) and region.placement is not None:
+            return region.placement
+    raise InputError("the problem needs a domain, unless its region is a NIfTI image")
 
 
 def placements_in(keys: Mapping[str, Any], names: Collection[str]) -> Iterator[Placement]:
     """Those of the NIfTI images that have been read, the region's first. All lie alike."""
-    for key in _region_first(keys, names):
-        for item in keys[key] if isinstance(keys[key], list | tuple) else [keys[key]]:
+    for table, key in _slots(keys, names):
+        for item in table[key] if isinstance(table[key], list | tuple) else [table[key]]:
             array = item.given if isinstance(item, PinnedArray) else item
             if isinstance(array, ImageArray) and array.placement is not None:
                 yield array.placement
@@ -102,17 +117,36 @@ def about_placements(
     return list(dict.fromkeys(warnings))
 
 
-def _region_first(keys: Mapping[str, Any], names: Collection[str]) -> list[str]:
-    return sorted((key for key in keys if key in names), key=lambda key: key != "region")
+def _slots(keys: Mapping[str, Any], names: Collection[str]) -> list[tuple[Any, str]]:
+    """Each of the `names` that the problem or a compartment sets, with its table. Regions lead."""
+    tables = (keys, *(keys.get("compartments") or ()))
+    slots = [(table, key) for table in tables for key in table if key in names]
+    return sorted(slots, key=lambda slot: slot[1] != "region")
 
 
 def _path(key: str, table: Mapping[str, Any]) -> Path:
-    allowed = {"file", "label"} if key == "region" else {"file"}
-    if table.keys() - allowed or not isinstance(table.get("file"), str | os.PathLike):
-        label = ", label = 2" * (key == "region")
-        unknown = "".join(f", with no {name}" for name in table.keys() - allowed)
-        raise InputError(f'{key} must name its array as {{ file = "name.npy"{label} }}{unknown}')
+    _require_keys(key, table, "file")
     return Path(table["file"])
+
+
+def _require_keys(key: str, table: Mapping[str, Any], source: str) -> None:
+    others = table.keys() - ({source, "label", "smooth"} if key == "region" else {source})
+    if others or not (source == "array" or isinstance(table.get(source), str | os.PathLike)):
+        options = ", label = 2, smooth = true" * (key == "region")
+        unknown = "".join(f", with no {name}" for name in others)
+        raise InputError(f'{key} must name its array as {{ file = "name.npy"{options} }}{unknown}')
+
+
+def _as_region(array: np.ndarray, table: Mapping[str, Any]) -> np.ndarray:
+    """An image, as the `label` and `smooth` of its `table` make it."""
+    array = _labels(array, table.get("label"), table.get("file", "array"))
+    if (smooth := table.get("smooth")) is None:
+        return array
+    if not isinstance(smooth, bool | np.bool_):
+        raise InputError(f"smooth must be true or false, not {smooth!r}")
+    marked = array if isinstance(array, FileArray) else array.view(FileArray)
+    marked.smooth = bool(smooth)
+    return marked
 
 
 def _labels(array: np.ndarray, label: Any, name: object) -> np.ndarray:

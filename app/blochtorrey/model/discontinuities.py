@@ -10,20 +10,20 @@ def has_sampled_jumps(problem: Problem) -> bool:
     data = data_of(problem)
     boundary, dimension = data.boundary, len(problem.domain)
     fields = [
-        data.reaction,
-        boundary.wall_value,
+        *data.reactions,
+        *boundary.on_wall,
         *(boundary.values.values() if dimension > 1 else ()),
     ]
-    fields += [*data.kappa, *data.of_added_terms]
+    fields += [*data.every("kappa"), *data.of_added_terms]
     if boundary.region is not None:  # there is no average beside its wall
-        fields += [data.initial, data.source, *boundary.fluxes.values()]
-    return any(map(may_jump, filter(None, fields)))
+        fields += [*data.every("initial", "source"), *boundary.fluxes.values()]
+    return any(map(may_jump, fields))
 
 
 def has_kinks(problem: Problem) -> bool:
     """Whether u's slope may jump, as it does to keep the flux the same across a jump in κ."""
     data = data_of(problem)
-    return data.is_conservative and any(map(may_jump, data.kappa))
+    return data.is_conservative and any(map(may_jump, data.every("kappa")))
 
 
 def may_jump(field: Field) -> bool:

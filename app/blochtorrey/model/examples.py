@@ -53,7 +53,8 @@ def example(name: str, **changes: Any) -> Problem:
 def is_example(problem: Problem) -> bool:
     """Whether the data are an example's own, with no boundary, reaction or region added."""
     owners = (getattr(data, "__self__", None) for data in (problem.initial, problem.source))
-    is_plain = not problem.boundary and problem.reaction is None and problem.region is None
+    added = (problem.reaction, problem.region, problem.compartments)
+    is_plain = not problem.boundary and all(each is None for each in added)
     return is_plain and all(isinstance(owner, _Manufactured) for owner in owners)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from blochtorrey.checks import AXIS_NAMES, is_number, number_in
 from blochtorrey.errors import InputError
+from blochtorrey.expression.affine import NotAffine, affine_parts, traced_parts
 from blochtorrey.expression.derivative import derivative
 from blochtorrey.expression.formula import Formula, evaluator
 from blochtorrey.expression.notation import respelled
@@ -83,8 +84,55 @@ class Field:
         if name in self.variables and self.formula is None:
             other._function = lambda values: self._function({**values, name: np.array(place)})
         elif name in self.variables and self.formula is not None:
-            text = re.sub(rf"\b{name}\b", f"({float(place)!r})", respelled(self.given))
-            other._function = other.formula = Formula(self.key, text, self.formula.names)
+            text = re.sub(rf"\b{name}\b", f"({float(place)!r})", respelled(self.formula.text))
+            other.formula = Formula(self.key, text, self.formula.names, self.formula.part)
+            other._function = other.formula
+        return other
+
+    @functools.cached_property
+    def is_affine(self) -> bool:
+        """Whether it is a formula a(x) u + b(x, t)."""
+        try:
+            return self.formula is not None and "t" not in affine_parts(self.formula.tree)[1].names
+        except NotAffine:
+            return False
+
+    def affine_parts(self) -> "tuple[Field, Field] | None":
+        """Fields b and a such that this one is b + a u, or None if it can't be shown to be."""
+        try:
+            return self._part(0, self.key), self._part(1, f"slope of {self.key}")
+        except NotAffine:
+            return None
+
+    def _part(self, index: int, key: str) -> "Field":
+        other = copy.copy(self)
+        if self.formula is None:
+            names = sorted(self.variables - {"u"})
+
+            def function(values: Mapping[str, Any]) -> Any:
+                known = {
+                    **dict.fromkeys(names, np.full(1, 0.5)),
+                    **values,
+                }  # if this part has fewer
+                return traced_parts(lambda u: self._function({**known, "u": u}))[index]
+
+            # Each variable gets an axis of its own, so the result's shape shows which it uses.
+            with np.errstate(all="ignore"):
+                trial = function(dict(zip(names, np.ix_(*[[0.4, 0.6]] * len(names)), strict=True)))
+            lengths = np.broadcast_shapes(np.shape(trial), (1,) * len(names))
+            other._function = function
+            used = frozenset(name for name, n in zip(names, lengths, strict=False) if n > 1)
+        else:
+            text, known = self.formula.text, self.formula.names
+            other.formula = Formula(key, text, known, lambda tree: affine_parts(tree)[index])
+            other._function, used = other.formula, other.formula.tree.names
+        other.key, other.variables = key, self.variables & used
+        other.varies_in_time = "t" in other.variables
+        if not other.variables and used.isdisjoint(("nx", "nt")):
+            with np.errstate(all="ignore"):
+                value = trial if self.formula is None else other._function(self.scalars)
+            other.constant, other.is_function = number_in(key, float(np.ravel(value)[0])), False
+            other.given = other.constant if index else self.given
         return other
 
     def reciprocal(self) -> "Field":

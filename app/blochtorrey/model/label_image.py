@@ -30,16 +30,22 @@ class LabelImage:
         self.labels, self.mask, self.shape = labels, labels != 0, labels.shape
         self.domain, self._round_off = domain, round_off_in(domain)
 
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        """Those of the voxels."""
+        edges = map(self.edges, range(len(self.shape)))
+        return np.ix_(*((each[1:] + each[:-1]) / 2 for each in edges))
+
+    def edges(self, axis: int) -> np.ndarray:
+        """The places along an axis at which voxels begin and end."""
+        return np.linspace(*self.domain[axis], self.shape[axis] + 1)
+
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """Whether each point is inside. One on a face between voxels is inside if they all are."""
         inside = np.array(True)
         for index in self._voxels_at(coordinates):
             inside = inside & self.mask[index]
         return inside
-
-    def labels_at(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """The label of the nearest voxel that is inside. Between voxels, the lower one counts."""
-        return self.labels[self._nearest_inside(next(self._voxels_at(coordinates)))]
 
     def sample(self, values: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """`values`, one for each voxel, at the given points. Between voxels it is their mean.

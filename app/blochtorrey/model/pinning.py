@@ -15,8 +15,10 @@ from blochtorrey.expression.notation import respelled
 from blochtorrey.expression.tree import SPACE, has_point_test
 from blochtorrey.model.arrays.kinds import PinnedArray, VoxelArray, centres, values_of
 from blochtorrey.model.arrays.places import coordinates_of, slice_among
+from blochtorrey.model.compartments import OWN_DATA
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, boundary_of, data_of
+from blochtorrey.model.problem_data import ProblemData
 from blochtorrey.model.sizes import Sizes
 
 
@@ -56,18 +58,29 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
                 given = re.sub(rf"\b{name}\b", str(count), respelled(given))
         return given
 
+    def pin_key(part: ProblemData, key: str, given: Any) -> Any:
+        if key != "kappa":
+            field = part.coefficients.get(key) or getattr(part, key)
+            return given if field is None else pin(field, given)
+        by_field = dict(zip(part.kappa, per_axis(key, given, len(part.kappa)), strict=True))
+        kappas = {field: pin(field, each) for field, each in by_field.items()}
+        if all(kappas[field] is each for field, each in by_field.items()):
+            return given
+        return [kappas[field] for field in part.kappa] if len(kappas) > 1 else kappas[part.kappa[0]]
+
     data, changes = data_of(problem), {}
-    for field in _fields(problem):
-        if field not in data.kappa:
-            changes[field.key] = pin(field, getattr(problem, field.key))
-    by_field = dict(zip(data.kappa, per_axis("kappa", problem.kappa, len(data.kappa)), strict=True))
-    kappas = {field: pin(field, given) for field, given in by_field.items()}
-    if any(kappas[field] is not given for field, given in by_field.items()):
-        each = [kappas[field] for field in data.kappa]
-        changes["kappa"] = each if len(kappas) > 1 else each[0]
+    parts = list(zip(data.parts, problem.compartments or [{}], strict=True))
+    for key in (*OWN_DATA, "exact", *data.coefficients):
+        for heir in [part for part, own in parts if key not in own][:1]:
+            changes[key] = pin_key(heir, key, getattr(problem, key))
+    if problem.compartments:
+        changes["compartments"] = [
+            {**own, **{key: pin_key(part, key, own[key]) for key in OWN_DATA if key in own}}
+            for part, own in parts
+        ]
     if problem.boundary:
         changes["boundary"] = dict(boundary_of(problem))
-        for field in data.boundary.fields:
+        for field in (*data.boundary.fields, *data.boundary.reactions):
             _, face, *name = field.key.split(".")
             table, given = changes["boundary"], pin(field, field.given)
             if given is not field.given:
@@ -77,8 +90,8 @@ def pinned(problem: Problem, sizes: Sizes | None, times: np.ndarray | None) -> P
 
 def _fields(problem: Problem) -> list[Field]:
     data = data_of(problem)
-    singles = (data.initial, data.source, data.exact, data.reaction, data.t2)
-    return list(filter(None, (*singles, *data.coefficients.values(), *data.kappa)))
+    singles = data.every("initial", "source", "exact", "reaction", "t2")
+    return [*singles, *data.coefficients.values(), *data.every("kappa")]
 
 
 def _places(problem: Problem, field: Field, sizes: Sizes | None) -> tuple[np.ndarray, ...]:

@@ -8,13 +8,10 @@ import numpy as np
 
 from blochtorrey import checks
 from blochtorrey.errors import InputError
-from blochtorrey.model.arrays.kinds import as_voxels
-from blochtorrey.model.boundary.all_conditions import Boundary, dirichlet_faces
 from blochtorrey.model.boundary.table import checked_boundary
 from blochtorrey.model.data_files import placements_in, with_arrays
-from blochtorrey.model.fields import Field
 from blochtorrey.model.probes import checked_places
-from blochtorrey.model.region import Region
+from blochtorrey.model.problem_data import ProblemData, checked_data
 from blochtorrey.model.times import checked_times
 from blochtorrey.readers.placement import Placement
 
@@ -23,51 +20,6 @@ TIME_MESHES = ("uniform", "graded")
 SPACE_MESHES = ("uniform", "fitted")
 ERROR_NORMS = ("max", "mean", "probes")
 DIFFUSION_FORMS = ("pointwise", "conservative")
-
-
-@dataclass(frozen=True)
-class ProblemData:
-    """A problem's values once checked, with one entry per axis where that applies."""
-
-    beta: tuple[float, ...]
-    kappa: tuple[Field, ...]
-    initial: Field
-    source: Field | None
-    exact: Field | None
-    reaction: Field | None
-    t2: Field | None
-    coefficients: Mapping[str, Field]  # of the space operator's further terms, by key
-    boundary: Boundary
-    is_conservative: bool  # and κ varies, so that it matters
-
-    @property
-    def kappa_varies(self) -> bool:
-        return any(kappa.constant is None for kappa in self.kappa)
-
-    @property
-    def has_inflow(self) -> bool:
-        """Whether a source or the boundary's data may add mass."""
-        return any(f is not None and f.constant != 0 for f in (self.source, *self.boundary.fields))
-
-    @property
-    def is_homogeneous(self) -> bool:
-        """Whether the space operator is just diffusion with a constant κ in the box."""
-        return not (self.kappa_varies or self.boundary.region or self.of_added_terms)
-
-    @property
-    def is_uniform(self) -> bool:
-        """Whether both diffusion and relaxation are the same all over the box."""
-        return self.is_homogeneous and (self.t2 is None or self.t2.constant is not None)
-
-    @property
-    def of_added_terms(self) -> list[Field]:
-        """The data of the space operator, but for κ."""
-        return [*self.coefficients.values(), *self.boundary.row_fields]
-
-    @property
-    def varying_in_time(self) -> str:
-        """The key of some data of the space operator that depend on t, or nothing if none do."""
-        return next((f.key for f in (*self.kappa, *self.of_added_terms) if f.varies_in_time), "")
 
 
 def coefficient() -> Any:
@@ -104,9 +56,9 @@ class Problem:
         reaction: Data for a term that may depend on u, such as "u*(1 - u)"; 0 by default.
         boundary: A dict from faces ("x_min", "x_max", "y_min", …) to "reflecting", "periodic",
             {"flux": q} for a flux into the domain, or a value that holds on the face and beyond
-            it. q and the value are a number, formula or callable. Other faces are 0. The key
-            "region" gives a region's wall a value or makes it "reflecting"; faces that are not
-            named then belong to that wall. One of the two words alone applies all round.
+            it. q and the value are a number, formula or callable, and q may hold u, as in
+            "2*(20 - u)". Other faces are 0. The key "region" is for a region's wall; faces that
+            are not named then belong to that wall. One of the two words alone applies all round.
         time_mesh: "uniform", the default, or "graded", whose levels crowd towards t = 0 and suit
             a solution that starts like t^α.
         grading: The exponent of graded levels, ≥ 1; (3 − α)/α by default. It needs `time_mesh`.
@@ -126,6 +78,11 @@ class Problem:
         error_norm: What the estimate and the tolerance measure: "max", the largest error; "mean",
             its root mean square; or "probes", the largest there. Each is relative to u in the same
             norm. The default is "probes" if there are any, and else "max".
+        compartments: Parts of the domain that membranes divide, as dicts with a "name" and a
+            "region". A point belongs to the first that holds it, and one with no region takes the
+            rest. Each may set its own "kappa", "initial", "source", "reaction" and "t2".
+        permeability: The flux through a membrane over the jump in u there; 0 by default. One
+            number, or a dict by pairs of names, such as {"axon-outside": 2e-5}.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -135,7 +92,8 @@ class Problem:
         - An array has equally spaced values from face to face, or nx − 1 per axis without the
           faces. If it varies in time, its first axis has the nt + 1 levels, or any other number of
           equally spaced times. What doesn't lie on the grid is interpolated.
-        - {"file": path} reads an array. A region's may add "label", to take only those voxels.
+        - {"file": path} reads an array. A region's may add "label", to take only those voxels,
+          and "smooth", for a smooth wall through them. {"array": image} does so without a file.
 
     Example:
         problem = Problem(alpha=0.6, beta=1.7, domain=[(0, 1)], initial="sin(pi*x)")
@@ -145,7 +103,7 @@ class Problem:
     alpha: float
     beta: float | Sequence[float]
     domain: Sequence[Sequence[float]] = ()
-    initial: Data
+    initial: Data | None = None
     kappa: Data | Sequence[Data] = 1.0
     t_final: float = 1.0
     source: Data | None = None
@@ -163,14 +121,15 @@ class Problem:
     t2: Data | None = None
     probes: Sequence[Sequence[float]] | None = None
     error_norm: str | None = None
+    compartments: Sequence[Mapping[str, Any]] | None = None
+    permeability: float | Mapping[str, float] | None = None
     _data: ProblemData = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         given = {key: getattr(self, key) for key in file_keys(self)}
         has_domain = not (isinstance(self.domain, tuple) and not self.domain)
-        for name, value in with_arrays(
-            given | {"domain": self.domain if has_domain else None}, given
-        ).items():
+        others = {"domain": self.domain if has_domain else None, "compartments": self.compartments}
+        for name, value in with_arrays(given | others, given).items():
             object.__setattr__(self, name, value)
         checked: dict[str, Any] = {
             "alpha": checks.number_in("alpha", self.alpha, 0, 1),
@@ -214,7 +173,7 @@ class Problem:
                 raise InputError('error_norm = "probes" needs probes')
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "_data", _checked_data(self))
+        object.__setattr__(self, "_data", checked_data(vars(self), coefficient_keys(self)))
         if (region := self._data.boundary.region) is not None and self.probes is not None:
             for place in np.array(self.probes)[~region.reaches(np.transpose(self.probes))]:
                 raise InputError(f"probes must lie in the region, and {place.tolist()} does not")
@@ -257,78 +216,6 @@ def placements_of(problem: Problem) -> list[Placement]:
 def boundary_of(problem: Problem) -> Mapping[str, Any]:
     """The `boundary` as given, which its check has made a table."""
     return problem.boundary if isinstance(problem.boundary, Mapping) else {}
-
-
-def _checked_data(problem: Problem) -> ProblemData:
-    dimension = len(problem.domain)
-    axes = checks.AXIS_NAMES[:dimension]
-    beta = checks.per_axis("beta", problem.beta, dimension)
-    scalars = {"alpha": problem.alpha, "t_final": problem.t_final}
-    scalars |= _scalar_names("beta", beta)
-
-    region = None if problem.region is None else Region(problem.region, problem.domain, scalars)
-
-    faces = dirichlet_faces(boundary_of(problem), dimension, region is not None)
-
-    def placed(key: str, data: Any, variables: Sequence[str], **fixed: float) -> Field:
-        image = None if region is None else region.image
-        return Field(key, as_voxels(data, image), variables, scalars | fixed, faces)
-
-    _require_diagonal(problem.kappa, dimension)
-    given_kappa = checks.per_axis("kappa", problem.kappa, dimension)
-    distinct = {id(data): placed("kappa", data, (*axes, "t")) for data in given_kappa}
-    kappa = tuple(distinct[id(data)] for data in given_kappa)
-    for constant in (k.constant for k in kappa if k.constant is not None):
-        checks.number_in("kappa", constant, 0)
-    scalars |= _scalar_names("kappa", [k.constant for k in kappa])
-
-    def field(key: str, data: Any, *first: str) -> Field:
-        return placed(key, data, (*first, *axes, "t"))
-
-    def optional(key: str, data: Any, *first: str) -> Field | None:
-        return None if data is None else field(key, data, *first)
-
-    t2 = None if problem.t2 is None else placed("t2", problem.t2, axes)
-    if t2 is not None and t2.constant is not None:
-        checks.number_in("t2", t2.constant, 0)
-    reaction = optional("reaction", problem.reaction, "u")
-    is_conservative = problem.diffusion_form == "conservative"
-    return ProblemData(
-        beta=beta,
-        kappa=kappa,
-        initial=placed("initial", problem.initial, axes, t=0.0),
-        source=optional("source", problem.source),
-        exact=optional("exact", problem.exact),
-        reaction=None if reaction is None or reaction.constant == 0 else reaction,
-        t2=t2,
-        coefficients={
-            key: field(key, given)
-            for key in coefficient_keys(problem)
-            if (given := getattr(problem, key)) is not None
-        },
-        boundary=Boundary(boundary_of(problem), dimension, region, field),
-        is_conservative=is_conservative and any(k.constant is None for k in kappa),
-    )
-
-
-def _require_diagonal(kappa: Any, dimension: int) -> None:
-    """Refuses a matrix, and the list of all its entries or of those on and above its diagonal."""
-    if not isinstance(kappa, list | tuple) or dimension == 1:
-        return
-    is_matrix = all(np.ndim(row) == 1 and len(row) == dimension for row in kappa)
-    if kappa and (is_matrix or len(kappa) in (dimension**2, dimension * (dimension + 1) // 2)):
-        raise InputError(
-            f"kappa has {len(kappa)} {'rows' if is_matrix else 'values'}, but a full tensor is not "
-            "supported; give one value, or one per axis for a tensor whose principal axes are the "
-            "domain's"
-        )
-
-
-def _scalar_names(key: str, values: Sequence[float | None]) -> dict[str, float]:
-    names = {f"{key}_{axis}": value for axis, value in zip(checks.AXIS_NAMES, values, strict=False)}
-    if len(set(values)) == 1:
-        names[key] = values[0]
-    return {name: value for name, value in names.items() if value is not None}
 
 
 def _checked_beta(beta: Any, dimension: int) -> float | list[float] | tuple[float, ...]:

@@ -1,5 +1,6 @@
 """Problem files: TOML whose keys are `Problem`'s, with `nx` and `nt`."""
 
+import copy
 import dataclasses
 import tomllib
 from collections.abc import Mapping
@@ -34,26 +35,46 @@ def read_keys(
             raise InputError(
                 f"{key} in '{path}' stands in the table [boundary]; move it above that"
             )
-    keys |= overrides
-    if (label := keys.pop("region_label", None)) is not None:
-        keys["region"] = with_label(keys.get("region"), label)
-    has_image = isinstance(keys.get("region"), dict)  # which may give the domain
-    missing = [key for key in _REQUIRED if key not in keys and not (key == "domain" and has_image)]
+    keys = with_image_options({**keys, **overrides})
+    has_image = any(isinstance(table.get("region"), dict) for table in _tables(keys))
+    # An image may give the domain, and compartments may each have an initial value.
+    may_lack = {"domain": has_image, "initial": "compartments" in keys}
+    missing = [key for key in _REQUIRED if key not in keys and not may_lack.get(key)]
     if missing:
         raise InputError(f"the problem file '{path}' needs a value for {', '.join(missing)}")
     return with_arrays(keys, MAY_BE_FILES, path.parent)
 
 
-def with_label(region: Any, label: list[float]) -> dict[str, Any]:
-    """The table of a `region` in a file, with the `label` that an option gives it."""
-    if not isinstance(region, dict):
-        raise InputError("-region_label needs a region that is an image")
-    return region | {"label": label}
+def with_image_options(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys`, with their region_label and region_smooth moved into the images' own tables."""
+    keys = copy.deepcopy(dict(keys))
+    if (label := keys.pop("region_label", None)) is not None:
+        if not isinstance(keys.get("region"), dict):
+            raise InputError("-region_label needs a region that is an image")
+        keys["region"]["label"] = label
+    if (smooth := keys.pop("region_smooth", None)) is not None:
+        images = [each["region"] for each in _tables(keys) if isinstance(each.get("region"), dict)]
+        if not images:
+            raise InputError("-region_smooth needs a region that is an image")
+        for image in images:
+            image["smooth"] = smooth
+    return keys
+
+
+def _tables(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The problem's own keys, and those of each compartment."""
+    listed = keys.get("compartments")
+    return (
+        [keys, *(each for each in listed if isinstance(each, dict))]
+        if isinstance(listed, list)
+        else [keys]
+    )
 
 
 def array_paths(path: Path) -> list[Path]:
     """The array files that a problem file names. It is empty for a pipe, which can't be reread."""
-    values = _parsed(path).values() if path.is_file() else ()
+    tables = _tables(_parsed(path)) if path.is_file() else ()
+    values = [value for table in tables for value in table.values()]
     items = [item for value in values for item in (value if isinstance(value, list) else [value])]
     names = [item.get("file") for item in items if isinstance(item, dict)]
     return [

@@ -15,6 +15,7 @@ from blochtorrey.expression.tree import OPERATIONS, Node, number, rewritten
 from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.fields import Field
 from blochtorrey.model.label_image import LabelImage, is_whole, round_off_in
+from blochtorrey.model.smooth_image import SmoothImage
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
 from blochtorrey.readers.kinds import CoordinateTable, GridTable, NumberedTable
 
@@ -100,21 +101,32 @@ def _plainly(node: Node, values: Mapping[str, Any]) -> Any:
 class Region:
     """The points of the box `domain` that `data` marks. Formulas may use the `scalars`.
 
-    It is either an `image` of labels or a condition on the coordinates. Along each axis, places
-    that differ by less than its `round_off` count as one. Points are given as one array of
-    coordinates for each axis, and the arrays broadcast together.
+    It is either an `image` of labels or a condition on the coordinates. `steps` is that image if
+    the wall follows its voxels, and None if the wall is smooth, also around an axis that `wraps`.
+    Along each axis, places that differ by less than its `round_off` count as one. Points are given
+    as one array of coordinates for each axis, and the arrays broadcast together.
     """
 
     def __init__(
-        self, data: Any, domain: Sequence[Sequence[float]], scalars: Mapping[str, float]
+        self,
+        data: Any,
+        domain: Sequence[Sequence[float]],
+        scalars: Mapping[str, float],
+        wraps: Sequence[bool] = (False,) * 3,
     ) -> None:
         self.domain = tuple((low, high) for low, high in domain)
         self.round_off = round_off_in(domain)
         self.image: LabelImage | None = None
+        self.steps: LabelImage | None = None
+        self._condition: RegionCondition | SmoothImage
         if isinstance(data, str) or callable(data):
             self._condition = RegionCondition(data, self.domain, scalars)
         else:
             self.image = LabelImage(_labels_of(data, len(domain)), self.domain)
+            if getattr(data, "smooth", None):
+                self._condition = SmoothImage(self.image, wraps[: len(domain)])
+            else:
+                self.steps = self.image
             if isinstance(data, CoordinateTable) and not isinstance(data, NumberedTable):
                 _require_one_in_each_voxel(np.asarray(data)[:, 0], *domain[0])
             for at in data.places if isinstance(data, GridTable) else ():
@@ -130,7 +142,7 @@ class Region:
     def contains(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """Whether each point is inside the region. Points outside the box are not."""
         nearest = [np.clip(at, *ends) for at, ends in zip(coordinates, self.domain, strict=True)]
-        inside = self._condition(nearest) if self.image is None else self.image.marks(nearest)
+        inside = self._condition(nearest) if self.steps is None else self.steps.marks(nearest)
         for at, in_box, round_off in zip(coordinates, nearest, self.round_off, strict=True):
             inside = inside & (np.abs(at - in_box) <= round_off)
         return np.asarray(inside)
@@ -143,13 +155,9 @@ class Region:
 
     def marks(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """A quicker `contains` for points in the box. On a formula's wall, round-off decides."""
-        if self.image is None:
+        if self.steps is None:
             return self._condition(coordinates, may_tie=False)
-        return self.image.marks(coordinates)
-
-    def labels_at(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-        """The label of the voxel inside that is nearest to each point; 1 if there is no image."""
-        return np.ones((), np.uint8) if self.image is None else self.image.labels_at(coordinates)
+        return self.steps.marks(coordinates)
 
 
 def _labels_of(data: Any, dimension: int) -> np.ndarray:

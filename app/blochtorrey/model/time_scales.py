@@ -46,16 +46,17 @@ def is_at_rest(problem: Problem, until: float) -> bool:
         with np.errstate(all="ignore"):
             return not np.any(intervals.enclose(field.formula.tree, known))
 
-    fields = (data.initial, data.source, data.reaction, *data.boundary.fields)
-    return all(is_zero(field) for field in fields if field is not None)
+    fields = (*data.every("initial"), *data.reactions, *data.inflows)
+    return all(map(is_zero, fields))
 
 
 def relaxation_time(problem: Problem) -> float:
     """The time λ^(−1/α) in which the slowest mode decays, with λ ≈ Σ κ (π/L)^β over the axes."""
     data = data_of(problem)
     rate = sum(
-        typical(kappa, problem) * (math.pi / (high - low)) ** beta
-        for kappa, beta, (low, high) in zip(data.kappa, data.beta, problem.domain, strict=True)
+        max(typical(part.kappa[axis], problem) for part in data.parts)
+        * (math.pi / (high - low)) ** data.beta[axis]
+        for axis, (low, high) in enumerate(problem.domain)
     )
     return math.exp(min(max(-math.log(rate) / problem.alpha, -700), 700)) if rate > 0 else math.inf
 
@@ -89,10 +90,9 @@ def find_breaks(problem: Problem) -> np.ndarray:
     data = data_of(problem)
     box = {name: (low, high) for name, (low, high) in zip(AXIS_NAMES, problem.domain, strict=False)}
     everywhere = {
-        data.source,
-        data.reaction,
+        *data.every("source", "kappa"),
+        *data.reactions,
         *data.boundary.on_wall,
-        *data.kappa,
         *data.coefficients.values(),
     }
     fields = [(field, box) for field in everywhere]
@@ -105,6 +105,6 @@ def find_breaks(problem: Problem) -> np.ndarray:
             ranges | {name: (float(at), float(at)) for name, at in field.scalars.items()},
         )
         for field, ranges in fields
-        if field is not None and field.formula is not None and field.varies_in_time
+        if field.formula is not None and field.varies_in_time
     ]
     return break_times(formulas, problem.t_final)

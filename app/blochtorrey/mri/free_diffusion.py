@@ -16,14 +16,20 @@ _STEPS, _STEPS_PER_CORNER, _MOST_STEPS = 300, 30, 1500
 
 
 def typical_kappas(problem: Problem) -> list[float]:
-    """A typical κ for each axis, or 0 where it can't be evaluated without a grid."""
-    return [_typical_value(kappa, problem) for kappa in data_of(problem).kappa]
+    """A typical κ for each axis, or 0 where it can't be evaluated without a grid.
+
+    Among compartments it is the largest, as is T₂.
+    """
+    by_axis = zip(*(part.kappa for part in data_of(problem).parts), strict=True)
+    return [max(_typical_value(kappa, problem) for kappa in kappas) for kappas in by_axis]
 
 
 def typical_t2(problem: Problem) -> float:
     """A typical T₂, or ∞ if there is no relaxation or it can't be evaluated without a grid."""
-    t2 = data_of(problem).t2
-    return np.inf if t2 is None else _typical_value(t2, problem) or np.inf
+    return (
+        max((_typical_value(t2, problem) for t2 in data_of(problem).every("t2")), default=0)
+        or np.inf
+    )
 
 
 def _typical_value(field: Field, problem: Problem) -> float:

@@ -23,15 +23,16 @@ def require_suitable(problem: Problem) -> list[str]:
     Returns warnings about defaults that are seldom meant.
     """
     data = data_of(problem)
-    if data.reaction is not None:
+    if data.every("reaction"):
         raise InputError(
             "signal takes no reaction; for relaxation give t2, which is right at any α"
         )
-    for field in filter(None, (data.source, *data.boundary.fields)):
-        if field.constant != 0 and field not in data.boundary.row_fields:
+    for field in (*data.boundary.reactions, *data.inflows):
+        if field.constant != 0:
             raise InputError(
-                f"signal needs {field.key} to be 0, since spins that are added have no phase; "
-                'a wall is "reflecting", "periodic" or 0, which absorbs'
+                f"signal needs {field.key} to be 0{' or a multiple of u' * ('flux' in field.key)}, "
+                'since spins that are added have no phase; a wall is "reflecting", "periodic", '
+                '0, which absorbs, or { flux = "-1e-5*u" }, which relaxes'
             )
     if data.varying_in_time:
         raise InputError(f"signal needs a {data.varying_in_time} that is constant in time")
@@ -40,14 +41,14 @@ def require_suitable(problem: Problem) -> list[str]:
     unnamed = [
         name for name, (a, s) in faces if data.boundary.faces[a][s].has_value and name not in named
     ]
-    if data.boundary.region is not None and WALL not in named:
+    if problem.region is not None and WALL not in named:
         unnamed = ["the region's wall (boundary.region)"]
     if unnamed:
         warnings.append(
             f"spins are absorbed at {', '.join(unnamed)}, which boundary doesn't name; "
             'give "reflecting" there to keep them in, or 0 if that is meant'
         )
-    if data.kappa_varies and problem.diffusion_form is None:
+    if data.kappa_varies and problem.diffusion_form is None and not data.compartments:
         warnings.append(
             "kappa varies, and in the pointwise form spins gather where it is small; the "
             'Bloch-Torrey equation has diffusion_form = "conservative"'

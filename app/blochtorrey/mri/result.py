@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.model.data_files import about_placements
-from blochtorrey.model.problem import Problem, placements_of
+from blochtorrey.model.problem import Problem, data_of, placements_of
 from blochtorrey.mri.accuracy.signals import signals
+from blochtorrey.mri.accuracy.staircase import staircase_warnings
 from blochtorrey.mri.acquisition.scheme import (
     Scheme,
     along_axes_of,
@@ -29,6 +30,7 @@ class SignalResult:
     phase: np.ndarray  # of ∫M, in radians
     b: np.ndarray
     directions: np.ndarray
+    compartments: dict[str, np.ndarray]  # complex shares of the signal, by where spins start
     report: dict[str, Any] = field(repr=False)
     axes: tuple[np.ndarray, ...] = field(repr=False)
     maps: np.ndarray | None = field(repr=False)  # complex, [measurement, x, y, z]
@@ -50,7 +52,7 @@ def measure(
     def adc(numbers: Sequence[int]) -> float | None:
         return fitted_adc(b[numbers], signal[numbers], found.unweighted[numbers])
 
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "b": float(b[i]),
             **_setting(measurement),
@@ -61,11 +63,15 @@ def measure(
         }
         for i, measurement in enumerate(measurements)
     ]
+    if names := list(data_of(problem).compartments):
+        for row, shares in zip(rows, found.shares.tolist(), strict=True):
+            row["compartments"] = {n: [s.real, s.imag] for n, s in zip(names, shares, strict=True)}
     fits = [{**_setting(measurements[s[0]]), "adc": adc(s)} for s in series_of(measurements)]
-    warnings += found.report["warnings"]
+    warnings += found.report["warnings"] + staircase_warnings(problem, played, found, comm)
     report = {**found.report, "warnings": warnings, "measurements": rows, "adc": fits}
     directions = np.array([row["direction"] for row in rows])
-    return SignalResult(signal, phase, b, directions, report, tuple(found.axes), found.maps)
+    by_name = dict(zip(names, found.shares.T, strict=True))
+    return SignalResult(signal, phase, b, directions, by_name, report, found.axes, found.maps)
 
 
 def _setting(measurement: Measurement) -> dict[str, Any]:

@@ -32,6 +32,14 @@ class Expansion:
         return Expansion(np.column_stack([self.functions, functions]), all_fields, self.offset)
 
 
+def along_x(levels: np.ndarray | Expansion, part: slice) -> np.ndarray | Expansion:
+    """The `levels` at a `part` of the points along x."""
+    if isinstance(levels, np.ndarray):
+        return levels[:, part]
+    offset = None if levels.offset is None else levels.offset[:, part]
+    return Expansion(levels.functions, levels.fields[:, part], offset)
+
+
 def weighted_sums(levels: np.ndarray | Expansion, weights: np.ndarray) -> np.ndarray:
     """For each level, the sum over its points of its values times `weights`."""
     if isinstance(levels, np.ndarray):

@@ -1,7 +1,7 @@
 """Results between the points of a grid, by cubics along each axis."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,23 +44,50 @@ class Line:
         )
 
 
-def values_at_places(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """`u`, indexed [t, x, y, z], at the `places` [place, axis], indexed [t, place].
+@dataclass(frozen=True)
+class Places:
+    """Some `places` [place, axis] among the points of the `lines`.
 
-    Outside a region `u` is NaN. Beside its wall, the values around a place are fitted by least
-    squares, and the result is NaN if none is within a step or so.
+    Where membranes part the domain, `labels` number the points' compartments and `holders` those
+    of the places. A place then takes its value from its own compartment alone.
     """
+
+    lines: Sequence[Line]
+    places: np.ndarray
+    labels: np.ndarray | None = None
+    holders: np.ndarray | None = None
+
+    def values(self, u: np.ndarray) -> np.ndarray:
+        """`u`, indexed [t, x, y, z], at the places, indexed [t, place].
+
+        Outside a region `u` is NaN. Beside its wall, the values around a place are fitted by least
+        squares, and the result is NaN if none is within a step or so.
+        """
+        return self._by_compartment(_values, u)
+
+    def doubts(self, u: np.ndarray) -> np.ndarray:
+        """A bound on the error of `values` that holds even if u has a kink nearby."""
+        return self._by_compartment(_doubts, u)
+
+    def _by_compartment(self, function: Callable[..., np.ndarray], u: np.ndarray) -> np.ndarray:
+        if self.holders is None:
+            return function(self.lines, u, self.places)
+        found = np.full((len(u), len(self.places)), np.nan)
+        for number in np.unique(self.holders[self.holders >= 0]):
+            own, alone = self.holders == number, np.where(self.labels == number, u, np.nan)
+            found[:, own] = function(self.lines, alone, self.places[own])
+        return found
+
+
+def _values(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -> np.ndarray:
     values = _by_cubics(lines, u, places, 0)
     for number in np.flatnonzero(np.isnan(values).any(axis=0)) if np.isnan(u[:1]).any() else ():
         values[:, number] = _fitted(lines, u, places[number])
     return values
 
 
-def doubt_at_places(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """A bound on the error of `values_at_places` that holds even if u has a kink nearby.
-
-    Cubics through points further to either side differ by an eighth of that error, or more.
-    """
+def _doubts(lines: Sequence[Line], u: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Cubics through points further to either side differ by an eighth of the error, or more."""
     before, centred, after = (_by_cubics(lines, u, places, offset) for offset in (-1, 0, 1))
     return 8 * np.nan_to_num(np.fmax(np.abs(before - centred), np.abs(after - centred)))
 

@@ -29,10 +29,15 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         file[name] = axis.points
     for name, values in record.diagnostics.items():
         file[f"diagnostics/{name}"] = values
-    file["diagnostics/integral"] = record.integral[np.isin(record.levels.times, file["t"][:])]
+    is_kept = np.isin(record.levels.times, file["t"][:])
+    file["diagnostics/integral"] = record.integral[is_kept]
+    for name, values in record.integrals.items():
+        file[f"diagnostics/integrals/{name}"] = values[is_kept]
+    if mesh.compartments is not None:
+        file["compartment"] = np.maximum(mesh.compartments, -1).astype(np.int8)
     if mesh.timeline.breaks:
         file["diagnostics/breaks"] = mesh.timeline.breaks
-    keys = (*_DATA_KEYS, *coefficient_keys(problem))
+    keys = (*_DATA_KEYS, "compartments", "permeability", *coefficient_keys(problem))
     attributes = {
         "format_version": FORMAT_VERSION,
         "blochtorrey_version": blochtorrey.__version__,
@@ -99,10 +104,10 @@ def _stored(file: "h5py.File", key: str, value: Any) -> Any:
         return {"callable": getattr(value, "__qualname__", type(value).__name__)}
     if isinstance(value, Mapping):
         return {name: _stored(file, f"{key}_{name}", item) for name, item in value.items()}
-    if key == "kappa" and isinstance(value, list | tuple):
+    if key.endswith(("kappa", "compartments")) and isinstance(value, list | tuple):
         return [_stored(file, f"{key}_{i}", item) for i, item in enumerate(value)]
     file[f"inputs/{key}"] = np.asarray(value)
     for name, at in zip(checks.AXIS_NAMES, getattr(value, "places", ()), strict=False):
         if isinstance(value, GridTable) and at is not None:
             file[f"inputs/{key}_{name}"] = at
-    return {"dataset": f"inputs/{key}"}
+    return {"dataset": f"inputs/{key}"} | ({"smooth": True} if getattr(value, "smooth", 0) else {})

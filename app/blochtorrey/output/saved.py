@@ -15,7 +15,7 @@ from blochtorrey.errors import InputError
 from blochtorrey.model.probes import checked_places
 from blochtorrey.model.times import values_at
 from blochtorrey.numerics.interpolation import stencil
-from blochtorrey.numerics.point_values import Line, values_at_places
+from blochtorrey.numerics.point_values import Line, Places
 
 if TYPE_CHECKING:
     import h5py
@@ -34,6 +34,8 @@ class SavedSolution:
     attributes: dict[str, Any]
     _breaks: tuple[float, ...] = field(default=(), repr=False)
     integral: np.ndarray | None = None  # ∫u at each time; None if the file doesn't hold it
+    integrals: dict[str, np.ndarray] = field(default_factory=dict)  # the same by compartment
+    _labels: np.ndarray | None = field(default=None, repr=False)  # each point's compartment
 
     def gather(self) -> np.ndarray:
         """Returns `u`, so that code written for a `Solution` works here too."""
@@ -55,9 +57,16 @@ class SavedSolution:
             Line(x, low, high, b)
             for x, (low, high), b in zip(self.axes, domain, betas, strict=True)
         ]
-        return values_at(
-            times, self.t, stencils, lambda i: values_at_places(lines, self.u[i], places)
-        )
+        among = Places(lines, places, self._labels, self._holders(places))
+        return values_at(times, self.t, stencils, lambda i: among.values(self.u[i]))
+
+    def _holders(self, places: np.ndarray) -> np.ndarray | None:
+        """The file knows the compartments only at the points, so the nearest one decides."""
+        if self._labels is None:
+            return None
+        pairs = zip(self.axes, places.T, strict=True)
+        nearest = tuple(np.searchsorted((x[1:] + x[:-1]) / 2, at) for x, at in pairs)
+        return np.asarray(self._labels[nearest])
 
 
 def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":
@@ -100,6 +109,17 @@ def axes_of(file: Any) -> tuple[np.ndarray, ...]:
     return tuple(file[name][:] for name in AXIS_NAMES if name in file)
 
 
+def integrals_of(file: Any) -> dict[str, np.ndarray]:
+    """∫u over each compartment, in the problem's order."""
+    names = (each["name"] for each in json.loads(file.attrs.get("compartments", "[]")))
+    return {name: file["diagnostics/integrals"][name][:] for name in names}
+
+
+def labels_of(file: Any) -> np.ndarray | None:
+    """The number of each point's compartment, or −1 outside; None if there are no compartments."""
+    return file["compartment"][:] if "compartment" in file else None
+
+
 def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolution:
     """The solution in `path`; `levels` picks among its levels, as `slice(-1, None)` does."""
     with opened(path) as file:
@@ -111,4 +131,7 @@ def load(path: str | os.PathLike[str], levels: slice = slice(None)) -> SavedSolu
         breaks = tuple(file.get("diagnostics/breaks", np.zeros(0))[:].tolist())
         integral = file["diagnostics/integral"][levels] if "diagnostics/integral" in file else None
         t, u = file["t"][levels], file["u"][levels]
-        return SavedSolution(t, axes_of(file), u, report, attributes, breaks, integral)
+        integrals = {name: values[levels] for name, values in integrals_of(file).items()}
+        return SavedSolution(
+            t, axes_of(file), u, report, attributes, breaks, integral, integrals, labels_of(file)
+        )

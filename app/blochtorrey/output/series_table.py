@@ -15,10 +15,12 @@ def check_target(path: Path) -> None:
 
 
 def write_table(record: Record, path: Path) -> None:
-    """t, u at each probe, ∫u, and each flux into the domain. An unknown value is left empty."""
+    """t, u at each probe, the integrals, and the fluxes. An unknown value is left empty."""
     series = record.series
     probes = [f"u({' '.join(map(repr, place))})" for place in record.problem.probes or ()]
-    names = ["t", *probes, "integral", *(f"flux_{name}" for name in series.fluxes)]
-    rows = np.column_stack([series.times, series.probes, series.integral, *series.fluxes.values()])
+    others = {f"integral_{name}": values for name, values in series.integrals.items()}
+    others |= {f"flux_{name}": values for name, values in series.fluxes.items()}
+    names = ["t", *probes, "integral", *others]
+    rows = np.column_stack([series.times, series.probes, series.integral, *others.values()])
     lines = [["" if np.isnan(value) else repr(value) for value in row] for row in rows.tolist()]
     files.write_text(path, "".join(",".join(line) + "\n" for line in [names, *lines]))

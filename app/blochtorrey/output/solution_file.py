@@ -144,7 +144,7 @@ class StreamedSnapshots:
         cleanup: ExitStack,
         owner: Path | None,
     ) -> None:
-        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._grid, self._boundary = equation.result_grid, equation.data.boundary
         self._instants, self.times, self.count = instants, instants.times, 0
         self._draft = _Draft(self._grid.mesh, equation.comm, self.times, path, cleanup, owner)
         self._error: files.WriteError | None = None

@@ -12,6 +12,8 @@ from blochtorrey.output import saved
 from blochtorrey.output.figures import figure
 
 Drawing = Callable[[Any], None]
+Labels = np.ndarray | None  # of the points' compartments
+_MEMBRANE = {"color": "crimson", "linewidth": 1}
 _MOST_POINTS = 600  # along one side of a map
 _MOST_ELONGATED = 5  # the ratio of a map's sides, up to which a region keeps its true shape
 
@@ -25,7 +27,10 @@ def draw_solution(solution: Path, plot: Path) -> None:
     """Draws the solution file `solution` into the image file `plot`."""
     with saved.opened(solution) as file:
         axes, t = saved.axes_of(file), file["t"][:]
-        drawings = (_line_panels, _plane_panels, _volume_panels)[len(axes) - 1](file["u"], t, axes)
+        panels_of = (_line_panels, _plane_panels, _volume_panels)[len(axes) - 1]
+        drawings = panels_of(file["u"], t, axes, saved.labels_of(file))
+        if integrals := saved.integrals_of(file):
+            drawings.append(partial(_integrals, t, integrals))
         drawings += _diagnostic_panels(file, axes)
         columns = 2 if len(drawings) in (2, 4) else 3
         with figure(plot, _title(file.attrs), -(-len(drawings) // columns), columns) as panels:
@@ -46,7 +51,14 @@ def _nearest(t: np.ndarray, fractions: Sequence[float]) -> list[int]:
     return sorted({int(np.abs(t - fraction * t[-1]).argmin()) for fraction in fractions})
 
 
-def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel: Any) -> None:
+def _map(
+    names: Sequence[str],
+    axes: Any,
+    values: np.ndarray,
+    title: str,
+    panel: Any,
+    is_smooth: bool = True,
+) -> None:
     """Draws a colour map of `values`. NaN marks the points outside a region, which stay blank."""
     has_region = np.isnan(values).any()
     first, second = (slice(None, None, -(-n // _MOST_POINTS)) for n in values.shape)
@@ -56,7 +68,7 @@ def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel:
     is_signed = min(-lowest, highest) > 0.02 * size
     colours = {"cmap": "RdBu_r", "vmin": -size, "vmax": size} if is_signed else {}
     # Smooth shading would drop every cell that touches the outside, and with them thin parts.
-    shading = "gouraud" if min(values.shape) > 1 and not has_region else "nearest"
+    shading = "gouraud" if min(values.shape) > 1 and is_smooth and not has_region else "nearest"
     mesh = panel.pcolormesh(across, up, values.T, shading=shading, rasterized=True, **colours)
     panel.figure.colorbar(mesh, ax=panel).formatter.set_powerlimits((-3, 4))
     panel.ticklabel_format(scilimits=(-3, 4))
@@ -68,18 +80,56 @@ def _map(names: Sequence[str], axes: Any, values: np.ndarray, title: str, panel:
 
 
 def _space_map(
-    names: Sequence[str], axes: Any, values: np.ndarray, title: str, has_region: bool, panel: Any
+    names: Sequence[str],
+    axes: Any,
+    values: np.ndarray,
+    title: str,
+    has_region: bool,
+    labels: Labels,
+    panel: Any,
 ) -> None:
-    _map(names, axes, values, title, panel)
+    _map(names, axes, values, title, panel, is_smooth=labels is None)
+    if labels is not None:
+        _membranes(axes, labels, panel)
     shorter, longer = sorted(np.ptp(axis) for axis in axes)
-    if has_region and longer <= _MOST_ELONGATED * shorter:
+    if (has_region or labels is not None) and longer <= _MOST_ELONGATED * shorter:
         panel.set_aspect("equal")
 
 
-def _line_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
+def _membranes(axes: Any, labels: np.ndarray, panel: Any) -> None:
+    """Draws a line between all neighbouring points that lie in different compartments."""
+    x, y = (np.concatenate([at[:1], (at[1:] + at[:-1]) / 2, at[-1:]]) for at in axes)
+    i, j = np.nonzero(_is_membrane(labels))
+    panel.vlines(x[i + 1], y[j], y[j + 1], **_MEMBRANE)
+    j, i = np.nonzero(_is_membrane(labels.T))
+    panel.hlines(y[j + 1], x[i], x[i + 1], **_MEMBRANE)
+
+
+def _is_membrane(labels: np.ndarray) -> np.ndarray:
+    """Whether one lies between each point and the next along the first axis."""
+    return np.asarray((labels[1:] != labels[:-1]) & (np.minimum(labels[1:], labels[:-1]) >= 0))
+
+
+def _integrals(t: np.ndarray, integrals: dict[str, np.ndarray], panel: Any) -> None:
+    lines = [panel.plot(t, values)[0] for values in integrals.values()]
+    panel.ticklabel_format(scilimits=(-3, 4))
+    panel.set(xlabel="t", ylabel="∫u", title="Compartments")
+    panel.legend(lines, list(integrals), fontsize="small")
+
+
+def _line_panels(u: Any, t: np.ndarray, axes: Any, labels: Labels) -> list[Drawing]:
+    after = np.zeros(0, int) if labels is None else 1 + np.flatnonzero(_is_membrane(labels))
+    membranes = (axes[0][after] + axes[0][after - 1]) / 2
+
+    def with_membranes(draw: Drawing, panel: Any) -> None:
+        draw(panel)
+        for x in membranes:
+            panel.axvline(x, **_MEMBRANE)
+
     def profiles(panel: Any) -> None:
         for level in _nearest(t, (0, 0.05, 0.25, 0.5, 0.75, 1)):
-            panel.plot(axes[0], u[level], label=f"t = {t[level]:.3g}")
+            x, values = np.insert([axes[0], u[level]], after, np.nan, axis=1)
+            panel.plot(x, values, label=f"t = {t[level]:.3g}")
         panel.ticklabel_format(scilimits=(-3, 4))
         panel.set(xlabel="x", ylabel="u", title="Profiles")
         panel.legend(fontsize="small")
@@ -87,31 +137,36 @@ def _line_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
     shown = np.unique(np.linspace(0, len(t) - 1, _MOST_POINTS).round().astype(int))
     step = -(-len(axes[0]) // _MOST_POINTS)
     values = np.array([u[level][::step] for level in shown])
-    return [profiles, partial(_map, "xt", (axes[0][::step], t[shown]), values.T, "u(x, t)")]
+    history = partial(_map, "xt", (axes[0][::step], t[shown]), values.T, "u(x, t)")
+    return [partial(with_membranes, draw) for draw in (profiles, history)]
 
 
-def _plane_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
+def _plane_panels(u: Any, t: np.ndarray, axes: Any, labels: Labels) -> list[Drawing]:
     levels = _nearest(t, (0, 0.5, 1))
-    return [_plane(u[level], axes, f"u at t = {t[level]:.3g}") for level in levels]
+    return [_plane(u[level], axes, f"u at t = {t[level]:.3g}", labels) for level in levels]
 
 
-def _plane(values: np.ndarray, axes: Any, title: str) -> Drawing:
-    return partial(_space_map, "xy", axes, values, title, bool(np.isnan(values).any()))
+def _plane(values: np.ndarray, axes: Any, title: str, labels: Labels = None) -> Drawing:
+    return partial(_space_map, "xy", axes, values, title, bool(np.isnan(values).any()), labels)
 
 
-def _volume_panels(u: Any, t: np.ndarray, axes: Any) -> list[Drawing]:
-    last = u[-1]
-    return [_middle_slice(last, axes, across, f"u at t = {t[-1]:.3g}") for across in (2, 1, 0)]
+def _volume_panels(u: Any, t: np.ndarray, axes: Any, labels: Labels) -> list[Drawing]:
+    last, title = u[-1], f"u at t = {t[-1]:.3g}"
+    return [_middle_slice(last, axes, across, title, labels) for across in (2, 1, 0)]
 
 
-def _middle_slice(values: np.ndarray, axes: Any, across: int, title: str) -> Drawing:
+def _middle_slice(
+    values: np.ndarray, axes: Any, across: int, title: str, labels: Labels = None
+) -> Drawing:
     inside, others = ~np.isnan(values), tuple(axis for axis in range(3) if axis != across)
     middle = _middle(inside.sum(axis=others))
     title += f", {AXIS_NAMES[across]} = {axes[across][middle]:.3g}"
     names, plane_axes = [AXIS_NAMES[axis] for axis in others], [axes[axis] for axis in others]
-    return partial(
-        _space_map, names, plane_axes, values.take(middle, across), title, not inside.all()
+    plane, labels = (
+        values.take(middle, across),
+        None if labels is None else labels.take(middle, across),
     )
+    return partial(_space_map, names, plane_axes, plane, title, not inside.all(), labels)
 
 
 def _middle(counts: np.ndarray) -> int:
@@ -122,7 +177,8 @@ def _middle(counts: np.ndarray) -> int:
 
 
 def _diagnostic_panels(file: Any, axes: Any) -> list[Drawing]:
-    data = {name: values[:] for name, values in file.get("diagnostics", {}).items()}
+    stored = file.get("diagnostics", {})
+    data = {name: stored[name][:] for name in stored if name != "integrals"}
     is_on_all_points = np.shape(data.get("final_error", ())) == file["u"].shape[1:]
     places, title = axes if is_on_all_points else [axis[1:-1] for axis in axes], "Final error"
 

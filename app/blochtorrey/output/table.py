@@ -90,7 +90,10 @@ def write_report(path: Path, content: Mapping[str, Any], rows: Sequence[Row]) ->
 def _flattened(row: Row) -> Row:
     flat: Row = {}
     for key, value in row.items():
-        if isinstance(value, Mapping):
+        if key == "compartments":
+            for name, (real, imaginary) in value.items():
+                flat |= {f"{name}_real": real, f"{name}_imaginary": imaginary}
+        elif isinstance(value, Mapping):
             flat |= {f"{key}_{name}": item for name, item in value.items()}
         elif key == "probes":
             flat[key] = " ".join(str(each["u"]) for each in value if each["t"] == value[-1]["t"])

@@ -6,7 +6,7 @@ A rank holds one box of interior points (or of modes) at every time level, index
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
@@ -48,12 +48,24 @@ class _Pieces:
 
 
 class Layout:
-    """A grid of `points` cut into one box per rank of `comm`, with `parts` ranks per axis."""
+    """A grid of `points` cut into one box per rank of `comm`, with `parts` ranks per axis.
 
-    def __init__(self, comm: Comm, points: tuple[int, ...], parts: tuple[int, ...] = ()) -> None:
-        self.comm, self.points = comm, points
+    Along an axis, each point may have several `copies` side by side. `points`, `box` and `shape`
+    then count them all, and lines run through one copy.
+    """
+
+    def __init__(
+        self,
+        comm: Comm,
+        points: tuple[int, ...],
+        parts: tuple[int, ...] = (),
+        copies: tuple[int, ...] = (),
+    ) -> None:
+        self.comm, self._lengths, self.copies = comm, points, copies or (1,) * len(points)
+        self.points = tuple(n * count for n, count in zip(points, self.copies, strict=True))
         self.parts = parts or partition.process_grid(points, comm.size)
-        self._edges = [partition.edges(n, p) for n, p in zip(points, self.parts, strict=True)]
+        self._cuts = [partition.edges(n, p) for n, p in zip(points, self.parts, strict=True)]
+        self._edges = [[n * cut for cut in c] for n, c in zip(self.copies, self._cuts, strict=True)]
         self.box = self.box_of(comm.rank)
         self.shape = tuple(part.stop - part.start for part in self.box)
         self.size = math.prod(self.shape)
@@ -63,7 +75,12 @@ class Layout:
 
     def between(self, before: int, after: int) -> "Layout":
         """The same boxes, with an axis more at each end that is never cut."""
-        return Layout(self.comm, (before, *self.points, after), (1, *self.parts, 1))
+        points = (before, *self._lengths, after)
+        return Layout(self.comm, points, (1, *self.parts, 1), (1, *self.copies, 1))
+
+    def copy_of(self, number: int) -> slice:
+        """The points of one copy along the first axis."""
+        return slice(number, None, self.copies[0])
 
     def box_of(self, rank: int) -> tuple[slice, ...]:
         place = np.unravel_index(rank, self.parts)
@@ -91,16 +108,17 @@ class Layout:
 
     def along(self, axis: int, operation: LineOperation, x: np.ndarray, out: np.ndarray) -> None:
         """Applies an operation that needs whole lines along `axis`. Collective."""
-        lines, target = as_lines(x, axis + 1), as_lines(out, axis + 1)
-        comm, cuts = self._axes[axis].line, self._edges[axis]
+        before, length, after = as_lines(x, axis + 1).shape
+        length, after = length // self.copies[axis], after * self.copies[axis]
+        lines, target = x.reshape(before, length, after), out.reshape(before, length, after)
+        comm, cuts = self._axes[axis].line, self._cuts[axis]
         if comm.size == 1:
             operation(lines, target)
             return
         # Sharing out the first index, where that is fair, leaves less to pack.
-        before, _, after = lines.shape
         shared = 0 if before >= after or before % comm.size == 0 else 2
         bounds = [lines.shape[shared] * i // comm.size for i in range(comm.size + 1)]
-        shape = [before, self.points[axis], after]
+        shape = [before, self._lengths[axis], after]
         shape[shared] = bounds[comm.rank + 1] - bounds[comm.rank]
         whole = self._scratch("whole", tuple(shape), x.dtype)
         self._exchange(comm, _Pieces(lines, shared, bounds), _Pieces(whole, 1, cuts))
@@ -109,11 +127,13 @@ class Layout:
 
     def rolled(self, axis: int, x: np.ndarray, step: int) -> np.ndarray:
         """As np.roll of whole lines along `axis`, by a `step` of 1 or −1. Collective."""
-        out = np.roll(x, step, axis - len(self.shape))
+        count = self.copies[axis]
+        out = np.roll(x, step * count, axis - len(self.shape))
         comm, cuts = self._axes[axis].line, self._edges[axis]
         holders = [rank for rank in range(comm.size) if cuts[rank] < cuts[rank + 1]]
         if len(holders) > 1 and comm.rank in holders:
-            plane = np.moveaxis(out, axis - len(self.shape), 0)[0 if step > 0 else -1, ...]
+            first = slice(count) if step > 0 else slice(-count, None)
+            plane = np.moveaxis(out, axis - len(self.shape), 0)[first]
             own, passed = holders.index(comm.rank), plane.copy()
             ahead, behind = (holders[(own + move) % len(holders)] for move in (step, -step))
             with logged("BTExchange"):
@@ -206,6 +226,17 @@ class Layout:
             pieces = [whole[(slice(None), *self.box_of(rank))] for rank in range(self.comm.size)]
             sent = [np.concatenate([p.ravel() for p in pieces]), [p.size for p in pieces]]
         self.comm.Scatterv(sent, out)
+
+
+def interleaved(copies: Sequence[np.ndarray], axes: Sized) -> np.ndarray:
+    """The arrays of some `copies` of a grid with these `axes`, as one. It is new unless there is
+    just one copy."""
+    if len(copies) == 1:
+        return copies[0]
+    x = -len(axes)
+    both = np.stack(np.broadcast_arrays(*copies), axis=x)
+    *before, length, count = both.shape[: both.ndim + x + 1]
+    return both.reshape(*before, length * count, *both.shape[both.ndim + x + 1 :])
 
 
 def _free_comms(comm: Comm, key: int, cache: dict[Any, list[_AxisComms]]) -> None:

@@ -11,6 +11,8 @@ from blochtorrey.readers.placement import Placement
 class FileArray(np.ndarray):
     """An array whose attributes survive pickling. Its slices and copies don't have them."""
 
+    smooth: bool | None = None  # what a region's table says of its wall, if anything
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (type(self), np.asarray(self), vars(self))
 

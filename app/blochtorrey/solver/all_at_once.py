@@ -8,6 +8,7 @@ import numpy as np
 
 from blochtorrey import checks
 from blochtorrey.discrete.boundary_correction import Correction
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.equation import Equation, Window
 from blochtorrey.discrete.low_rank_data import low_rank_right_hand_side
 from blochtorrey.discrete.mesh import Mesh
@@ -70,15 +71,14 @@ class AllAtOnceSystem:
         sizes, comm = Sizes.checked(problem, nx, nt), mpi_comm(comm)
         PETSc.garbage_cleanup(comm)  # PETSc keeps systems dropped without `destroy` until asked
         self._mesh = mesh = Mesh(problem, sizes)
-        if data_of(problem).reaction is not None:
-            raise InputError("a problem with a reaction has no single matrix and right-hand side")
+        data_of(problem).require_one_matrix()
         what = f"a system of {mesh.unknowns:,} unknowns"
         memory.require(comm, 8 * 4 * min(mesh.unknowns, 1e30) / comm.size, what)
         if mesh.unknowns > assembly.LARGEST_INDEX:
             raise TooLargeError(f"{what} needs a PETSc built with --with-64-bit-indices")
         self._options = Options(options_prefix + "start_")
         with failing_together(comm), one_blas_thread():
-            self._problem, self._equation = problem, Equation(problem, mesh, comm)
+            self._problem, self._equation = problem, equation_of(problem, mesh, comm)
             self._equation.grid.require_points()
             self._frame = _frame(self._equation.whole_system(), ordering, Options(options_prefix))
             self._known, entries = self._prepare(self._equation)
@@ -121,7 +121,7 @@ class AllAtOnceSystem:
                 "make a new system, or list the times of all jumps in the problem's breaks",
                 stacklevel=2,
             )
-        equation = self._equation.with_data_of(problem)
+        equation = self._equation.with_data(data_of(problem))
         with failing_together(equation.comm):
             self._known, entries = self._prepare(equation)
         self._problem, self._equation = problem, equation

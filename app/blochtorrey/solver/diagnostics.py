@@ -7,7 +7,7 @@ import numpy as np
 
 from blochtorrey.discrete.boundary_correction import Correction
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.discrete.integral import Integral
+from blochtorrey.discrete.integral import Integrals
 from blochtorrey.model.problem import Problem
 from blochtorrey.runtime.clock import Clock
 from blochtorrey.solver.exact_errors import ExactErrors
@@ -50,8 +50,9 @@ class Diagnostics:
         self.store = snapshots.open_store(equation, self._selection.instants)
         is_corrected = self._correction.is_active
         self.errors = None if exact is None else ExactErrors(equation, exact, is_corrected)
-        self._integral = Integral(equation)
-        self.integrals = np.full(len(timeline.main.levels), np.nan)  # of u, at each level
+        self._integral = Integrals(equation)
+        # ∫u, indexed [level, compartment]
+        self.integrals = np.full((len(timeline.main.levels), len(equation.layers)), np.nan)
         self.advice: list[str] = []
         self.peak = 0.0  # of |u|, at a few levels and at the breaks
         times = timeline.main.levels.times
@@ -65,7 +66,7 @@ class Diagnostics:
         return np.setdiff1d(np.concatenate([needed, self.series.levels, [last]]), 0)
 
     def snapshot_integrals(self) -> np.ndarray:
-        """∫u at the time of each snapshot."""
+        """∫u at the time of each snapshot, over each compartment."""
         return self._selection.of_levels(self.integrals)
 
     def observe(self, solved: SolvedWindow, is_solved: bool = True) -> None:

@@ -135,6 +135,7 @@ def run(
     if begun.diagnostics.errors is not None:
         diagnostics |= begun.diagnostics.errors.diagnostics()
     series = begun.diagnostics.series.series(begun.diagnostics.integrals)
+    integrals = begun.diagnostics.snapshot_integrals()
     words = (word for name, value in method.options.items() for word in (f"-{name}", value) if word)
     return Record(
         problem=method.problem,
@@ -145,7 +146,8 @@ def run(
         | {"probes": series.rows(method.problem.probes)},
         series=series,
         diagnostics=diagnostics,
-        integral=begun.diagnostics.snapshot_integrals(),
+        integral=integrals.sum(axis=1),
+        integrals=dict(zip(method.mesh.data.compartments, integrals.T, strict=False)),
         iteration_cost=outcome.iteration_cost,
         least_kappa=begun.equation.least_kappa(),
         growth=begun.equation.growth,

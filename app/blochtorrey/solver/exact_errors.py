@@ -24,7 +24,8 @@ class ExactErrors:
 
     def __init__(self, equation: Equation, exact: Field, is_corrected: bool) -> None:
         self._is_corrected = is_corrected
-        self._grid, self._exact, self._levels = equation.grid, exact, equation.timeline.main.levels
+        self._grid, self._exact = equation.result_grid, exact
+        self._levels = equation.timeline.main.levels
         self.norms = np.zeros((2, len(self._levels) - 1))
         self.is_complete = False
         self._final: np.ndarray | None = None

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.grid import SetUps
 from blochtorrey.discrete.low_rank_data import NotLowRank
 from blochtorrey.errors import NotConvergedError
@@ -44,7 +44,7 @@ class Run:
     ) -> None:
         self._adviser = adviser
         self.method, self._comm, self._clock, self._snapshots = method, comm, clock, snapshots
-        self.equation = equation = Equation(
+        self.equation = equation = equation_of(
             method.problem, method.mesh, comm, method.noise, set_ups
         )
         if not method.is_trial:
@@ -185,7 +185,7 @@ class Run:
             for number in np.unique(np.linspace(1, len(levels) - 1, 3).round().astype(int)):
                 equation.add_source(levels[number : number + 1], level)
                 if equation.data.exact is not None:
-                    equation.grid.sample(equation.data.exact, levels[number : number + 1])
+                    equation.result_grid.sample(equation.data.exact, levels[number : number + 1])
 
     def _checkpoint(self) -> Checkpoint:
         march, diagnostics, timeline = (
@@ -196,7 +196,7 @@ class Run:
         shared, by_point = march.history.state()
         if diagnostics.errors is not None:
             shared["error_norms"] = diagnostics.errors.norms
-        shared["integrals"] = diagnostics.integrals
+        shared["integrals"] = diagnostics.integrals.squeeze()
         if diagnostics.series.by_level.size:
             shared |= {"series": diagnostics.series.by_level, "probes": diagnostics.series.places}
         facts = {
@@ -222,7 +222,8 @@ class Run:
             march.window = min(march.window, facts["window"])
         if diagnostics.errors is not None:
             diagnostics.errors.norms = saved.shared["error_norms"]
-        diagnostics.integrals = saved.shared.get("integrals", diagnostics.integrals)
+        if "integrals" in saved.shared:
+            diagnostics.integrals = saved.shared["integrals"].reshape(diagnostics.integrals.shape)
         series, earlier = diagnostics.series, saved.shared.get("series")
         if earlier is not None and np.array_equal(saved.shared["probes"], series.places):
             shared_columns = min(earlier.shape[1], series.by_level.shape[1])

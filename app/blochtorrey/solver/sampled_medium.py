@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.medium import Medium
 from blochtorrey.runtime import memory
@@ -38,7 +39,7 @@ def refined_on_root(method: Method, comm: Comm) -> Method:
         return method
 
     def sampled() -> Medium:
-        return refined(method, Equation(method.problem, method.mesh, MPI.COMM_SELF)).main.medium
+        return refined(method, equation_of(method.problem, method.mesh, MPI.COMM_SELF)).main.medium
 
     return method.in_medium(on_root(comm, sampled))
 

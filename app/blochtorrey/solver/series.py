@@ -9,7 +9,6 @@ import numpy as np
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.fluxes import Fluxes
 from blochtorrey.model.problem import Problem
-from blochtorrey.numerics.point_values import values_at_places
 from blochtorrey.solver.march import SolvedWindow
 from blochtorrey.solver.snapshots import Selection, with_faces
 
@@ -21,6 +20,7 @@ class Series:
     times: np.ndarray
     probes: np.ndarray  # [time, probe]
     integral: np.ndarray
+    integrals: dict[str, np.ndarray]  # by compartment
     fluxes: dict[str, np.ndarray]  # by the name of a face or of the wall, if they were asked for
 
     def rows(self, places: Sequence[Sequence[float]] | None) -> list[dict[str, Any]]:
@@ -43,8 +43,8 @@ class SeriesRecorder:
     ) -> None:
         self._equation, self._selection = equation, selection
         self.places = np.reshape(problem.probes or (), (-1, len(problem.domain)))
-        self._fluxes = Fluxes(equation) if has_fluxes else None
-        self._names = self._fluxes.names if self._fluxes else []
+        self._fluxes = [Fluxes(layer) for layer in equation.layers if has_fluxes]
+        self._names = self._fluxes[0].names if self._fluxes else []
         shape = (len(equation.timeline.main.levels), len(self.places) + len(self._names))
         self.by_level = np.full(shape, np.nan)
         self.levels = np.unique(selection.levels) if shape[1] else np.zeros(0, int)
@@ -55,20 +55,22 @@ class SeriesRecorder:
         for chunk in self._equation.layout.level_chunks(len(numbers), 4096) if count else ():
             self.by_level[numbers[chunk], :count] = self._at_probes(solved, numbers[chunk])
         for number in numbers[numbers > 0] if self._fluxes else ():
-            assert self._fluxes is not None
             u = solved.values[number - solved.levels.start : number - solved.levels.start + 1]
-            self.by_level[number, count:] = self._fluxes.at(int(number), u)
+            self.by_level[number, count:] = sum(
+                each.at(int(number), u[:, self._equation.layout.copy_of(i)])
+                for i, each in enumerate(self._fluxes)
+            )
 
     def series(self, integrals: np.ndarray) -> Series:
-        """At the kept times, with the `integrals` of all levels."""
+        """At the kept times, with the `integrals` of all levels and compartments."""
         values, count = self._selection.of_levels(self.by_level), len(self.places)
         fluxes = dict(zip(self._names, values[:, count:].T, strict=True))
-        times, integral = self._selection.instants.times, self._selection.of_levels(integrals)
-        return Series(times, values[:, :count], integral, fluxes)
+        times, kept = self._selection.instants.times, self._selection.of_levels(integrals)
+        by_name = dict(zip(self._equation.data.compartments, kept.T, strict=False))
+        return Series(times, values[:, :count], kept.sum(axis=1), by_name, fluxes)
 
     def _at_probes(self, solved: SolvedWindow, numbers: np.ndarray) -> np.ndarray:
-        equation, grid = self._equation, self._equation.grid
+        equation, grid = self._equation, self._equation.result_grid
         at, results = equation.timeline.main.levels[numbers], solved.at(numbers)
         u = with_faces(grid, equation.data.boundary, at, results.__getitem__, everywhere=False)
-        lines = [axis.line for axis in grid.axes]
-        return equation.comm.bcast(None if u is None else values_at_places(lines, u, self.places))
+        return equation.comm.bcast(None if u is None else grid.mesh.at(self.places).values(u))

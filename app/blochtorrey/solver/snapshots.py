@@ -69,7 +69,7 @@ class HeldSnapshots:
     """Snapshots in memory. Each rank holds its box, in the arrays that it was computed in."""
 
     def __init__(self, equation: Equation, instants: Instants) -> None:
-        self._grid, self._boundary = equation.grid, equation.data.boundary
+        self._grid, self._boundary = equation.result_grid, equation.data.boundary
         self._instants, self.times, self.count = instants, instants.times, 0
         self._firsts: list[int] = []
         self._parts: list[np.ndarray | Deferred] = []

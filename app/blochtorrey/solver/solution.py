@@ -14,7 +14,6 @@ from blochtorrey.model.probes import checked_places
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.model.times import values_at
-from blochtorrey.numerics.point_values import values_at_places
 from blochtorrey.runtime.petsc import MPI, Comm
 from blochtorrey.solver.series import Series
 from blochtorrey.solver.snapshots import Levels
@@ -31,6 +30,7 @@ class Record:
     report: dict[str, Any]
     diagnostics: dict[str, np.ndarray]  # residual norms by iteration, and errors by level
     integral: np.ndarray  # of u over the domain, at the snapshots' times
+    integrals: dict[str, np.ndarray]  # the same over each compartment
     series: Series
     iteration_cost: dict[str, float]  # this rank's seconds and traffic per iteration
     peak: float  # roughly the largest |u| at any time
@@ -57,9 +57,9 @@ class Record:
 class Solution:
     """The result of `solve`.
 
-    `t` holds the snapshots' times, `axes` the points of each axis, `integral` ∫u at each time, and
-    `report` what `-report` writes. A solution on one rank can be pickled, and so returned
-    from a process pool.
+    `t` holds the snapshots' times, `axes` the points of each axis, `integral` ∫u at each time,
+    `integrals` the same for each compartment by name, and `report` what `-report` writes. A
+    solution on one rank can be pickled, and so returned from a process pool.
     """
 
     def __init__(self, record: Record) -> None:
@@ -68,6 +68,7 @@ class Solution:
         self.t: np.ndarray = record.levels.times
         self.axes: tuple[np.ndarray, ...] = tuple(axis.points for axis in record.mesh.axes)
         self.integral: np.ndarray = record.integral
+        self.integrals: dict[str, np.ndarray] = record.integrals
         self.report: dict[str, Any] = record.report
         self.iterations: int = record.report["iterations"]
 
@@ -90,10 +91,7 @@ class Solution:
         if points is None:
             return values_at(times, self.t, stencil, self._gathered)
         places = checked_places("points", points, self.problem.domain)
-        lines = [axis.line for axis in mesh.axes]
-        u = values_at(
-            times, self.t, stencil, lambda i: values_at_places(lines, self._gathered(i), places)
-        )
+        u = values_at(times, self.t, stencil, lambda i: mesh.at(places).values(self._gathered(i)))
         return u if region is None else np.where(region.reaches(places.T), u, np.nan)
 
     def _gathered(self, indices: np.ndarray) -> np.ndarray:
@@ -142,7 +140,9 @@ class _LeftBehind:
 def _portable(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _portable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple) and any(map(callable, value)):
+    if isinstance(value, list | tuple) and any(
+        callable(v) or isinstance(v, Mapping) for v in value
+    ):
         return [_portable(item) for item in value]
     if callable(value):
         try:

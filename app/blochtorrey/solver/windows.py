@@ -64,7 +64,7 @@ class WindowSolver:
         previous = history.level(levels.start - 1).reshape(1, *equation.layout.shape)
         with self._timer("setup"):
             system, offset = self._system(window), self._offset(window, history)
-            if equation.data.reaction is None and self._linear is None:
+            if not equation.data.reactions and self._linear is None:
                 self._linear = self._linear_solver(system)
             rhs, means = self._right_hand_side(window, system, history, offset)
         with self._timer("solve"):

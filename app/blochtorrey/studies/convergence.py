@@ -97,10 +97,10 @@ def _difference(coarse: Record, fine: Record) -> float:
         u = coarse.levels.collect(np.array([level]), everywhere=False)
         around = fine.levels.collect(stencil.levels, everywhere=False)
         if u is not None and around is not None:
-            finer = GridSolution(
-                fine.mesh.axes, stencil.apply(around)[None], has_kinks(fine.problem)
-            )
-            largest = max(largest, largest_difference(GridSolution(coarse.mesh.axes, u), finer))
+            kinks, axes = has_kinks(fine.problem), fine.mesh.axes
+            finer = GridSolution(axes, stencil.apply(around)[None], kinks, fine.mesh.compartments)
+            coarser = GridSolution(coarse.mesh.axes, u, labels=coarse.mesh.compartments)
+            largest = max(largest, largest_difference(coarser, finer))
     return coarse.comm.bcast(largest)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, bicgstab, eigsh
 
-from blochtorrey.discrete.equation import Equation
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.shift import LevelShift
-from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
+from blochtorrey.errors import NotConvergedError, TooLargeError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.output.figures import figure
@@ -41,13 +41,12 @@ class Spectrum:
     def __init__(
         self, problem: Problem, sizes: Sizes, settings: Bilateral = PAPERS_PRECONDITIONER
     ) -> None:
-        if data_of(problem).reaction is not None:
-            raise InputError("spectrum needs a problem without a reaction: it has no single matrix")
+        data_of(problem).require_one_matrix()
         mesh = Mesh(problem, sizes)
         bases = settings.bases(mesh, 1)
         needed = 8 * 40 * min(mesh.unknowns, 1e30) + basis_bytes(mesh, bases)
         memory.require(MPI.COMM_SELF, needed, f"the spectrum of {mesh.unknowns:,} unknowns")
-        equation = Equation(problem, mesh, MPI.COMM_SELF)
+        equation = equation_of(problem, mesh, MPI.COMM_SELF)
         equation.grid.require_points()
         self._system = system = equation.whole_system()
         self._time, self._is_static = system.time.matrix, system.space.is_constant_in_time

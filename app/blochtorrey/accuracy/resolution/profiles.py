@@ -12,6 +12,7 @@ from blochtorrey.model.discontinuities import may_jump
 from blochtorrey.model.field_function import FieldFunction
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, data_of
+from blochtorrey.model.problem_data import ProblemData
 from blochtorrey.model.region import Region
 
 _LEAST_HEIGHT, _LEAST_IN_ARRAY = 0.02, 0.3  # as shares of the range; measured data are noisy
@@ -52,27 +53,41 @@ class Profile(FieldFunction):
 def profiles_of(
     problem: Problem, axes: Sequence[np.ndarray], times: np.ndarray
 ) -> Iterator[Profile]:
-    """One for each key that varies. `axes` include the faces, and `times` t = 0."""
-    data, grid = data_of(problem), {"t": times, **dict(zip(AXIS_NAMES, axes, strict=False))}
-    boundary, region = data.boundary, data.boundary.region
+    """One for each key that varies, in each compartment.
+
+    `axes` include the faces, and `times` t = 0.
+    """
+    grid = {"t": times, **dict(zip(AXIS_NAMES, axes, strict=False))}
+    for part in data_of(problem).parts:
+        yield from _of_part(problem, part, grid)
+
+
+def _of_part(
+    problem: Problem, data: ProblemData, grid: Mapping[str, np.ndarray]
+) -> Iterator[Profile]:
+    boundary, region, any_u = data.boundary, data.boundary.region, {"u": 0.37}  # not a special one
     # In a box these have averages that reach the faces, or are compared with those.
     averaged = [data.source, data.initial, data.t2]
     fields: list[tuple[Field | None, dict[str, float]]] = [(each, {}) for each in averaged]
     for (axis, side), face in boundary.on_faces:
         fields.append((face, {AXIS_NAMES[axis]: problem.domain[axis][side]}))
-    others = (boundary.wall_value, *dict.fromkeys(data.kappa), *data.coefficients.values())
+    on_wall = [*boundary.on_wall, boundary.wall and boundary.wall.reaction]
+    for place, condition in boundary.conditions:
+        at = {} if place is None else {AXIS_NAMES[place[0]]: problem.domain[place[0]][place[1]]}
+        fields.append((condition.reaction, at | any_u))
+    others = (*boundary.on_wall, *dict.fromkeys(data.kappa), *data.coefficients.values())
     fields += [(each, {}) for each in others]
-    fields.append((data.reaction, {"u": 0.37}))  # any value will do at which it is not special
+    fields.append((data.reaction, any_u))
     for field, fixed in fields:
         if field is not None and field.is_function and field.variables - fixed.keys():
             profile, is_in_box = Profile(field, grid, fixed, region), region is None
-            profile.is_on_wall = field is boundary.wall_value and bool(field.variables & SPACE)
+            profile.is_on_wall = field in on_wall and bool(field.variables & SPACE)
             profile.is_averaged = is_in_box and field in averaged and problem.space_mesh == "fitted"
             reaches_faces = is_in_box and field in (*averaged, *boundary.fluxes.values())
             profile.is_read_at_edges = profile.is_on_wall or (may_jump(field) and not reaches_faces)
             yield profile
         elif field is not None and field.array is not None and field.varies_in_time:
-            yield from _of_array(field, times)
+            yield from _of_array(field, grid["t"])
 
 
 def _of_array(field: Field, levels: np.ndarray) -> Iterator[Profile]:

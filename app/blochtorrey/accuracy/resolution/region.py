@@ -15,6 +15,7 @@ from blochtorrey.accuracy.resolution.shortfall import Shortfall
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.model.arrays.kinds import centres
 from blochtorrey.model.boundary.all_conditions import Boundary
+from blochtorrey.model.problem_data import ProblemData
 
 _USUAL_POINTS, _MOST_POINTS, _MOST_PER_CELL = 2**19, 2**23, 256
 _LONG = 3  # cells
@@ -34,6 +35,7 @@ def finer_lattice(
 
 @dataclass(frozen=True)
 class _Drawing:
+    subject: str
     lattice: list[np.ndarray]
     inside: np.ndarray
     cell: int  # points of the lattice, along each axis
@@ -43,18 +45,21 @@ class _Drawing:
         parts = zip(AXIS_NAMES, self.lattice, index, strict=False)
         where = ", ".join(f"{name} = {along[i]:.3g}" for name, along, i in parts)
         counts = [4 * math.ceil(size / width / 4) for size in self.inside.shape] if width else []
-        return Shortfall(f"region has {what} near {where}, so {effect}", dict(enumerate(counts)))
+        return Shortfall(
+            f"{self.subject} has {what} near {where}, so {effect}", dict(enumerate(counts))
+        )
 
 
-def shortfall_in_region(boundary: Boundary, counts: Sequence[int]) -> Shortfall | None:
-    """That of a grid with the nx `counts`."""
+def shortfall_in_region(part: ProblemData, counts: Sequence[int]) -> Shortfall | None:
+    """That of a grid with the nx `counts`, for a problem's region or one of its compartments."""
+    boundary, subject = part.boundary, f"the compartment {part.name}" if part.name else "region"
     assert boundary.region is not None
-    region, image = boundary.region, boundary.region.image
+    region, image = boundary.region, boundary.region.steps
     lattice, per_cell = finer_lattice(region.domain, counts)
     if not lattice:
         return None
-    drawing = _Drawing(lattice, region.marks(np.ix_(*lattice)), per_cell)
-    if drawing.inside.all() and image is None:
+    drawing = _Drawing(subject, lattice, region.marks(np.ix_(*lattice)), per_cell)
+    if drawing.inside.all() and region.image is None and not part.name:
         return Shortfall("region holds the whole box; check that it has the unit of domain")
     if drawing.inside.all() and image is not None and image.labels.min() < 0:
         return Shortfall("region holds the whole box, since negative labels are inside too")

@@ -6,7 +6,6 @@ import numpy as np
 
 from blochtorrey.accuracy.resolution.shortfall import Shortfall, rounded_up
 from blochtorrey.discrete.equation import Equation
-from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.runtime.petsc import MPI, shared_errors
 
@@ -36,10 +35,8 @@ def shortfalls_in_scales(problem: Problem, equation: Equation) -> list[Shortfall
 
 
 def _is_nonlinear(problem: Problem) -> bool:
-    reaction = data_of(problem).reaction
-    if reaction is None or "u" not in reaction.variables:
-        return False
-    return reaction.formula is None or not is_affine(reaction.formula.tree)
+    reactions = data_of(problem).every("reaction")
+    return any("u" in each.variables and not each.is_affine for each in reactions)
 
 
 def _layer_at_jump(equation: Equation, alpha: float) -> Shortfall | None:
@@ -99,7 +96,8 @@ def _pulled_front(problem: Problem, equation: Equation) -> Shortfall | None:
 
 def _pushed_front(problem: Problem, equation: Equation) -> Shortfall | None:
     """A front between two stable states stands still on every grid whose cells are much wider."""
-    time = _unstable_between_data(equation, problem.alpha)
+    layers = [layer for layer in equation.layers if layer.data.reaction is not None]
+    time = min(_unstable_between_data(layer, problem.alpha) for layer in layers)
     if problem.t_final < _FORMS * time:
         return None
     lengths = _in_widths(problem, equation, time)
@@ -147,7 +145,7 @@ def _unstable_between_data(equation: Equation, alpha: float) -> float:
         points = np.repeat(np.arange(len(places)), _VALUES)
         u = np.tile(np.linspace(-minus_low, high, _VALUES), len(places))
         r = (
-            equation.reaction(last)
+            equation.reaction(last, has_fluxes=False)
             .sampler(slice(0, 1), places)(points, u)
             .value.reshape(-1, _VALUES)
         )

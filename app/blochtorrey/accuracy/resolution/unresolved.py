@@ -20,11 +20,11 @@ def find_unresolved(
     Callables are called at further points, so call this after the solve: one that draws random
     numbers then still gives the solver the same ones.
     """
-    boundary, found = data_of(problem).boundary, dict[str, Shortfall | None]()
+    data, found = data_of(problem), dict[str, Shortfall | None]()
     with np.errstate(all="ignore"):
-        if boundary.region is not None:
-            counts = interval_counts(axes, boundary.dirichlet_faces)
-            found["region"] = shortfall_in_region(boundary, counts)
+        counts = interval_counts(axes, data.boundary.dirichlet_faces)
+        for part in data.parts if data.partition else ():
+            found["region"] = found.get("region") or shortfall_in_region(part, counts)
         for profile in profiles_of(problem, axes, times):
             # A wall that is missed has values that are missed.
             if not found.get("region" if profile.is_on_wall else profile.field.key):

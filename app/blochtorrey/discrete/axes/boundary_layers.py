@@ -45,9 +45,19 @@ def flux_correction(operator: Operator, side: int) -> np.ndarray | None:
     beta = operator.beta
     if beta == 2:
         return None
-    j, half = np.arange(float(operator.size)), beta / 2
-    on_grid = special.poch(j + 1 - half, beta - 1) + special.poch(j + 2 - half, beta - 1)
-    excess = (2 * (j + 0.5) ** (beta - 1) - on_grid) / (
-        2 * math.gamma(beta) * math.cos(math.pi * half)
-    )
+    j = np.arange(float(operator.size))
+    exact = (j + 0.5) ** (beta - 1) / (math.gamma(beta) * -math.cos(math.pi * beta / 2))
+    excess = _fall_on_grid(beta, j) - exact
     return excess[::-1] if side else excess
+
+
+def flux_resistance(beta: float) -> float:
+    """By how much u on a face exceeds the unknown beside it, in units of q h^(β−1)/κ."""
+    return float(_fall_on_grid(beta, np.zeros(())))
+
+
+def _fall_on_grid(beta: float, j: np.ndarray) -> np.ndarray:
+    """That of G's response to a unit flux, from the face to the `j`th unknown."""
+    half = beta / 2
+    both = special.poch(j + 1 - half, beta - 1) + special.poch(j + 2 - half, beta - 1)
+    return np.asarray(both / (2 * math.gamma(beta) * -math.cos(math.pi * half)))

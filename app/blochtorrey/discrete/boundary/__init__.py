@@ -1,1 +1,1 @@
-"""The faces and the wall on the grid, on which boundary conditions act."""
+"""The faces, the wall and the membranes on the grid, and what crosses them."""

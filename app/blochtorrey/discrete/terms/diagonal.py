@@ -14,7 +14,7 @@ from blochtorrey.runtime.petsc import MPI
 class Diagonal(SpaceTerm):
     """Multiplies each point by its own one of `values`, which are indexed [t, x, y, z]."""
 
-    is_symmetric = is_local = is_diagonal = True
+    is_symmetric = is_local = takes_gradient = True
 
     def __init__(self, grid: Grid, values: np.ndarray) -> None:
         self._grid, self.values = grid, values

@@ -20,7 +20,8 @@ class Diffusion(SpaceTerm):
     """Σ κ_a G_a over the axes a, or the exchanges that stand for it. Making it is collective.
 
     Exchanges need the geometric `factors` of each axis. A region takes them, and so does the
-    conservative form, in which κ lies between the two halves of the derivative.
+    conservative form, in which κ lies between the two halves of the derivative. Compartments
+    give the `stencils` that are stacked from those of their own diffusion, the `layers`.
     """
 
     def __init__(
@@ -29,18 +30,28 @@ class Diffusion(SpaceTerm):
         kappa: Diffusivity,
         factors: Sequence[GeometricFactors] = (),
         has_conservative_form: bool = False,
+        stencils: Sequence[Stencil] = (),
+        layers: Sequence["Diffusion"] = (),
     ) -> None:
         self.grid, self.lines, self.kappa = lines.grid, lines, kappa
         self.factors, self._has_conservative_form = factors, has_conservative_form
-        self._stencils = [each.stencil(kappa, has_conservative_form) for each in factors] or [
-            Stencil(factor) for factor in kappa.factors
-        ]
+        self.stencils = (
+            stencils
+            or [each.stencil(kappa, has_conservative_form) for each in factors]
+            or [Stencil(factor) for factor in kappa.factors]
+        )
+        self._layers = layers
         self.is_symmetric = has_conservative_form or kappa.has_one_shape
         self.is_conservative = self.is_symmetric and self.grid.mesh.boundary.is_closed
         self.is_local = all(axis.beta == 2 for axis in self.grid.axes)
         self.is_constant_in_time = all(len(factor) == 1 for factor in kappa.factors)
         self._scratch = Scratch()
         self._diagonal: np.ndarray | None = None
+
+    @property
+    def layers(self) -> Sequence["Diffusion"]:
+        """That of each compartment, or just this one if there are none."""
+        return self._layers or [self]
 
     def with_kappa(self, kappa: Diffusivity) -> "Diffusion":
         """The same form of diffusion for another κ. Collective."""
@@ -64,13 +75,13 @@ class Diffusion(SpaceTerm):
         self, levels: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False
     ) -> None:
         with logged("BTSpaceProduct"):
-            for axis, stencil in enumerate(self._stencils):
+            for axis, stencil in enumerate(self.stencils):
                 row_scale = at_levels(stencil.row_scale, levels)
                 term = self._symmetric_part(axis, levels, row_scale * x if transpose else x)
                 out += term if transpose else row_scale * term
 
     def _symmetric_part(self, axis: int, levels: slice, u: np.ndarray) -> np.ndarray:
-        lines, stencil = self.lines, self._stencils[axis]
+        lines, stencil = self.lines, self.stencils[axis]
         if stencil.diagonal is None:
             return lines.product(axis, u, self._scratch("term", u.shape, u.dtype))
         term = at_levels(stencil.diagonal, levels) * u
@@ -85,13 +96,11 @@ class Diffusion(SpaceTerm):
 
     def diagonal(self) -> np.ndarray:
         if self._diagonal is None:
-            self._diagonal = sum(
-                map(self._diagonal_along, range(len(self._stencils))), np.zeros(())
-            )
+            self._diagonal = sum(map(self._diagonal_along, range(len(self.stencils))), np.zeros(()))
         return self._diagonal
 
     def _diagonal_along(self, axis: int) -> np.ndarray:
-        stencil = self._stencils[axis]
+        stencil = self.stencils[axis]
         if (values := stencil.diagonal) is None:
             return stencil.row_scale * self.lines.diagonal(axis)
         if stencil.s is not None:
@@ -111,11 +120,11 @@ class Diffusion(SpaceTerm):
         return low, high
 
     def entries(self, order: Order) -> Entries:
-        first, *others = (self._entries_along(axis, order) for axis in range(len(self._stencils)))
+        first, *others = (self._entries_along(axis, order) for axis in range(len(self.stencils)))
         return lambda part: sum((rows(part) for rows in others), first(part))
 
     def _entries_along(self, axis: int, order: Order) -> Entries:
-        grid, lines, stencil = self.grid, self.lines, self._stencils[axis]
+        grid, lines, stencil = self.grid, self.lines, self.stencils[axis]
         row_scale = order.by_point(stencil.row_scale[: order.levels])
         exchanges = None if stencil.diagonal is None else self._exchanges_along(axis, order)
 
@@ -133,7 +142,7 @@ class Diffusion(SpaceTerm):
         self, axis: int, order: Order
     ) -> Callable[[LinePattern, slice, np.ndarray], np.ndarray]:
         """What turns some entries of G into those of s G s + the diagonal + T."""
-        layout, stencil = self.grid.layout, self._stencils[axis]
+        layout, stencil = self.grid.layout, self.stencils[axis]
         s, diagonal, ahead = (
             np.zeros((1, *layout.shape)) if values is None else values[: order.levels]
             for values in (stencil.s, stencil.diagonal, stencil.transmissibilities)

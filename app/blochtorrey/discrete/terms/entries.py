@@ -11,8 +11,8 @@ from blochtorrey.discrete.axes.axis import Axis
 class LinePattern:
     """The pairs of points that lie within `reach` steps along an `axis`, in the rows of `points`.
 
-    The grid has `counts` points along its axes, of which this one has the index `number`. Pairs are
-    listed by their `rows` (among `points`), their `columns` (among all points), and the places
+    The grid has `counts` unknowns along its axes, of which this one has the index `number`. Pairs
+    are listed by their `rows` (among `points`), their `columns` (among all points), and the places
     `here` and `there` of both on the axis.
     """
 
@@ -21,7 +21,7 @@ class LinePattern:
     ) -> None:
         flat = np.arange(points.start, points.stop, dtype=np.int64)
         stride, size, moves = (
-            math.prod(counts[number + 1 :]),
+            math.prod(counts[number:]) // axis.size,
             axis.size,
             np.arange(-reach, reach + 1),
         )

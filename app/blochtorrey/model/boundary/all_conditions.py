@@ -1,9 +1,11 @@
 """All of a problem's boundary conditions: one on each face, and one on a region's wall."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
 from blochtorrey.model.boundary.condition import Condition, MakeField
+from blochtorrey.model.boundary.held_wall import HeldWall
 from blochtorrey.model.boundary.table import WALL, Place, face_names, kind_of
 from blochtorrey.model.fields import Field
 from blochtorrey.model.region import Region
@@ -30,7 +32,8 @@ def _kind_of_face(entry: Any, has_region: bool) -> type[Condition]:
 class Boundary:
     """The conditions in a checked `table`. `field` makes a Field from a key and its data.
 
-    `faces` holds the low and the high face of each axis. `wall` is None unless there is a `region`.
+    `faces` holds the low and the high face of each axis. `wall` is None unless the problem has a
+    region, and `wall_mirrors` says whether there is a wall that stops jumps, and so cuts cells.
     """
 
     def __init__(
@@ -48,6 +51,15 @@ class Boundary:
         self.wall: Condition | None = None
         if has_region:
             self.wall = kind_of(table.get(WALL))(f"boundary.{WALL}", table.get(WALL), field)
+        self.wall_mirrors = self.wall is not None and self.wall.mirrors
+
+    def around(self, part: Region, table: Mapping[str, Any], field: MakeField) -> "Boundary":
+        """The same conditions for a `part` of the domain, which membranes bound too."""
+        other = copy.copy(self)
+        other.region, other.wall_mirrors = part, True
+        if self.wall is not None and self.wall.has_value:
+            other.wall = HeldWall(self.wall.key, table.get(WALL), field)
+        return other
 
     @property
     def conditions(self) -> list[tuple[Place | None, Condition]]:
@@ -74,6 +86,11 @@ class Boundary:
         return [field for _, condition in self.conditions for field in condition.row_fields]
 
     @property
+    def reactions(self) -> list[Field]:
+        """The fluxes that are not linear in u."""
+        return [each.reaction for _, each in self.conditions if each.reaction]
+
+    @property
     def values(self) -> dict[Place, Field]:
         """Those that are given for u on faces."""
         return {place: face.value for place, face in self._by_place.items() if face.value}
@@ -87,11 +104,6 @@ class Boundary:
     def wall_value(self) -> Field | None:
         """The value of u on the wall, if one other than 0 is given."""
         return self.wall.value if self.wall and self.wall.value in self.on_wall else None
-
-    @property
-    def wall_mirrors(self) -> bool:
-        """Whether there is a wall that stops jumps, and so cuts cells."""
-        return self.wall is not None and self.wall.mirrors
 
     @property
     def is_closed(self) -> bool:
@@ -114,4 +126,7 @@ class Boundary:
 
     @property
     def _in_matrix(self) -> list[Any]:
-        return [(type(each), [f.given for f in each.row_fields]) for _, each in self.conditions]
+        return [
+            (type(each), bool(each.reaction), [field.given for field in each.row_fields])
+            for _, each in self.conditions
+        ]

@@ -10,9 +10,9 @@ from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.model.fields import Field
 
-NO_ROBIN = "there is no Robin condition, but the guide to boundary conditions has a stand-in"
+ROBIN_HINT = 'write it as a flux into the domain that holds u, as in { flux = "2*(20 - u)" }'
 
-MakeField = Callable[[str, Any], Field]  # from a key and the data given for it
+MakeField = Callable[..., Field]  # from a key, the data given for it, and any further variables
 
 
 class Surface(Protocol):
@@ -25,7 +25,10 @@ class Surface(Protocol):
         """The values of `field` on the surface, for the cells beside it."""
 
     def resistance(self) -> np.ndarray:
-        """The distance from the centre of each such cell to the surface, over κ."""
+        """By how much u on the surface exceeds u in each such cell, for a unit flux inwards."""
+
+    def require(self, good: np.ndarray, message: str) -> None:
+        """Raises an InputError on all ranks unless `good` holds in all such cells."""
 
     def from_flux(self, flux: np.ndarray) -> np.ndarray:
         """What a `flux` into the domain, per unit area, adds to each cell's equation."""
@@ -56,6 +59,12 @@ class Condition:
         self.row_fields: list[Field] = []  # those of them that `rows` reads
         self.value: Field | None = None  # that u has on the surface
         self.flux: Field | None = None  # into the domain, if it is given
+        self.reaction: Field | None = None  # that flux, if it is not linear in u
+
+    @property
+    def has_flux(self) -> bool:
+        """Whether it mirrors jumps, and yet may let something through."""
+        return self.mirrors and bool(self.fields or self.reaction)
 
     @classmethod
     def parse(cls, key: str, given: Any) -> Any:
@@ -79,10 +88,10 @@ class Condition:
         raise NotImplementedError
 
 
-def checked_function(key: str, data: Any) -> Any:
+def checked_function(key: str, data: Any, may_hold_u: bool = False) -> Any:
     """`data` as they are, if a boundary condition can take them."""
     if not (checks.is_number(data) or isinstance(data, str) or callable(data)):
         raise InputError(f"{key} must be a number, a formula or a callable")
-    if isinstance(data, str) and re.search(r"\bu\b", data):
-        raise InputError(f"{key} can't depend on u: {NO_ROBIN}")
+    if isinstance(data, str) and re.search(r"\bu\b", data) and not may_hold_u:
+        raise InputError(f"{key} is a value, which can't depend on u; {ROBIN_HINT}")
     return data

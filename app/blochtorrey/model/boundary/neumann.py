@@ -26,10 +26,6 @@ class Neumann(Condition):
             return {"flux": checked_function(f"{key}.flux", given["flux"])}
         return given if isinstance(given, str) and given == cls.word else None
 
-    @classmethod
-    def suits_wall(cls, given: Any) -> bool:
-        return bool(given == cls.word)
-
     def right_hand_side(self, surface: Surface) -> np.ndarray:
         assert self.flux is not None
         return surface.from_flux(surface.sample(self.flux))

@@ -5,13 +5,14 @@ from typing import Any
 
 from blochtorrey import checks
 from blochtorrey.errors import InputError, suggestion
-from blochtorrey.model.boundary.condition import NO_ROBIN, Condition
+from blochtorrey.model.boundary.condition import ROBIN_HINT, Condition
 from blochtorrey.model.boundary.dirichlet import Dirichlet
 from blochtorrey.model.boundary.neumann import Neumann
 from blochtorrey.model.boundary.periodic import Periodic
+from blochtorrey.model.boundary.robin import Robin
 
 # The first that can parse an entry takes it. Dirichlet takes any formula, so it comes last.
-CONDITIONS: list[type[Condition]] = [Periodic, Neumann, Dirichlet]
+CONDITIONS: list[type[Condition]] = [Periodic, Robin, Neumann, Dirichlet]
 
 Place = tuple[int, int]  # of a face: an axis, and its low (0) or high (1) side
 WALL = "region"  # the name of a region's wall
@@ -22,7 +23,7 @@ _HINTS = {
     "reflective reflect reflected closed impermeable mirror symmetry symmetric wall": _NO_FLUX,
     "dirichlet absorbing fixed value zero": "give the value itself, such as 0",
     "cyclic wrap": f'write "{Periodic.word}"',
-    "robin convective convection": NO_ROBIN,
+    "robin convective convection radiation radiative": ROBIN_HINT,
 }
 _OTHER_WORDS = {word: hint for words, hint in _HINTS.items() for word in words.split()}
 
@@ -55,8 +56,8 @@ def checked_boundary(boundary: Any, dimension: int, has_region: bool) -> dict[st
 
     if WALL in checked and not kind_of(checked[WALL]).suits_wall(checked[WALL]):
         raise InputError(
-            f'boundary.region must be a value or "{Neumann.word}": only faces of the box can be '
-            "periodic or have a flux"
+            f'boundary.region must be a value, "{Neumann.word}" or {Neumann.table}: only faces of '
+            "the box can be periodic"
         )
     for axis in checks.AXIS_NAMES[:dimension]:
         if sum(kind_of(checked.get(f"{axis}_{end}")).wraps for end in ("min", "max")) == 1:

@@ -43,6 +43,7 @@ class Signals:
 
     values: np.ndarray  # ∫M at the echo over ∫M at t = 0
     unweighted: np.ndarray  # the same with no gradient
+    shares: np.ndarray  # of the values, by the compartment in which spins start
     axes: tuple[np.ndarray, ...]
     maps: np.ndarray | None  # [measurement, x, y, z]
     report: dict[str, Any]
@@ -67,7 +68,7 @@ def signals(
     nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
     asked = tolerance = problem.tolerance
     if asked is None and None in (nx, nt):
-        tolerance = _IN_A_BOX if problem.region is None else _IN_A_REGION
+        tolerance = _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
     estimates = options.flag("estimate_error") or tolerance is not None
     problem = _until_echo(problem, max(each.waveform.echo for each in measurements))
     if estimates:
@@ -76,7 +77,7 @@ def signals(
     plan = plan_for(measurements, _half_widths(problem), rtol if tolerance else 10 * rtol)
     turns = first_grid.phase_ranges(problem, plan.solves)
     which = len(measurements) + np.array([plan.waveforms.index(m.waveform) for m in measurements])
-    scans: dict[Sizes, Scan] = {}
+    scans, parts = dict[Sizes, Scan](), 1 + len(data_of(problem).compartments)
 
     def scan_at(sizes: Sizes) -> Scan:
         if sizes not in scans:
@@ -91,15 +92,16 @@ def signals(
         )
 
     def scales(values: np.ndarray) -> np.ndarray:
-        floors = FAINT * np.abs(np.append(values[which], values[len(measurements) :]))
-        return np.maximum(np.abs(values), np.maximum(floors, 1e-300))
+        whole = np.abs(values[::parts])
+        floors = FAINT * np.append(whole[which], whole[len(measurements) :])
+        return np.repeat(np.maximum(whole, np.maximum(floors, 1e-300)), parts)
 
     with Teams(comm) as teams:
         scanner = Scanner(problem, plan, teams, options, rtol, keeps_maps)
         space = on_root(comm, lambda: first_grid.in_space(problem, turns, nx, keeps_maps))
         steps = first_grid.in_time(problem.alpha, list(scanner.reversed.values()), nt)
         first, most = Sizes(space.counts, *steps.counts), _MOST_ASKED if asked else _MOST_UNASKED
-        quantity = SignalQuantity(lambda sizes: scan_at(sizes).values, scales, space, steps, most)
+        quantity = SignalQuantity(lambda at: scan_at(at).values.ravel(), scales, space, steps, most)
         try:
             _require_spins(scan_at(first).values, first)
             if tolerance is not None:
@@ -130,9 +132,8 @@ def signals(
             warnings.append(f"{missed}; give a tolerance to go on, or to accept less")
     axes = tuple(axis.points for axis in Mesh(problem, found.sizes).axes)
     maps = None if maps is None else maps[: len(measurements)]
-    return Signals(
-        found.result[: len(measurements)], np.abs(found.result[which]), axes, maps, report
-    )
+    values, own = found.result.reshape(-1, parts), slice(len(measurements))
+    return Signals(values[own, 0], np.abs(values[which, 0]), values[own, 1:], axes, maps, report)
 
 
 def _until_echo(problem: Problem, echo: float) -> Problem:

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import Sampler
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.mri.equation.bloch import BlochLines
+from blochtorrey.parallel.layout import interleaved
 from blochtorrey.runtime.petsc import MPI, Comm, shared_errors
 
 _MOST_RELAXATION = 500  # e-folds between the places that relax most and least; e^710 overflows
@@ -22,13 +24,13 @@ class Sample:
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
-        self.alpha, self.equation = problem.alpha, Equation(problem, mesh, comm)
+        self.alpha, self.equation = problem.alpha, equation_of(problem, mesh, comm)
         self.grid, self.layout, data = self.equation.grid, self.equation.layout, self.equation.data
         self.space = self.equation.space(self.equation.timeline.main.levels[:1])
         is_uniform = data.is_uniform and self.space.medium.is_homogeneous
         self.lines = BlochLines(self.grid, self.space.diffusion.lines.operators, is_uniform)
         self._active = self.grid.geometry.active
-        rates = self._rates()
+        rates = interleaved([_rates(each) for each in self.equation.layers], self.grid.axes)
         self.least_rate = float(
             self.layout.reduce(rates.min(initial=1e300, where=self._active), MPI.MIN)
         )
@@ -68,28 +70,41 @@ class Sample:
         axes = enumerate(self.grid.axes)
         return {n: (q - q[-1])[..., n] * axis.spacing for n, axis in axes if axis.operator.wraps}
 
-    def _rates(self) -> np.ndarray:
-        t2, start = self.equation.data.t2, self.equation.timeline.main.levels[:1]
-        if t2 is None:
-            return np.zeros(self.layout.shape)
-        with shared_errors(self.layout.comm):
-            times = np.broadcast_to(self.grid.sample(t2, start), (1, *self.layout.shape))
-            t2.require((times > 0) | ~self._active, times, self.grid.patch(start), "positive")
-            if self.grid.mesh.is_fitted and t2.is_function:
-                rates = Sampler(self.grid, t2.reciprocal()).at(start)  # whose mean counts in a cell
-                return np.broadcast_to(rates, times.shape)[0]
-        return 1 / np.where(self._active, times[0], np.inf)
+    def signals(self, by_start: np.ndarray) -> np.ndarray:
+        """From the signals [measurement, x, y, z] of the spins that start at each point, the whole
+        signal and then each compartment's share of it, indexed [measurement, part]. Collective."""
+        weighted, count = by_start * self.weights, len(self.equation.data.compartments)
+        parts = (weighted, *(weighted[:, self.layout.copy_of(n)] for n in range(count)))
+        sums = np.transpose([each.sum(axis=tuple(range(1, each.ndim))) for each in parts])
+        real, imaginary = self.layout.reduce([sums.real, sums.imag])
+        return np.asarray(real + 1j * imaginary)
 
     def _weights(self) -> np.ndarray:
         """Each point's share of the spins. Those nearest an absorbing face or wall have no point,
         and count only in the total."""
         grid, density = self.grid, self.equation.initial()[0]
         with shared_errors(self.layout.comm):
-            start = grid.patch(self.equation.timeline.main.levels[:1])
-            is_good = density >= -1e-9 * density.max(initial=0)
-            self.equation.data.initial.require(is_good, density, start, "a density, not negative")
+            for number, layer in enumerate(self.equation.layers):
+                own = density[self.layout.copy_of(number)]
+                start = layer.grid.patch(layer.timeline.main.levels[:1])
+                is_good = own >= -1e-9 * density.max(initial=0)
+                layer.data.initial.require(is_good, own, start, "a density, not negative")
             volumes, inside = grid.geometry.volumes, grid.geometry.fractions
         widened = math.prod(map(grid.widths, range(len(grid.axes))))
         sums = [(density * volumes * widened).sum(), inside.sum(), volumes.sum()]
         mass, whole, active = self.layout.reduce(sums)
         return density * volumes * (active / whole / mass if mass > 0 else np.nan)
+
+
+def _rates(layer: Equation) -> np.ndarray:
+    """1/T₂ in the cells of one compartment, or of a domain that has none."""
+    grid, t2, start = layer.grid, layer.data.t2, layer.timeline.main.levels[:1]
+    if t2 is None:
+        return np.zeros(grid.layout.shape)
+    with shared_errors(layer.comm):
+        times = np.broadcast_to(grid.sample(t2, start), (1, *grid.layout.shape))
+        t2.require((times > 0) | ~grid.geometry.active, times, grid.patch(start), "positive")
+        if grid.mesh.is_fitted and t2.is_function:
+            rates = Sampler(grid, t2.reciprocal()).at(start)  # whose mean counts in a cell
+            return np.broadcast_to(rates, times.shape)[0]
+    return 1 / np.where(grid.geometry.active, times[0], np.inf)

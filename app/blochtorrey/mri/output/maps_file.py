@@ -28,6 +28,8 @@ def write_maps(result: SignalResult, path: Path) -> None:
         cleanup.callback(hdf5.abandon)
         for name in ("maps", "signal", "phase", "b", "directions"):
             hdf5.file[name] = getattr(result, name)
+        for name, shares in result.compartments.items():
+            hdf5.file[f"compartments/{name}"] = shares
         for name, points in zip(AXIS_NAMES, result.axes, strict=False):
             hdf5.file[name] = points
         hdf5.file.attrs["format_version"] = FORMAT_VERSION

@@ -48,7 +48,7 @@ def echo_method(
             f"signal has no {options.label('space_basis')} reduced; use auto or points"
         )
     for kind in added_terms(data_of(problem)):
-        if not kind.is_diagonal:  # it would need a Bloch shift, and its adjoint
+        if not kind.takes_gradient:  # it would need a Bloch shift, and its adjoint
             raise InputError(f"signal can't take {kind.key}")
     points = math.ceil(math.prod(mesh.points) / ranks)
     together = min(max(_LEVEL_POINTS // points, 1), count)

@@ -33,7 +33,10 @@ from blochtorrey.solver.snapshots import with_faces
 @dataclass(frozen=True)
 class Scan:
     """Values for all of the plan's measurements, and then for each waveform without a gradient.
-    They are NaN if no spin lies on the grid."""
+
+    Each is the whole signal, and then each compartment's share. All are NaN if no spin lies on the
+    grid.
+    """
 
     values: np.ndarray
     maps: np.ndarray | None
@@ -44,7 +47,8 @@ class Scan:
 @dataclass
 class _Share:
     solver_names: tuple[str, str]  # of the KSP and of its preconditioner
-    values: list[complex] = field(default_factory=list)
+    at_rest: np.ndarray  # the values without a gradient or relaxation
+    values: list[np.ndarray] = field(default_factory=list)
     maps: list[np.ndarray] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
 
@@ -70,8 +74,9 @@ class Scanner:
         data, self.jobs = data_of(problem), list(plan.solves)
         self._rate = None
         conserves = data.boundary.is_closed and not data.coefficients
-        if conserves and (data.t2 is None or data.t2.constant) and not keeps_maps:
-            self._rate = 0.0 if data.t2 is None else 1 / (data.t2.constant or math.inf)
+        t2, *others = {math.inf if part.t2 is None else part.t2.constant for part in data.parts}
+        if conserves and t2 and not others and not keeps_maps:
+            self._rate = 1 / t2
         else:
             shapes = ((each.shapes.shape[1], len(problem.domain)) for each in plan.waveforms)
             self.jobs += map(Measurement, plan.waveforms, map(np.zeros, shapes))
@@ -91,9 +96,10 @@ class Scanner:
         maps = [picture for share in shares for picture in share.maps]
         outcomes = [outcome for share in shares for outcome in share.outcomes]
         by_job = np.argsort(self._order)
-        found = np.array(values, complex)[by_job]
+        found = np.array(values, complex).reshape(-1, len(shares[0].at_rest))[by_job]
         if self._rate is not None:
-            found = np.append(found, [math.exp(-self._rate * w.echo) for w in self._plan.waveforms])
+            relaxed = [math.exp(-self._rate * each.echo) for each in self._plan.waveforms]
+            found = np.vstack([found, np.outer(relaxed, shares[0].at_rest)])
         pictures = self._expanded(np.array(maps)[by_job]) if self._keeps_maps else None
         return Scan(self._expanded(found), pictures, outcomes, shares[0].solver_names)
 
@@ -122,12 +128,15 @@ class Scanner:
     def _share(self, mesh: Mesh, team: Comm, share: range) -> _Share:
         method, key = self._method(mesh, team.size, len(share)), (mesh.sizes.nx, id(team))
         if key not in self._samples:
-            self._samples[key] = Sample(self._problem, mesh, team)
+            is_first, self._samples[key] = not self._samples, Sample(self._problem, mesh, team)
+            if is_first and mesh.data.compartments:  # later grids may be coarser
+                self._samples[key].grid.require_points()
         sample, clock = self._samples[key], self._clock.on(team)
         stage = method.stage.in_medium(under_gradient(sample.space.medium))
         if level_solver_bytes(stage) > level_solver_bytes(method.stage):
             method.estimate.require([stage], cache(lambda: memory.available_per_rank(team)))
-        found = _Share((stage.krylov.ksp_type, stage.pc_name))
+        at_rest = np.append(1, sample.signals(np.ones((1, *sample.layout.shape)))[0, 1:])
+        found = _Share((stage.krylov.ksp_type, stage.pc_name), at_rest)
         jobs = [self.jobs[self._order[number]] for number in share]
         with progress.shown(clock.progress, self._teams.comm.rank == 0):
             for waveform, group in itertools.groupby(jobs, lambda job: job.waveform):
@@ -138,9 +147,7 @@ class Scanner:
                     clock.check()
                     echo = Echo(sample, self.reversed[waveform], amplitudes[part], stage, clock)
                     by_start, outcome = echo.solve()
-                    sums = sample.layout.by_level(by_start) @ sample.weights.ravel()
-                    real, imaginary = sample.layout.reduce([sums.real, sums.imag])
-                    found.values += list(real + 1j * imaginary)
+                    found.values += list(sample.signals(by_start))
                     found.maps += _whole(sample, by_start) if self._keeps_maps else []
                     found.outcomes.append(outcome)
         sample.equation.release()
@@ -152,5 +159,5 @@ def _whole(sample: Sample, by_start: np.ndarray) -> list[np.ndarray]:
     equation, parts = sample.equation, np.concatenate([by_start.real, by_start.imag])
     at = equation.timeline.main.levels[np.full(len(parts), -1)]
     results = Correction(equation, sample.alpha).applied(at, parts)
-    whole = with_faces(sample.grid, equation.data.boundary, at, results.__getitem__, False)
+    whole = with_faces(equation.result_grid, equation.data.boundary, at, results.__getitem__, False)
     return [] if whole is None else list(whole[: len(by_start)] + 1j * whole[len(by_start) :])

@@ -16,7 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from blochtorrey.discrete.grid import Grid
+from blochtorrey.discrete.equation import Equation
 from blochtorrey.errors import InputError
 from blochtorrey.numerics.chunks import spans
 from blochtorrey.parallel.layout import Layout
@@ -44,10 +44,10 @@ def _parts(count: int, layout: Layout) -> Iterator[slice]:
 
 
 def write(
-    path: Path, identity: dict[str, Any], state: Checkpoint, snapshots: Store, grid: Grid
+    path: Path, identity: dict[str, Any], state: Checkpoint, snapshots: Store, equation: Equation
 ) -> None:
     """Saves `state` and the `snapshots` so far. It appears whole or not at all. Collective."""
-    layout, is_root = grid.layout, grid.layout.comm.rank == 0
+    layout, is_root = equation.layout, equation.comm.rank == 0
 
     def of_state(values: np.ndarray, part: slice) -> np.ndarray | None:
         whole = np.empty((part.stop - part.start, *layout.points)) if is_root else None
@@ -56,7 +56,7 @@ def write(
 
     def of_snapshots(part: slice) -> np.ndarray | None:
         whole = snapshots.collect(np.arange(part.start, part.stop), everywhere=False)
-        return None if whole is None else whole[(slice(None), *grid.unknown)]
+        return None if whole is None else whole[(slice(None), *equation.result_grid.unknown)]
 
     sources: dict[str, tuple[int, Callable[[slice], np.ndarray | None]]] = {
         name: (len(values), partial(of_state, values)) for name, values in state.by_point.items()
@@ -103,8 +103,9 @@ def _write_array(archive: zipfile.ZipFile, name: str, values: np.ndarray) -> Non
 class Reader:
     """Reads the checkpoint at `path`, within a `with` block. Collective throughout."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self._layout, self._open_files = path, layout, ExitStack()
+    def __init__(self, path: Path, equation: Equation) -> None:
+        self._path, self._open_files = path, ExitStack()
+        self._layout, self._of_results = equation.layout, equation.result_grid.layout
 
     def __enter__(self) -> Self:
         self._header = on_root(self._layout.comm, self._open)
@@ -120,7 +121,7 @@ class Reader:
         by_point = {}
         for name in sorted(header["levels"].keys() - {_SNAPSHOTS}):
             by_point[name] = np.empty((header["levels"][name], layout.size))
-            for first, values in self._levels(name):
+            for first, values in self._levels(name, layout):
                 by_point[name][first : first + len(values)] = layout.by_level(values)
         return Checkpoint(header["time"], header["facts"], shared, by_point)
 
@@ -132,15 +133,15 @@ class Reader:
                 f"the checkpoint '{self._path}' kept other levels; give the same times or "
                 "-keep_every as the run that wrote it"
             )
-        for _, values in self._levels(_SNAPSHOTS):
+        for _, values in self._levels(_SNAPSHOTS, self._of_results):
             store.append(values)
 
     def _shared(self, name: str) -> np.ndarray:
         return on_root(self._layout.comm, partial(self._array, name))
 
-    def _levels(self, name: str) -> Iterator[tuple[int, np.ndarray]]:
+    def _levels(self, name: str, layout: Layout) -> Iterator[tuple[int, np.ndarray]]:
         """This rank's box of each group of levels, with the index of its first."""
-        layout, first = self._layout, 0
+        first = 0
         while first < self._header["levels"][name]:
             with shared_errors(layout.comm):
                 whole = self._array(f"{name}/{first}") if layout.comm.rank == 0 else None

@@ -37,18 +37,33 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
     }
     if timeline.breaks:
         identity["breaks"] = list(timeline.breaks)
-    kappas = checks.per_axis("kappa", problem.kappa, len(sizes.nx))
+    if not problem.compartments:
+        return identity | _of_part(problem, {}, equation)
+    identity |= {
+        "compartments": list(data.compartments),
+        "permeability": data.permeability.tolist(),
+    }
+    for own, layer in zip(problem.compartments, equation.layers, strict=True):
+        found = _of_part(problem, own, layer)
+        identity |= {f"{key} of {own['name']}": value for key, value in found.items()}
+    return identity
+
+
+def _of_part(problem: Problem, own: Mapping[str, Any], equation: Equation) -> dict[str, Any]:
+    """The data and the region of a problem, or of its compartment that has its `own` keys."""
+    data, given, identity = equation.data, {**vars(problem), **own}, dict[str, Any]()
+    kappas = checks.per_axis("kappa", given["kappa"], len(data.kappa))
     identity["kappa"] = [_of_data(equation, *pair) for pair in zip(kappas, data.kappa, strict=True)]
     for key in ("initial", "source", "reaction", "exact"):
         if (field := getattr(data, key)) is not None:
-            identity[key] = _of_data(equation, getattr(problem, key), field)
+            identity[key] = _of_data(equation, given[key], field)
     for key, field in data.coefficients.items():
-        identity[key] = _of_data(equation, getattr(problem, key), field)
+        identity[key] = _of_data(equation, given[key], field)
     boundary = data.boundary
     for place, field in boundary.on_faces:
         identity[field.key] = _of_data(equation, field.given, field, equation.grid.face(*place))
-    for wall in boundary.on_wall:
-        identity[wall.key] = _of_data(equation, wall.given, wall)
+    for field in (*boundary.on_wall, *boundary.reactions):
+        identity[field.key] = _of_data(equation, field.given, field)
     identity |= {c.key: c.word for _, c in boundary.conditions if c.word and not c.fields}
     if data.is_conservative:
         identity["diffusion_form"] = problem.diffusion_form

@@ -41,7 +41,7 @@ class Checkpoints:
         is_own = target is not None and os.path.realpath(source) == os.path.realpath(target)
         if is_own and not on_root(self._comm, source.exists):
             return None  # the first run of a job that names one file for both
-        with logged("BTCheckpoint"), Reader(source, self._equation.layout) as reader:
+        with logged("BTCheckpoint"), Reader(source, self._equation) as reader:
             require_same(reader.identity, self._identity, source)
             reader.refill(self._store)
             checkpoint = reader.checkpoint()
@@ -75,7 +75,7 @@ class Checkpoints:
     def _save(self, target: Path, checkpoint: Checkpoint) -> None:
         try:
             with logged("BTCheckpoint"):
-                write(target, self._identity, checkpoint, self._store, self._equation.grid)
+                write(target, self._identity, checkpoint, self._store, self._equation)
             self._saved_time = checkpoint.time
         except InputError as error:  # the solve may still end in time, so it goes on
             if self._comm.rank == 0 and str(error) != self._last_error:

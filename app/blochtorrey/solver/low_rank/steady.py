@@ -10,7 +10,6 @@ from blochtorrey.discrete.terms.diagonal import ReactionSlope
 from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.discrete.timeline import Instants
-from blochtorrey.expression.separability import is_affine
 from blochtorrey.numerics.expansion import Expansion
 from blochtorrey.numerics.schur_time import SchurTimeMatrix
 from blochtorrey.runtime.petsc import MPI
@@ -66,7 +65,7 @@ class SteadyEquation:
                 out += self.layout.by_level(values + self.slope * (about - self._initial))
             return out
 
-        fields = (data.source, data.reaction, *data.boundary.fields)
+        fields = (*data.every("source", "reaction"), *data.boundary.fields)
         if (spans := low_rank_data.profiles_of(equation, self._instants, fields)) is None:
             rhs.add_levels(forcing)
         elif spans.size:
@@ -82,8 +81,7 @@ class SteadyEquation:
 
     def require_linear_reaction(self, values: Expansion, rtol: float) -> None:
         """A formula's structure proves it linear. A callable is tried on all the `values` of u."""
-        field = self.equation.data.reaction
-        if field is None or (field.formula is not None and is_affine(field.formula.tree)):
+        if all(field.is_affine for field in self.equation.data.reactions):
             return
         reaction, miss, size = self.equation.reaction(self._instants), 0.0, 0.0
         for chunk in self.layout.level_chunks(len(values), lines=2048):
@@ -97,7 +95,7 @@ class SteadyEquation:
             raise NotLowRank("the reaction is not linear, or its slope changes in time")
 
     def _reaction_slope(self) -> np.ndarray | None:
-        if self.equation.data.reaction is None:
+        if not self.equation.data.reactions:
             return None
         reaction = self.equation.reaction(self._instants[:1])
         reaction.check_data(self._initial)

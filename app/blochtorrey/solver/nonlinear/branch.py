@@ -55,7 +55,7 @@ class Branch:
         """The equation's right side, which says where the true solution moves from one level."""
         level, space = slice(0, 1), window.system.space
         total = np.array(window.reaction.values(level, u))
-        self._equation.add_forcing(window.instants, space, total)
+        self._equation.add_forcing(window.instants, space.diffusion, total)
         space.add_product(level, -u, total)
         return total
 
@@ -74,7 +74,7 @@ class Branch:
     def _supply_at_zero(self, instants: Instants) -> np.ndarray:
         equation, zero = self._equation, np.zeros((len(instants), *self._layout.shape))
         supply = np.nan_to_num(equation.reaction(instants).values(slice(None), zero))
-        equation.add_forcing(instants, equation.space(instants), supply)
+        equation.add_forcing(instants, equation.diffusion(instants), supply)
         return supply
 
     def _signs_of(self, values: np.ndarray) -> set[int]:

@@ -113,7 +113,7 @@ class MemoryEstimate:
     def _stage_bytes(self, stage: Stage) -> float:
         data, mesh, timeline = self._data, self._mesh, self._mesh.timeline
         vectors = 2 + _WORK_VECTORS.get(stage.krylov.ksp_type, _OTHER_WORK_VECTORS)
-        vectors += 7 * (data.reaction is not None) + data.kappa_varies
+        vectors += 7 * bool(data.reactions) + data.kappa_varies
         by_point = len(data.kappa) + 3
         if has_exchanges := stage.medium.has_exchanges:
             vectors, by_point = vectors + 3, (10 if stage.medium.is_local else 14) * len(data.kappa)

@@ -7,7 +7,6 @@ from blochtorrey.discrete.medium import Medium
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.space_operator import expected_medium
 from blochtorrey.errors import InputError
-from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.runtime.options import Options, relative_tolerance
 from blochtorrey.shells.options import Bilateral
@@ -50,7 +49,7 @@ class Defaults:
 def changes_in_time(problem: Problem) -> bool:
     """Whether the matrix that the KSP sees differs from level to level."""
     data = data_of(problem)
-    return data.reaction is not None or bool(data.varying_in_time)
+    return bool(data.reactions or data.varying_in_time)
 
 
 class Planner:
@@ -124,7 +123,7 @@ class Planner:
         rtol = relative_tolerance(options, defaults.rtol)
         check_petsc_options(options)
         check_petsc_options(Options(options.prefix + "level_"), USUAL_FOR_LEVELS)
-        factorization, has_reaction = None, data_of(self._problem).reaction is not None
+        factorization, has_reaction = None, bool(data_of(self._problem).reactions)
         if pc_type not in _MATRIX_FREE:
             factorization = Factorization.choose(
                 options, pc_type, window == 1, self._mesh, self._ranks
@@ -219,10 +218,11 @@ def expected_functions(stage: Stage, problem: Problem) -> int:
 def _obstacle(stage: Stage, problem: Problem) -> str:
     """Why neither time can be compressed nor space reduced, or nothing if they can."""
     data = data_of(problem)
-    formula = None if data.reaction is None else data.reaction.formula
     if data.varying_in_time:
         return f"needs a {data.varying_in_time} that is constant in time"
-    if formula is not None and not is_affine(formula.tree):
+    if data.boundary.reactions:
+        return "needs fluxes that are linear in u"
+    if any(each.formula is not None and not each.is_affine for each in data.reactions):
         return "needs a reaction that is linear in u, with a slope that is constant in time"
     if stage.solver != "all_at_once":
         return f"can't go with {stage.label('solver')} {stage.solver}"
