@@ -140,7 +140,7 @@ def test_every_example_is_in_the_gallery():
 
 
 def test_every_picture_in_the_gallery_has_its_command():
-    pictures = {path.name for path in files_linked(GALLERY) if path.suffix == ".png"}
+    pictures = {path.name for path in files_linked(GALLERY) if path.parent.name == "figures"}
     assert pictures == set(re.findall(r"-plot (\S+)", text_of(GALLERY)))
 
 
