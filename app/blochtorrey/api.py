@@ -1,5 +1,6 @@
 """`solve` and `signal`, as Python programs call them."""
 
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -50,7 +51,10 @@ def solve(
         raise InputError("solve needs nx and nt, or a tolerance")
     comm = mpi_comm(comm)
     work = partial(answer, problem, nx, nt, comm, options_prefix)
-    return _checked_result(Solution(_with_options(work, options, options_prefix, comm)))
+    solution = Solution(_with_options(work, options, options_prefix, comm))
+    for text in solution.report["warnings"]:
+        _warn(text)
+    return _checked_result(solution)
 
 
 def signal(
@@ -76,8 +80,16 @@ def signal(
     that start at each point of `axes`, indexed [measurement, x, y, z].
     """
     problem, comm = _with_overrides(problem, tolerance=tolerance), mpi_comm(comm)
-    work = partial(measure, problem, scheme, nx, nt, comm, options_prefix, maps)
+    work = partial(measure, problem, scheme, nx, nt, comm, options_prefix, maps, _warn)
     return _checked_result(_with_options(work, options, options_prefix, comm))
+
+
+def _warn(text: str) -> None:
+    """Issues a warning at the line of the user's program that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("blochtorrey."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)
 
 
 def _with_overrides(problem: Problem, **keys: Any) -> Problem:
@@ -98,15 +110,13 @@ def _with_options(
         outcome = work()
         ignored = given.keys() & set(database.unused())
     if ignored:
-        warnings.warn(f"unused options: {', '.join(sorted(ignored))}", stacklevel=3)
+        _warn(f"unused options: {', '.join(sorted(ignored))}")
     return outcome
 
 
 def _checked_result(result: Result) -> Result:
-    """Issues the report's warnings, and raises an error if the tolerance was missed."""
+    """Raises an error if the tolerance was missed, or if some of a signal's rows are missing."""
     report = result.report
-    for text in report["warnings"]:
-        warnings.warn(text, stacklevel=3)
     if not report["converged"]:
         missed = NotConvergedError(report["message"], report["reason"])
         missed.report, missed.solution = report, result

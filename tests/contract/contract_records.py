@@ -6,6 +6,7 @@ the means of blocks that cover all of them, and a checksum of where it is NaN.
 
 import json
 import math
+import re
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,8 @@ TYPE_ONLY = {
     *("advice", "note", "message", "warnings", "residual", "factor_package"),
     *("seconds", "estimate_seconds", "peak_memory_mb"),
 }
+# The one note that runs have gained since they were recorded.
+LATER_NOTE = "the gradients have parts along [^;]*; extruded = true [^;]*"
 # These may fall, and rise only as far as round-off can move them.
 COUNTS = {"iterations", "start_iterations", "newton_iterations", "time_functions"}
 # Relative and absolute tolerances, by the start of a field's name. The first that fits applies.
@@ -111,6 +114,8 @@ def check_exact(new, old, where):
 def check_facts(new, old, free=(), where="facts", key="", type_only=False):
     """All that `old` holds must be in `new`, which may have more fields."""
     said = f"{where} was {old!r} and is {new!r}"
+    if key == "note" and old is None and re.fullmatch(LATER_NOTE, str(new)):
+        return
     assert type(new) is type(old), said
     type_only = type_only or key in TYPE_ONLY or key in free
     if isinstance(old, dict):

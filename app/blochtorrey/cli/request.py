@@ -106,7 +106,7 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys |= {key: options.numbers(key) for key in ("beta", "times", "breaks", "probes")}
     keys["error_norm"] = options.choice("error_norm", ERROR_NORMS)
     keys["region_label"] = options.numbers("region_label")
-    keys["region_smooth"] = options.flag("region_smooth") if options.has("region_smooth") else None
+    keys |= {key: options.flag(key) for key in ("region_smooth", "extruded") if options.has(key)}
     keys |= {key: _parsed(key, options.text(key)) for key in ("compartments", "permeability")}
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]

@@ -1,5 +1,6 @@
 """The `signal` command, and the scheme that its options ask for."""
 
+import signal
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from blochtorrey.mri.output import maps_file, nifti_file
 from blochtorrey.mri.output.plot import draw_signals
 from blochtorrey.mri.result import measure
 from blochtorrey.output.table import Column, Row, Table, counted, listing
-from blochtorrey.runtime import files
+from blochtorrey.runtime import files, stop_signals
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, reading_inputs
 
@@ -89,16 +90,17 @@ def run(comm: Comm) -> None:
         results.reserve(path, f"the {path.suffix} file of -output")
     report, plot = results.report(), results.plot()
     problem, title = request.problem, request.describe()
-    with results:
+    with results, stop_signals.noted(signal.SIGINT):
         try:
             with options.defaults({"estimate_error": True}):
                 keeps_maps = output is not None and not tables
-                result = measure(problem, scheme, request.nx, request.nt, comm, "", keeps_maps)
+                sizes = request.nx, request.nt
+                result = measure(problem, scheme, *sizes, comm, "", keeps_maps, results.warn)
         except NotConvergedError as failure:
             results.write_report(report, failure.report, [failure.report])
             raise
         content, rows = result.report, result.report["measurements"]
-        by_axis = [row | {"direction": _components(row)} for row in rows]
+        by_axis = [row | {"direction": _components(row)} for row in rows] if report else []
         results.write_report(report, content, by_axis)
         placement = next(iter(placements_of(problem)), None)
         as_image = partial(
@@ -108,8 +110,6 @@ def run(comm: Comm) -> None:
         results.write(plot, partial(draw_signals, problem, measurements_of(scheme), rows, title))
         written = [str(path) for path in (output, report, plot) if path in results.written]
         results.say(f"{_table(title, rows)}\n{_summary(content, written)}")
-        for text in content["warnings"]:
-            results.warn(text)
         if not content["converged"]:
             raise NotConvergedError(content["message"], content["reason"])
 
@@ -131,6 +131,7 @@ def _summary(report: dict[str, Any], written: list[str]) -> str:
     lines = {
         "ADC": _fits([fit for fit in report["adc"] if fit["adc"] is not None]),
         "grid": f"nx {','.join(map(str, np.ravel(report['nx'])))}, nt {report['nt']}",
+        "basis": report["space_functions"] and f"{report['space_functions']} functions of space",
         "estimate": None if estimate is None else f"error {estimate:.1e}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}, on {counted(ranks, 'rank')}",
         "solves": f"{report['solves']}, of at most {counted(report['iterations'], 'iteration')}",

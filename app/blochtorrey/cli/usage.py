@@ -78,6 +78,7 @@ _OWN = {
     "signal": {
         "-t2 FORMULA": "the relaxation time in s, which may vary in space",
         "-problem FILE.toml": "the medium, in SI units; initial is the spin density (1)",
+        "-extruded [true|false]": "spins diffuse freely along the axes that the problem lacks",
         "-scheme FILE": "a Camino scheme; one of b-vectors needs -small_delta and -big_delta",
         "-grad FILE.b": "MRtrix's gradient table, with -small_delta and -big_delta",
         "-bval FILE": "FSL's b-values, with -bvec, -small_delta and -big_delta",

@@ -76,7 +76,9 @@ class SpaceOperator(SpaceTerm):
             diffusion,
             data,
         )
-        self._added = [kind(diffusion, data, instants) for kind in added_terms(data)]
+        self._added: list[SpaceTerm] = [
+            kind(diffusion, data, instants) for kind in added_terms(data)
+        ]
         self.is_symmetric = all(term.is_symmetric for term in self.terms)
         self.is_conservative = all(term.is_conservative for term in self.terms)
         self.is_local = all(term.is_local for term in self.terms)
@@ -101,6 +103,12 @@ class SpaceOperator(SpaceTerm):
     def on(self, lines: Lines) -> Self:
         other = copy.copy(self)
         other.diffusion, other._added = self.diffusion.on(lines), [t.on(lines) for t in self._added]
+        return other
+
+    def plus(self, term: SpaceTerm) -> Self:
+        """This operator with a further `term` in its products and entries, but not its medium."""
+        other = copy.copy(self)
+        other._added = [*self._added, term]
         return other
 
     def add_product(

@@ -83,6 +83,8 @@ class Problem:
             rest. Each may set its own "kappa", "initial", "source", "reaction" and "t2".
         permeability: The flux through a membrane over the jump in u there; 0 by default. One
             number, or a dict by pairs of names, such as {"axon-outside": 2e-5}.
+        extruded: For `signal`: whether spins diffuse freely along the axes that the problem
+            lacks, with the first axis's κ and β. They don't move there by default.
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -123,6 +125,7 @@ class Problem:
     error_norm: str | None = None
     compartments: Sequence[Mapping[str, Any]] | None = None
     permeability: float | Mapping[str, float] | None = None
+    extruded: bool | None = None
     _data: ProblemData = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -146,6 +149,8 @@ class Problem:
             checked["time_mesh"] = checks.one_of("time_mesh", self.time_mesh, TIME_MESHES)
         if self.space_mesh is not None:
             checked["space_mesh"] = checks.one_of("space_mesh", self.space_mesh, SPACE_MESHES)
+        if not isinstance(self.extruded, bool | np.bool_ | None):
+            raise InputError(f"extruded must be true or false, not {self.extruded!r}")
         if self.grading is not None:
             checked["grading"] = checks.number_in("grading", self.grading)
             if checked["grading"] < 1:

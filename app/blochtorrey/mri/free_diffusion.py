@@ -1,14 +1,13 @@
 """Free diffusion as a reference: typical κ and T₂, their signal, and apparent diffusivities."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.fields import Field
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.time_scales import typical
-from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement, Waveform
+from blochtorrey.mri.acquisition.protocol import Protocol, groups_of
+from blochtorrey.mri.acquisition.waveform import B_UNIT, Waveform
 from blochtorrey.numerics.caputo import CaputoWeights
 from blochtorrey.numerics.time_mesh import segmented_levels
 
@@ -54,8 +53,9 @@ def free_signals(problem: Problem, waveform: Waveform, amplitudes: np.ndarray) -
     steps = max(min(_STEPS + _STEPS_PER_CORNER * count, _MOST_STEPS), 4 * count)
     levels, on_edges = segmented_levels(steps, edges, np.full(count, 2.0), np.ones(count), False)
     q = backwards.integral(levels * echo) @ amplitudes  # [case, level, axis]
-    axes = enumerate(zip(typical_kappas(problem), data_of(problem).beta, strict=True))
-    rates = np.sum([kappa * np.abs(q[..., a]) ** beta for a, (kappa, beta) in axes], axis=0)
+    axes = list(zip(typical_kappas(problem), data_of(problem).beta, strict=True))
+    axes += axes[:1] * (3 - len(axes)) * bool(problem.extruded)
+    rates = np.sum([k * np.abs(q[..., a]) ** beta for a, (k, beta) in enumerate(axes)], axis=0)
 
     caputo = CaputoWeights(problem.alpha, levels, 2, echo**-problem.alpha, on_edges[1:-1].tolist())
     weights = caputo.block(np.arange(1, steps + 1), np.arange(steps + 1))
@@ -65,29 +65,21 @@ def free_signals(problem: Problem, waveform: Waveform, amplitudes: np.ndarray) -
     return np.abs(w[-1]) * np.exp(-echo / typical_t2(problem))
 
 
-def series_of(measurements: Sequence[Measurement]) -> list[list[int]]:
-    """The measurements with b > 0, in groups of one waveform and direction.
+def series_of(measurements: Protocol) -> list[np.ndarray]:
+    """The measurements with b > 0, in groups of one waveform and direction."""
+    return [rows for rows in groups_of(measurements.series) if measurements.b[rows[0]] > 0]
 
-    Directions count as one if they are opposite, or agree to three decimals.
+
+def fitted_adcs(b: np.ndarray, ratios: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For each of some numbered `groups`, the D that fits −ln(`ratios`) = b D by least squares.
+
+    The ratios are of signals to unweighted ones. The weights are their squares, as suits errors of
+    one size in all of them. So signals that have vanished don't count, and one measurement gives
+    −ln(ratio)/b. A group that has no such D gets NaN.
     """
-    groups: dict[tuple[object, ...], list[int]] = {}
-    for number, measurement in enumerate(measurements):
-        if measurement.b > 0:
-            direction = measurement.direction.round(3)
-            either = max(tuple(direction), tuple(-direction))
-            groups.setdefault((measurement.waveform, either), []).append(number)
-    return list(groups.values())
-
-
-def fitted_adc(b: np.ndarray, signal: np.ndarray, unweighted: np.ndarray) -> float | None:
-    """The D that fits −ln(signal/unweighted) = b D by least squares, or None if there is none.
-
-    The weights are the squared signals, as suits errors of one size in all of them. So signals
-    that have vanished don't count, and one measurement gives −ln(signal/unweighted)/b.
-    """
-    usable = (b > 0) & (signal > 0) & (unweighted > 0)
-    if not usable.any():
-        return None
-    b, ratios = b[usable] * B_UNIT, signal[usable] / unweighted[usable]
-    weights = (ratios / ratios.max()) ** 2
-    return float(np.sum(weights * b * -np.log(ratios)) / np.sum(weights * b * b))
+    count, usable = groups.max() + 1, (b > 0) & (ratios > 0) & (ratios < np.inf)
+    b, ratios, groups, largest = b[usable] * B_UNIT, ratios[usable], groups[usable], np.zeros(count)
+    np.maximum.at(largest, groups, ratios)
+    weights = b * (ratios / largest[groups]) ** 2
+    above, below = (np.bincount(groups, weights * each, count) for each in (-np.log(ratios), b))
+    return above / np.where(below > 0, below, np.nan)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
 from blochtorrey.model.boundary.table import WALL, face_names
 from blochtorrey.model.problem import Problem, boundary_of, data_of
+from blochtorrey.mri.acquisition.protocol import Protocol
 from blochtorrey.mri.acquisition.scheme import Scheme, measurements_of, strongest_gradient
-from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement
+from blochtorrey.mri.acquisition.waveform import B_UNIT
 from blochtorrey.mri.free_diffusion import typical_kappas, typical_t2
 
 _UnitErrors = Iterator[tuple[bool, str]]  # whether each is certain, and its description
@@ -56,6 +58,18 @@ def require_suitable(problem: Problem) -> list[str]:
     return warnings
 
 
+def about_missing_axes(problem: Problem, measurements: Protocol) -> str | None:
+    """A note if gradients point along axes that the problem lacks, and so do nothing there."""
+    dimension, sizes = len(problem.domain), np.abs(measurements.amplitudes).max(axis=(0, 1))
+    names = [AXIS_NAMES[axis] for axis in range(dimension, 3) if sizes[axis] > 1e-6 * sizes.max()]
+    if not names or problem.extruded is not None:
+        return None
+    return (
+        f"the gradients have parts along {' and '.join(names)}, where this problem's spins don't "
+        "move; extruded = true (-extruded) lets them diffuse freely there"
+    )
+
+
 @dataclass(frozen=True)
 class _Scales:
     """Physical scales of the measurement with the largest b, on the axis of quickest diffusion."""
@@ -74,7 +88,7 @@ def check_units(problem: Problem, scheme: Scheme) -> list[str]:
     Raises an InputError that names the certain mistakes, or returns warnings about the likely ones.
     """
     measurements, gradient = measurements_of(scheme), strongest_gradient(scheme)
-    scales = _scales(problem, max(measurements, key=lambda measurement: measurement.b))
+    scales = _scales(problem, measurements)
     if scales.size > 0.02 and not (scales.b >= 0.1 and scales.phase > _MUCH_PHASE):
         return []
     errors = list(_time_errors(measurements))
@@ -86,21 +100,21 @@ def check_units(problem: Problem, scheme: Scheme) -> list[str]:
     return [text for _, text in errors]
 
 
-def _scales(problem: Problem, measurement: Measurement) -> _Scales:
-    waveform = measurement.waveform
+def _scales(problem: Problem, measurements: Protocol) -> _Scales:
+    b, waveform = float(measurements.b.max()), measurements[int(measurements.b.argmax())].waveform
     time = np.float64(sum(waveform.pulses or ()) or waveform.echo)
     size = max(high - low for low, high in problem.domain)
     kappas, betas = np.array(typical_kappas(problem)), np.array(data_of(problem).beta)
     with np.errstate(over="ignore", invalid="ignore"):
-        q = np.sqrt(measurement.b * B_UNIT / time)
+        q = np.sqrt(b * B_UNIT / time)
         spreads = (kappas * time**problem.alpha) ** (1 / betas)
         axis = spreads.argmax()
         diffusivity, decay = spreads[axis] ** 2 / time, (q * spreads[axis]) ** betas[axis]
-        return _Scales(measurement.b, size, kappas[axis], q * size, diffusivity, decay)
+        return _Scales(b, size, kappas[axis], q * size, diffusivity, decay)
 
 
-def _time_errors(measurements: tuple[Measurement, ...]) -> _UnitErrors:
-    waveform = max((m.waveform for m in measurements), key=lambda waveform: waveform.echo)
+def _time_errors(measurements: Protocol) -> _UnitErrors:
+    waveform = max(measurements.waveforms, key=lambda waveform: waveform.echo)
     echo, advice = waveform.echo, "looks like ms, but times are in s"
     if waveform.pulses is None:
         if echo > 3:
@@ -116,11 +130,11 @@ def _time_errors(measurements: tuple[Measurement, ...]) -> _UnitErrors:
 
 
 def _strength_errors(
-    scales: _Scales, gradient: float | None, measurements: tuple[Measurement, ...]
+    scales: _Scales, gradient: float | None, measurements: Protocol
 ) -> _UnitErrors:
     b, is_lost = scales.b, scales.decay > _MUCH_DECAY
     if gradient is not None:
-        longest = max((m.waveform.pulses[0] for m in measurements if m.waveform.pulses), default=0)
+        longest = max((w.pulses[0] for w in measurements.waveforms if w.pulses), default=0)
         if gradient > 1 and (b > 1e6 or (gradient >= 10 and longest >= 1e-3)):
             text = f"the gradient {gradient:g} looks like mT/m, but gradients are in T/m"
             yield b > 1e6 and is_lost, f"{text} (it gives b = {b:.3g} s/mm^2)"

@@ -1,30 +1,38 @@
 """A scheme's signals as users get them: with its units checked, and a report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from blochtorrey.errors import NotConvergedError
 from blochtorrey.model.data_files import about_placements
 from blochtorrey.model.problem import Problem, data_of, placements_of
-from blochtorrey.mri.accuracy.signals import signals
+from blochtorrey.mri.accuracy.signals import Signals
 from blochtorrey.mri.accuracy.staircase import staircase_warnings
+from blochtorrey.mri.acquisition.protocol import Protocol
 from blochtorrey.mri.acquisition.scheme import (
     Scheme,
     along_axes_of,
     measurements_of,
     scheme_warnings,
 )
-from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.free_diffusion import fitted_adc, series_of
-from blochtorrey.mri.input_checks import check_units
-from blochtorrey.runtime.petsc import Comm, shared_errors
+from blochtorrey.mri.acquisition.waveform import Waveform
+from blochtorrey.mri.free_diffusion import fitted_adcs
+from blochtorrey.mri.input_checks import about_missing_axes, check_units, require_suitable
+from blochtorrey.parallel.teams import Teams
+from blochtorrey.runtime import progress
+from blochtorrey.runtime.options import Options
+from blochtorrey.runtime.petsc import Comm, one_blas_thread, shared_errors
 
 
 @dataclass(frozen=True, eq=False)
 class SignalResult:
-    """The signals of a scheme. Arrays have one entry per measurement, in order, on every rank."""
+    """The signals of a scheme. Arrays have one entry per measurement, in order, on every rank.
+
+    Those of a run that was stopped hold NaN for the measurements that it didn't reach.
+    """
 
     signal: np.ndarray  # |∫M| at the echo over ∫M at t = 0
     phase: np.ndarray  # of ∫M, in radians
@@ -37,48 +45,101 @@ class SignalResult:
 
 
 def measure(
-    problem: Problem, scheme: Scheme, nx: Any, nt: Any, comm: Comm, prefix: str, keeps_maps: bool
+    problem: Problem,
+    scheme: Scheme,
+    nx: Any,
+    nt: Any,
+    comm: Comm,
+    prefix: str,
+    keeps_maps: bool,
+    warn: Callable[[str], None],
 ) -> SignalResult:
-    """Checks the units, solves for the signals, and fits apparent diffusivities. Collective."""
+    """Checks the units, solves for the signals, and fits apparent diffusivities. Collective.
+
+    `warn` gets each warning as soon as it is known. A result that misses its tolerance or some of
+    its rows is returned all the same, with a report that says so.
+    """
+    warnings: list[str] = []
+
+    def tell(texts: list[str]) -> None:
+        warnings.extend(texts)
+        for text in texts:
+            warn(text)
+
     with shared_errors(comm):
         measurements, placements = measurements_of(scheme), placements_of(problem)
-        warnings = [*check_units(problem, scheme), *scheme_warnings(scheme)]
-        warnings += about_placements(placements, problem.domain)
-    played = along_axes_of(scheme, next(iter(placements), None))
-    found = signals(problem, played, nx, nt, comm, prefix, keeps_maps)
-    signal, phase = np.abs(found.values), np.angle(found.values)
-    b = np.array([measurement.b for measurement in measurements])
+        texts = [*check_units(problem, scheme), *scheme_warnings(scheme)]
+        texts += [*about_placements(placements, problem.domain), *require_suitable(problem)]
+    played, bar = along_axes_of(scheme, next(iter(placements), None)), progress.Progress()
+    with Teams(comm) as teams, one_blas_thread(), progress.shown(bar, comm.rank == 0):
+        found = Signals(problem, played, nx, nt, teams, Options(prefix), keeps_maps, bar)
+        tell(texts)
+        try:
+            found.choose_grid()
+            tell(found.grid_warnings() + staircase_warnings(problem, played, found, teams))
+            found.solve_others()
+        except NotConvergedError as failure:
+            failure.report = {"converged": False, "reason": failure.reason, "message": str(failure)}
+            raise
+    report, names = found.report(), list(data_of(problem).compartments)
+    tell(report["warnings"])
+    notes = filter(None, (report["note"], about_missing_axes(problem, played)))
+    report |= {"warnings": warnings, "note": "; ".join(notes) or None}
+    report |= _tables(measurements, found, names)
+    signal, phase = np.abs(found.values[:, 0]), np.angle(found.values[:, 0])
+    shares = dict(zip(names, found.values[:, 1:].T, strict=True))
+    b, directions = measurements.b.copy(), measurements.directions.copy()
+    return SignalResult(signal, phase, b, directions, shares, report, found.axes, found.maps)
 
-    def adc(numbers: Sequence[int]) -> float | None:
-        return fitted_adc(b[numbers], signal[numbers], found.unweighted[numbers])
 
-    rows: list[dict[str, Any]] = [
+def _tables(
+    protocol: Protocol, found: Signals, names: list[str]
+) -> dict[str, list[dict[str, Any]]]:
+    """The report's lists: the measurements, the fits along each direction, and the shells."""
+    b, signal, which = protocol.b, np.abs(found.values[:, 0]), protocol.which.tolist()
+    timings, directions = list(map(_timing, protocol.waveforms)), protocol.directions.tolist()
+    with np.errstate(all="ignore"):
+        ratios = signal / found.unweighted
+    columns = (signal, np.angle(found.values[:, 0]), found.unweighted)
+    adcs = _listed(fitted_adcs(b, ratios, np.arange(len(b))))
+    rows = [
         {
-            "b": float(b[i]),
-            **_setting(measurement),
-            "signal": float(signal[i]),
-            "phase": float(phase[i]),
-            "unweighted": float(found.unweighted[i]),
-            "adc": adc([i]),
+            "b": own,
+            "direction": vector,
+            **timings[w],
+            "signal": s,
+            "phase": p,
+            "unweighted": u,
+            "adc": a,
         }
-        for i, measurement in enumerate(measurements)
+        for own, vector, w, s, p, u, a in zip(
+            b.tolist(), directions, which, *map(_listed, columns), adcs, strict=True
+        )
     ]
-    if names := list(data_of(problem).compartments):
-        for row, shares in zip(rows, found.shares.tolist(), strict=True):
-            row["compartments"] = {n: [s.real, s.imag] for n, s in zip(names, shares, strict=True)}
-    fits = [{**_setting(measurements[s[0]]), "adc": adc(s)} for s in series_of(measurements)]
-    warnings += found.report["warnings"] + staircase_warnings(problem, played, found, comm)
-    report = {**found.report, "warnings": warnings, "measurements": rows, "adc": fits}
-    directions = np.array([row["direction"] for row in rows])
-    by_name = dict(zip(names, found.shares.T, strict=True))
-    return SignalResult(signal, phase, b, directions, by_name, report, found.axes, found.maps)
+    for name, shares in zip(names, found.values[:, 1:].T, strict=True):
+        for row, *share in zip(rows, _listed(shares.real), _listed(shares.imag), strict=True):
+            row.setdefault("compartments", {})[name] = share
+    firsts = np.unique(protocol.series, return_index=True)[1].tolist()
+    fits = [
+        {"direction": directions[row], **timings[which[row]], "adc": adc}
+        for row, adc in zip(firsts, _listed(fitted_adcs(b, ratios, protocol.series)), strict=True)
+        if b[row] > 0
+    ]
+    _, firsts, counts = np.unique(protocol.shells, return_index=True, return_counts=True)
+    means = (_listed(np.bincount(protocol.shells, each) / counts) for each in (b, signal))
+    shells = [
+        {"b": float(f"{own:.13g}"), **timings[which[row]], "directions": count, "signal": mean}
+        for row, count, own, mean in zip(firsts, counts.tolist(), *means, strict=True)
+    ]
+    return {"measurements": rows, "adc": fits, "shells": shells}
 
 
-def _setting(measurement: Measurement) -> dict[str, Any]:
-    small, big = measurement.waveform.pulses or (None, None)
-    return {
-        "direction": measurement.direction.tolist(),
-        "big_delta": big,
-        "small_delta": small,
-        "echo_time": float(f"{measurement.waveform.echo:.13g}"),  # without the round-off of Δ + δ
-    }
+def _listed(values: np.ndarray) -> list[Any]:
+    """With None for what is not known."""
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def _timing(waveform: Waveform) -> dict[str, float | None]:
+    small, big = waveform.pulses or (None, None)
+    echo = float(f"{waveform.echo:.13g}")  # without the round-off of Δ + δ
+    return {"big_delta": big, "small_delta": small, "echo_time": echo}

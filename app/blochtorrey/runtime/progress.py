@@ -14,7 +14,7 @@ DELAY = 2.0
 _REDRAW = 0.25
 # Seconds. The gaps between lines grow from one to the other.
 FIRST_LINE, _MOST_SILENCE = 20.0, 600.0
-_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 # PETSc's options that print as the solver goes.
 _PRINTING = ("monitor", "converged_reason", "ksp_view", "snes_view", "converged_rate")
 _one_bar = threading.Lock()
@@ -24,8 +24,21 @@ class Progress:
     """How far some work has come, as a share of the whole."""
 
     def __init__(self, label: str = "") -> None:
-        self.label, self.done = label, 0.0
-        self._piece = (0.0, 0.0)
+        self.begin(label)
+
+    def begin(self, label: str) -> None:
+        """Starts on some other work, from nothing."""
+        self.label, self.done, self._piece = label, 0.0, (0.0, 0.0)
+        self._began = time.perf_counter()
+
+    def time_left(self) -> str:
+        """That of the present work at its pace so far, or "" if nothing is done yet."""
+        if not 0 < (done := self.done) < 1:
+            return ""
+        seconds = (time.perf_counter() - self._began) * (1 - done) / done
+        return (
+            f"about {seconds:.0f} s left" if seconds < 120 else f"about {seconds / 60:.0f} min left"
+        )
 
     def begin_piece(self, start: float, stop: float) -> None:
         """Starts the piece of the work from the fraction `start` of the whole to `stop`."""
@@ -85,9 +98,10 @@ def _tell(progress: Progress, ended: threading.Event) -> None:
     while not ended.wait(gap):
         seconds, gap = time.perf_counter() - began, min(1.5 * gap, _MOST_SILENCE)
         share = f", {progress.done:.0%} done" if progress.done else ""
+        left = f", {text}" if (text := progress.time_left()) else ""
         with suppress(OSError, ValueError):  # nobody reads it any longer
             print(
-                f"blochtorrey: {progress.label}{share}, {seconds:.0f} s",
+                f"blochtorrey: {progress.label}{share}, {seconds:.0f} s{left}",
                 file=sys.stderr,
                 flush=True,
             )
@@ -102,4 +116,5 @@ def _paint(progress: Progress, ended: threading.Event) -> None:
     with tqdm(total=1.0, delay=DELAY - _REDRAW, miniters=0, **style) as bar:  # type: ignore[call-overload]
         while not ended.wait(_REDRAW):
             bar.set_description_str(progress.label, refresh=False)
+            bar.set_postfix_str(progress.time_left(), refresh=False)
             bar.update(progress.done - bar.n)

@@ -5,12 +5,18 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _received: list[int] = []
 
 
 def _note(number: int, frame: object) -> None:
     _received.append(number)
+
+
+def _note_once(number: int, frame: object) -> None:
+    _received.append(number)
+    signal.signal(number, signal.SIG_DFL)
 
 
 def received() -> int:
@@ -25,13 +31,19 @@ def note_warning() -> None:
 
 
 @contextmanager
-def noted() -> Iterator[None]:
-    """Within the block the signals are only recorded, for `received`. Blocks may be nested."""
+def noted(*others: int) -> Iterator[None]:
+    """Within the block the signals are only recorded, for `received`. Blocks may be nested.
+
+    So are some `others`, such as SIGINT, but only once.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) is _note:
         yield
         return
-    before = {number: signal.signal(number, _note) for number in (signal.SIGTERM, signal.SIGUSR1)}
+    before: dict[int, Any] = {
+        number: signal.signal(number, _note) for number in (signal.SIGTERM, signal.SIGUSR1)
+    }
+    before |= {number: signal.signal(number, _note_once) for number in others}
     try:
         yield
     finally:

@@ -7,7 +7,7 @@ import pytest
 from blochtorrey import Problem, Scheme
 from blochtorrey.mri.acquisition.scheme import measurements_of
 from blochtorrey.mri.acquisition.waveform import two_pulses
-from blochtorrey.mri.free_diffusion import fitted_adc, free_signals, series_of
+from blochtorrey.mri.free_diffusion import fitted_adcs, free_signals, series_of
 from blochtorrey.studies.signal_baselines import Cylinder, walk
 
 Q = np.array([0.0, 1, 3])
@@ -40,11 +40,11 @@ def test_narrow_pulses(alpha):
 def test_adc():
     b = np.array([0, 500, 1000, 1e5])
     signal = 0.5 * np.exp(-b * 1e-3) + np.array([0, 0, 0, 1e-9])  # the last is only noise
-    assert fitted_adc(b, signal, np.full(4, 0.5)) == pytest.approx(1e-9, rel=1e-6, abs=0)
-    assert fitted_adc(b[:1], signal[:1], np.ones(1)) is None
+    assert fitted_adcs(b, signal / 0.5, np.zeros(4, int)) == pytest.approx([1e-9], rel=1e-6, abs=0)
+    assert np.isnan(fitted_adcs(b[:1], signal[:1], np.zeros(1, int))).all()
     directions = [[1, 0], [1, 0], [0, 1], [-1, 1e-5], [1, 0]]
     scheme = Scheme([0, 1, 1, 2, 2], directions, 0.01, [0.04, 0.04, 0.04, 0.04, 0.02])
-    assert series_of(measurements_of(scheme)) == [[1, 3], [2], [4]]
+    assert list(map(list, series_of(measurements_of(scheme)))) == [[1, 3], [2], [4]]
 
 
 def test_random_walk():

@@ -21,7 +21,8 @@ def file(tmp_path):
 
 def table(scheme):
     """Rows of b, the direction and the echo."""
-    return np.array([[m.b, *m.direction, m.waveform.echo] for m in measurements_of(scheme)])
+    rows = measurements_of(scheme)
+    return np.column_stack([rows.b, rows.directions, [each.waveform.echo for each in rows]])
 
 
 def test_arguments_broadcast_and_equal_timings_share_a_waveform():

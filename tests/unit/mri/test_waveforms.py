@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
+from blochtorrey.mri.acquisition.protocol import Protocol
 from blochtorrey.mri.acquisition.waveform import Measurement, Waveform, two_pulses
 
 
@@ -22,7 +23,7 @@ def test_integral_reversal_and_b_against_quadrature():
     assert abs(waveform.integral(np.array([0.0, 1.0])) - q[[0, -1]]).max() < 1e-4
     amplitude = 1e4 * random.normal(size=(2, 3))
     b = trapezoid(((q @ amplitude) ** 2).sum(axis=1), t) / 1e6
-    assert Measurement(waveform, amplitude).b == pytest.approx(b, rel=1e-3)
+    assert Protocol.of([Measurement(waveform, amplitude)]).b[0] == pytest.approx(b, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -39,9 +40,9 @@ def test_two_pulses(small, big, echo, corners):
     waveform = two_pulses(small, big, echo)
     assert waveform.echo == echo
     assert waveform.corners == pytest.approx(corners)
-    measurement = Measurement(waveform, np.array([[0, -3e7, 4e7]]))
-    assert measurement.b == pytest.approx((5e7 * small) ** 2 * (big - small / 3) / 1e6, 1e-6, 0)
-    assert measurement.direction == pytest.approx([0, -0.6, 0.8] if small else [0, 0, 0])
+    rows = Protocol.of([Measurement(waveform, np.array([[0, -3e7, 4e7]]))])
+    assert rows.b[0] == pytest.approx((5e7 * small) ** 2 * (big - small / 3) / 1e6, 1e-6, 0)
+    assert rows.directions[0] == pytest.approx([0, -0.6, 0.8] if small else [0, 0, 0])
 
 
 @pytest.mark.parametrize("lobes", [2, 60])

@@ -14,31 +14,26 @@ from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
-from blochtorrey.mri.acquisition.waveform import Measurement, Waveform
+from blochtorrey.mri.acquisition.waveform import Waveform
 from blochtorrey.mri.equation.levels import first_steps, least_steps
+from blochtorrey.mri.job import Job
 
 _FIRST_NX, _FIRST_IN_REGION = (32, 16, 16), (64, 24, 16)  # by dimension
 _FIRST_TURN, _MOST_TURN = 0.4, 0.8  # radians of phase from one point to the next
-_SAMPLES = 1025
 
 
-def phase_ranges(problem: Problem, solves: Sequence[Measurement]) -> np.ndarray:
+def _turns(job: Job) -> np.ndarray:
     """For each axis, the most radians by which the magnetization's phase turns across the box.
 
     It is 0 for a periodic axis in a uniform medium, whose grid need not resolve the phase.
     """
-    largest, integrals = np.zeros(len(problem.domain)), {}
-    for each in solves:
-        if (waveform := each.waveform) not in integrals:
-            times = np.union1d(waveform.times, np.linspace(0, waveform.echo, _SAMPLES))
-            integrals[waveform] = waveform.integral(times)
-        largest = np.maximum(largest, np.abs(integrals[waveform] @ each.amplitude).max(axis=0))
-    data = data_of(problem)
+    data = data_of(job.problem)
     is_free = [data.is_uniform and faces[0].wraps for faces in data.boundary.faces]
-    return np.where(is_free, 0.0, largest * np.ptp(problem.domain, axis=1))
+    return np.where(is_free, 0.0, job.largest_q * np.ptp(job.problem.domain, axis=1))
 
 
-def phase_warnings(turns: np.ndarray, nx: Sequence[int]) -> list[str]:
+def phase_warnings(job: Job, nx: Sequence[int]) -> list[str]:
+    turns = _turns(job)
     worst = int(np.argmax(turns / nx))
     if turns[worst] <= _MOST_TURN * nx[worst]:
         return []
@@ -58,11 +53,9 @@ def _points_and_times(problem: Problem, nx: tuple[int, ...]) -> tuple[list[np.nd
     return axes, np.linspace(0, problem.t_final, 3)
 
 
-def in_space(
-    problem: Problem, turns: np.ndarray, nx: tuple[int, ...] | None, keeps_maps: bool
-) -> Direction:
-    """How the search treats space: `nx` is fixed if given, and else first resolves the data."""
-    data = data_of(problem)
+def in_space(job: Job) -> Direction:
+    """How the search treats space: nx is fixed if given, and else first resolves the data."""
+    problem, turns, nx, data = job.problem, _turns(job), job.nx, data_of(job.problem)
     density = data.initial
     # Nothing varies along a closed axis with no phase to resolve, so two points will do.
     varied = tuple(
@@ -76,7 +69,7 @@ def in_space(
     is_regular = data.is_uniform and density.constant is not None
     is_regular &= data.boundary.is_closed or set(data.beta) == {2}
     counts = nx or tuple(
-        count if is_varied or keeps_maps else 2
+        count if is_varied or job.keeps_maps else 2
         for count, is_varied in zip(_first_counts(problem, turns), varied, strict=True)
     )
     idle = tuple(axis for axis, is_varied in enumerate(varied) if not is_varied)

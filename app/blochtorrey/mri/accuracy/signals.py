@@ -1,9 +1,12 @@
-"""The signals of some measurements, with what is known of their error."""
+"""The signals of a protocol, with what is known of their error.
+
+A few rows choose the grid. The others are then solved on it, some at a time, so that a run which
+is stopped has something to show.
+"""
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,129 +14,257 @@ import numpy as np
 from blochtorrey.accuracy.answer import NOT_MET, on_any_grid
 from blochtorrey.accuracy.estimate import Contribution, Estimate
 from blochtorrey.accuracy.refinement import Attempt, Refinement
+from blochtorrey.discrete.low_rank_data import NotLowRank
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.pinning import interpolation_notes
 from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.accuracy import first_grid
-from blochtorrey.mri.accuracy.search import FAINT, SignalQuantity
-from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.distinct_measurements import plan_for
-from blochtorrey.mri.input_checks import require_suitable
-from blochtorrey.mri.solver.scan import Scan, Scanner
+from blochtorrey.mri.acquisition.protocol import Protocol
+from blochtorrey.mri.job import Job, Route
+from blochtorrey.mri.reduced.route import ReducedRoute
+from blochtorrey.mri.solver.method import require_known_options
+from blochtorrey.mri.solver.route import PointsRoute, plan_of
+from blochtorrey.numerics.chunks import spans
 from blochtorrey.parallel.teams import Teams
-from blochtorrey.runtime.clock import Deadline
+from blochtorrey.runtime.clock import STOPS, Clock, Deadline
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import MPI, Comm, on_root
+from blochtorrey.runtime.petsc import MPI, on_root
 from blochtorrey.runtime.process import MEGABYTE, peak_bytes
 from blochtorrey.runtime.progress import Progress
 from blochtorrey.solver.plan.method import time_limit
-from blochtorrey.solver.plan.planner import DEFAULT_RTOL
+from blochtorrey.solver.plan.petsc_options import solver_options
+from blochtorrey.solver.plan.reduction import SPACE_BASES
 
 _IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3  # the tolerances where none is given
-# Points times levels of one measurement, unasked and for a tolerance that was given.
-_MOST_UNASKED, _MOST_ASKED = 4e7, 2e10
 _UNKNOWN = Estimate(Contribution(math.nan, 2), Contribution(math.nan, 2))
+_FEW_SOLVES = 16  # on a given grid or in a plain box, below which a basis doesn't pay
+_OF_EITHER_ROUTE = ("space_basis", "pc_bilateral_basis", "level_")
 
 
-@dataclass(frozen=True)
 class Signals:
-    """The complex signal of each measurement, with the report of how it was found."""
+    """The complex signal of each row of `protocol`. Sizes that are None are chosen.
 
-    values: np.ndarray  # ∫M at the echo over ∫M at t = 0
-    unweighted: np.ndarray  # the same with no gradient
-    shares: np.ndarray  # of the values, by the compartment in which spins start
-    axes: tuple[np.ndarray, ...]
-    maps: np.ndarray | None  # [measurement, x, y, z]
-    report: dict[str, Any]
+    Call `choose_grid` and then `solve_others`. Rows that are not solved yet hold NaN. Every method
+    is collective, and tells `progress` how far it has come.
 
-
-def signals(
-    problem: Problem,
-    measurements: Sequence[Measurement],
-    nx: Any,
-    nt: Any,
-    comm: Comm,
-    prefix: str = "",
-    keeps_maps: bool = False,
-) -> Signals:
-    """Solves for the measurements' signals, choosing any size that is None. Collective.
-
-    A result that misses its tolerance is returned all the same, with a report that says so.
+    Attributes:
+        values: [row, part], ∫M at the echo over ∫M at t = 0, and then each compartment's share.
+        unweighted: The size of each row's signal without its gradient.
+        maps: [row, x, y, z], if they are kept.
     """
-    began, options, warnings = time.perf_counter(), Options(prefix), require_suitable(problem)
-    deadline = Deadline(comm, time_limit(options))
-    given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
-    nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
-    asked = tolerance = problem.tolerance
-    if asked is None and None in (nx, nt):
-        tolerance = _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
-    estimates = options.flag("estimate_error") or tolerance is not None
-    problem = _until_echo(problem, max(each.waveform.echo for each in measurements))
-    if estimates:
-        problem = on_any_grid(problem, None if nx is None else Mesh(problem, given))
-    rtol = DEFAULT_RTOL if tolerance is None else min(max(0.1 * FAINT * tolerance, 1e-13), 1e-6)
-    plan = plan_for(measurements, _half_widths(problem), rtol if tolerance else 10 * rtol)
-    turns = first_grid.phase_ranges(problem, plan.solves)
-    which = len(measurements) + np.array([plan.waveforms.index(m.waveform) for m in measurements])
-    scans, parts = dict[Sizes, Scan](), 1 + len(data_of(problem).compartments)
 
-    def scan_at(sizes: Sizes) -> Scan:
-        if sizes not in scans:
-            scans[sizes] = scanner.scan(sizes)
-        return scans[sizes]
-
-    def extrapolated_in_time(sizes: Sizes, quantity: Callable[[Scan], Any]) -> np.ndarray:
-        if not steps.is_extrapolated:
-            return quantity(scan_at(sizes))
-        return steps.limit(
-            quantity(scan_at(sizes)), quantity(scan_at(Sizes(sizes.nx, sizes.nt // 2)))
+    def __init__(
+        self,
+        problem: Problem,
+        protocol: Protocol,
+        nx: Any,
+        nt: Any,
+        teams: Teams,
+        options: Options,
+        keeps_maps: bool,
+        progress: Progress,
+    ) -> None:
+        self._began, self._teams, self._progress = time.perf_counter(), teams, progress
+        comm, limit = teams.comm, time_limit(options)
+        self._deadline = Deadline(comm, limit)
+        given = Sizes.checked(problem, 2 if nx is None else nx, 2 if nt is None else nt)
+        nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
+        tolerance = problem.tolerance
+        if tolerance is None and None in (nx, nt):
+            tolerance = _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
+        estimates = options.flag("estimate_error") or tolerance is not None
+        problem = _until_echo(problem, max(each.echo for each in protocol.waveforms))
+        if estimates:
+            problem = on_any_grid(problem, None if nx is None else Mesh(problem, given))
+        clock = Clock(comm, limit, stops_on_signals=True)
+        rtol = require_known_options(problem, options)
+        self._job = Job(
+            problem, protocol, nx, nt, tolerance, rtol, estimates, keeps_maps, comm, options, clock
         )
+        parts = 1 + len(data_of(problem).compartments)
+        self.values = np.full((len(protocol), parts), np.nan, complex)
+        self.unweighted, self._changes = np.full((2, len(protocol)), np.nan)
+        self.maps: np.ndarray | None = None
+        self._notes: list[str] = []
+        self._attempt: Attempt[None] = Attempt(given, None, _UNKNOWN)
+        self._probes, self._solves = np.zeros(0, int), 0
+        self._stop: NotConvergedError | None = None
 
-    def scales(values: np.ndarray) -> np.ndarray:
-        whole = np.abs(values[::parts])
-        floors = FAINT * np.append(whole[which], whole[len(measurements) :])
-        return np.repeat(np.maximum(whole, np.maximum(floors, 1e-300)), parts)
+    @property
+    def is_solved(self) -> np.ndarray:
+        return ~np.isnan(self.unweighted)
 
-    with Teams(comm) as teams:
-        scanner = Scanner(problem, plan, teams, options, rtol, keeps_maps)
-        space = on_root(comm, lambda: first_grid.in_space(problem, turns, nx, keeps_maps))
-        steps = first_grid.in_time(problem.alpha, list(scanner.reversed.values()), nt)
-        first, most = Sizes(space.counts, *steps.counts), _MOST_ASKED if asked else _MOST_UNASKED
-        quantity = SignalQuantity(lambda at: scan_at(at).values.ravel(), scales, space, steps, most)
+    @property
+    def sizes(self) -> Sizes:
+        return self._attempt.sizes
+
+    def choose_grid(self, refines: bool = True) -> None:
+        """Chooses the route and the grid by a few rows, and solves those."""
+        job, self._refines = self._job, refines
+        self._space = on_root(job.comm, lambda: first_grid.in_space(job))
+        self._time = first_grid.in_time(job.problem.alpha, job.reversed, job.nt)
+        basis = job.options.choice("space_basis", SPACE_BASES, "auto")
+        if basis == "reduced" and job.keeps_maps:
+            label = job.options.label("space_basis")
+            raise InputError(f"{label} reduced gives no maps; use auto or points")
+        if basis == "reduced" or (basis == "auto" and _basis_may_pay(job)):
+            try:
+                self._take(ReducedRoute(job, self._space, self._time, basis == "reduced"))
+                return
+            except NotLowRank as reason:
+                self._notes.append(f"space was not reduced: {reason}")
+        self._take(PointsRoute(job, self._space, self._time, self._teams))
+
+    def solve_roughly(self, tolerance: float) -> None:
+        """Solves a few rows on the given nx, whatever its error, with the rest to `tolerance`."""
+        self._job = replace(self._job, tolerance=tolerance)
+        self.choose_grid(refines=False)
+
+    def grid_warnings(self) -> list[str]:
+        """What the chosen grid can't resolve."""
+        job, nx = self._job, self.sizes.nx
+        of_data = on_root(job.comm, lambda: first_grid.data_warnings(job.problem, nx))
+        return first_grid.phase_warnings(job, nx) + of_data
+
+    def solve_others(self) -> None:
+        """Solves the remaining rows, unless the time limit or a signal stops that first."""
         try:
-            _require_spins(scan_at(first).values, first)
-            if tolerance is not None:
-                free, bar = (nx is None, nt is None), Progress("meeting the tolerance")
-                found = Refinement(tolerance, free, deadline, bar).run(quantity, first)
-            elif estimates:
-                found = quantity.attempt(first)
-            else:
-                found = Attempt(first, extrapolated_in_time(first, lambda s: s.values), _UNKNOWN)
-            maps = extrapolated_in_time(found.sizes, lambda scan: scan.maps) if keeps_maps else None
-        except NotConvergedError as failure:
-            failure.report = {"converged": False, "reason": failure.reason, "message": str(failure)}
-            raise
-    scan = scans[found.sizes]
-    warnings += first_grid.phase_warnings(turns, found.sizes.nx)
-    warnings += on_root(comm, lambda: first_grid.data_warnings(problem, found.sizes.nx))
-    report = _report(found, scan, list(scans.values()), comm) | {"warnings": warnings}
-    seconds = {"total": comm.allreduce(time.perf_counter() - began, MPI.MAX)}
-    report |= {"solves": len(scanner.jobs), "tolerance": tolerance, "seconds": seconds}
-    report["note"] = "; ".join(interpolation_notes(problem, found.sizes)) or None
-    if found.obstacle:
+            self._solve_remaining()
+            # The rows that extrapolation moves most should have been among those that chose.
+            while self._excess > 1 and self._estimate.total > (self._job.tolerance or math.inf):
+                if self._attempt.obstacle:
+                    break
+                worst = np.argsort(self._changes)[-self._route.probes // 8 :]
+                self._search(np.union1d(self._probes, worst), self.sizes)
+                self._solve_remaining()
+        except NotConvergedError as error:
+            if error.reason not in STOPS:
+                raise
+            self._stop = error
+        except NotLowRank as reason:  # on a finer grid
+            self._attempt = replace(self._attempt, obstacle=f"space can't be reduced: {reason}")
+
+    def _take(self, route: Route) -> None:
+        self._route, job = route, self._job
+        self._search(job.protocol.probes(route.probes, len(job.problem.domain)), None)
+
+    def _search(self, probes: np.ndarray, before: Sizes | None) -> None:
+        """Refines for some rows, from the sizes of the search `before` if there was one."""
+        job, route = self._job, self._route
+        self._progress.begin("solving" if len(probes) == len(job.protocol) else "choosing the grid")
+        first = route.begin(probes)
+        if not self._refines:
+            attempt = Attempt(first, None, _UNKNOWN)
+        elif job.tolerance is not None:
+            free = (job.nx is None, job.nt is None and route.refines_time)
+            refinement = Refinement(job.tolerance, free, self._deadline, self._progress)
+            attempt = refinement.run(route, before or first)
+        else:
+            attempt = route.attempt(first) if job.estimates else Attempt(first, None, _UNKNOWN)
+        self._attempt, self._probes = attempt, probes
+        if attempt.sizes != before:
+            self.values[...] = self.unweighted[...] = self._changes[...] = np.nan
+            self.maps, self._solves = None, 0
+        self._keep(probes)
+
+    def _solve_remaining(self) -> None:
+        protocol, rows = self._job.protocol, np.flatnonzero(~self.is_solved)
+        rows = rows[np.lexsort((protocol.series[rows], protocol.which[rows]))]
+        self._progress.begin(f"solving {len(protocol):,} rows at {self.sizes}")
+        for part in spans(len(rows), self._route.rows_at_once):
+            self._job.clock.check()
+            self._route.begin(rows[part])
+            self._keep(rows[part])
+            self._progress.done = part.stop / len(rows)
+
+    def _keep(self, rows: np.ndarray) -> None:
+        """Takes the route's present `rows` into the results."""
+        job, found, own = self._job, self._route.found(self.sizes), slice(len(rows))
+        self.values[rows], self._solves = found.values[own], self._solves + found.solves
+        self.unweighted[rows] = job.unweighted(rows, found.values)[:, 0]
+        self._changes[rows] = (np.abs(found.corrections) / job.scales(rows, found.values))[own, 0]
+        if found.maps is not None:
+            if self.maps is None:
+                self.maps = np.full((len(job.protocol), *found.maps.shape[1:]), np.nan, complex)
+            self.maps[rows] = found.maps
+
+    @property
+    def _excess(self) -> float:
+        """How much more extrapolation has moved any row than those that the error is known of."""
+        known = self._changes[self._probes].max()
+        return float(np.nanmax(self._changes) / known) if known > 1e-10 else 1.0
+
+    @property
+    def _estimate(self) -> Estimate:
+        estimate = self._attempt.estimate
+        error = min(estimate.space.error * self._excess, 1.0)
+        return replace(estimate, space=replace(estimate.space, error=error))
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        return tuple(axis.points for axis in Mesh(self._job.problem, self.sizes).axes)
+
+    def report(self) -> dict[str, Any]:
+        """The run's, in which the solver's figures are the worst of any system on any grid."""
+        job, sizes, estimate, comm = self._job, self.sizes, self._estimate, self._job.comm
+        outcomes, (ksp_type, pc_type), own = self._route.report(sizes)
+        errors = {"": estimate.total, "_space": estimate.space.error, "_time": estimate.time.error}
+        errors["_basis"] = estimate.solver if own["space_functions"] and job.estimates else math.nan
+        notes = [*self._notes, *interpolation_notes(job.problem, sizes)]
+        return {
+            "converged": True,
+            "reason": outcomes[-1].reason if outcomes else "NOT_RUN",
+            "iterations": max((outcome.most_iterations for outcome in outcomes), default=0),
+            "residual": max((outcome.residual for outcome in outcomes), default=0.0),
+            **own,
+            "nx": list(sizes.nx),
+            "nt": sizes.nt,
+            "ranks": comm.size,
+            "ksp_type": outcomes[-1].ksp_type if outcomes else ksp_type,
+            "pc_type": pc_type,
+            "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
+            **{f"error_estimate{part}": None if math.isnan(e) else e for part, e in errors.items()},
+            "warnings": [],
+            "solves": self._solves,
+            "tolerance": job.tolerance,
+            "seconds": {"total": comm.allreduce(time.perf_counter() - self._began, MPI.MAX)},
+            "note": "; ".join(notes) or None,
+            "partial": not self.is_solved.all(),
+            **self._verdict(),
+        }
+
+    def _verdict(self) -> dict[str, Any]:
+        """The report's fields for a run that was stopped, or that missed its tolerance."""
+        job, obstacle, done = self._job, self._attempt.obstacle, int(self.is_solved.sum())
+        if self._stop is not None and done < len(job.protocol):
+            message = (
+                f"{self._stop}; the result is partial, with {done:,} of {len(job.protocol):,} rows"
+            )
+            return {"converged": False, "reason": self._stop.reason, "message": message}
+        if not (obstacle := obstacle or str(self._stop or "")):
+            return {}
         missed = (
-            f"the error is about {found.estimate.total:.1e}, above {tolerance:g}; {found.obstacle}"
+            f"the error is about {self._estimate.total:.1e}, above {job.tolerance:g}; {obstacle}"
         )
-        if asked:
-            report |= {"converged": False, "reason": NOT_MET, "message": missed}
-        elif not found.obstacle.startswith("the given"):
-            warnings.append(f"{missed}; give a tolerance to go on, or to accept less")
-    axes = tuple(axis.points for axis in Mesh(problem, found.sizes).axes)
-    maps = None if maps is None else maps[: len(measurements)]
-    values, own = found.result.reshape(-1, parts), slice(len(measurements))
-    return Signals(values[own, 0], np.abs(values[which, 0]), values[own, 1:], axes, maps, report)
+        if job.problem.tolerance:
+            return {"converged": False, "reason": NOT_MET, "message": missed}
+        if obstacle.startswith("the given"):
+            return {}
+        return {"warnings": [f"{missed}; give a tolerance to go on, or to accept less"]}
+
+
+def _basis_may_pay(job: Job) -> bool:
+    """Not for maps, nor if the options say how the grid's systems are to be solved."""
+    given = solver_options(job.options).items()
+    if job.keeps_maps or any(v != "auto" and not k.startswith(_OF_EITHER_ROUTE) for k, v in given):
+        return False
+    if job.nt is None and not data_of(job.problem).is_homogeneous:
+        return True
+    if job.protocol.series.max() >= 4 * _FEW_SOLVES:
+        return True
+    return len(plan_of(job, np.arange(len(job.protocol))).solves) >= _FEW_SOLVES
 
 
 def _until_echo(problem: Problem, echo: float) -> Problem:
@@ -142,40 +273,3 @@ def _until_echo(problem: Problem, echo: float) -> Problem:
         ("times", "breaks", "grading", "time_mesh", "exact", "probes", "error_norm")
     )
     return replace(problem, t_final=echo, space_mesh=problem.space_mesh or "fitted", **unused)
-
-
-def _half_widths(problem: Problem) -> np.ndarray:
-    """Half the box's width along each axis, or ∞ along a periodic one."""
-    wraps = [faces[0].wraps for faces in data_of(problem).boundary.faces]
-    return np.where(wraps, np.inf, np.ptp(problem.domain, axis=1) / 2)
-
-
-def _require_spins(values: np.ndarray, sizes: Sizes) -> None:
-    if np.isnan(values).any():
-        raise InputError(
-            f"no spins lie on the grid at {sizes}; check that initial is not 0, and that a region "
-            "lies in the domain and has the same unit"
-        )
-
-
-def _report(
-    found: Attempt[np.ndarray], scan: Scan, scans: list[Scan], comm: Comm
-) -> dict[str, Any]:
-    """The run's report, in which the solver's figures are the worst of any system on any grid."""
-    outcomes = [outcome for each in scans for outcome in each.outcomes]
-    estimate = found.estimate
-    errors = {"": estimate.total, "_space": estimate.space.error, "_time": estimate.time.error}
-    return {
-        "converged": True,
-        "reason": outcomes[-1].reason if outcomes else "NOT_RUN",
-        "iterations": max((outcome.most_iterations for outcome in outcomes), default=0),
-        "residual": max((outcome.residual for outcome in outcomes), default=0.0),
-        "windows": max((outcome.windows for outcome in scan.outcomes), default=0),
-        "nx": list(found.sizes.nx),
-        "nt": found.sizes.nt,
-        "ranks": comm.size,
-        "ksp_type": outcomes[-1].ksp_type if outcomes else scan.solver_names[0],
-        "pc_type": scan.solver_names[1],
-        "peak_memory_mb": comm.allreduce(peak_bytes() / MEGABYTE, MPI.MAX),
-        **{f"error_estimate{part}": None if math.isnan(e) else e for part, e in errors.items()},
-    }

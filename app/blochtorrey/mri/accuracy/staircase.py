@@ -4,7 +4,7 @@ A staircase lengthens every way around an obstacle, and a finer grid leaves it a
 estimate of the grid's error shows it. The same image with smooth walls does.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +14,12 @@ from blochtorrey.accuracy.first_grid import first_counts
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.problem import Problem
-from blochtorrey.mri.accuracy.search import FAINT
-from blochtorrey.mri.accuracy.signals import Signals, signals
-from blochtorrey.mri.acquisition.waveform import Measurement
-from blochtorrey.mri.equation.levels import first_steps
+from blochtorrey.mri.accuracy.signals import Signals
+from blochtorrey.mri.acquisition.protocol import Protocol
+from blochtorrey.mri.job import FAINT
+from blochtorrey.parallel.teams import Teams
 from blochtorrey.runtime.options import Options
-from blochtorrey.runtime.petsc import Comm
+from blochtorrey.runtime.progress import Progress
 
 _PREFIX = "blochtorrey_staircase_"  # no user's monitor or solver option reaches these solves
 _ROWS = 3
@@ -27,23 +27,23 @@ _NOTABLE = 0.005  # smooth walls are no nearer than this to the true ones
 
 
 def staircase_warnings(
-    problem: Problem, measurements: Sequence[Measurement], found: Signals, comm: Comm
+    problem: Problem, protocol: Protocol, found: Signals, teams: Teams
 ) -> list[str]:
-    """For the signals `found` in images that don't say whether they are smooth. Collective."""
+    """For the signals `found` so far, in images that don't say if they are smooth. Collective."""
     if len(problem.domain) == 1 or (smooth := _smoothed(problem)) is None:
         return []
-    sizes = np.maximum(np.abs(found.values), FAINT * found.unweighted)
-    by_decay = np.argsort(sizes / found.unweighted, kind="stable")
-    rows = np.unique(by_decay[np.arange(_ROWS) * len(by_decay) // _ROWS])
-    chosen = [measurements[row] for row in rows]
-    nx = np.minimum(found.report["nx"], first_counts(problem, 32)).tolist()
-    nt = 4 * max(first_steps(each.waveform.reversed()) for each in chosen)
+    solved = np.flatnonzero(found.is_solved)
+    sizes = np.maximum(np.abs(found.values[:, 0]), FAINT * found.unweighted)
+    by_decay = solved[np.argsort((sizes / found.unweighted)[solved], kind="stable")]
+    rows = np.unique(by_decay[np.arange(_ROWS) * len(solved) // _ROWS])
+    nx = np.minimum(found.sizes.nx, first_counts(problem, 32)).tolist()
+    options = Options(_PREFIX)
     try:
-        with Options(_PREFIX).overridden({"ksp_rtol": 1e-5}):
-            other = signals(smooth, chosen, nx, nt, comm, _PREFIX).values
-    except (InputError, NotConvergedError):  # the signals themselves are solved
+        other = Signals(smooth, protocol.rows(rows), nx, None, teams, options, False, Progress())
+        other.solve_roughly(_NOTABLE)
+    except (InputError, NotConvergedError):  # the signals themselves can still be solved
         return []
-    change = float(np.max(np.abs(other - found.values[rows]) / sizes[rows]))
+    change = float(np.max(np.abs(other.values[:, 0] - found.values[rows, 0]) / sizes[rows]))
     if not change > _NOTABLE:
         return []
     return [
@@ -66,4 +66,4 @@ def _smoothed(problem: Problem) -> Problem | None:
     changed = changes(vars(problem))
     if any(map(changes, tables := problem.compartments or ())):
         changed["compartments"] = [{**table, **changes(table)} for table in tables]
-    return replace(problem, tolerance=None, **changed) if changed else None
+    return replace(problem, **changed) if changed else None

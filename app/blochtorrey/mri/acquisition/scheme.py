@@ -1,9 +1,10 @@
 """An acquisition, as users give it."""
 
+import math
 import os
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.mri.acquisition import sequences
+from blochtorrey.mri.acquisition.protocol import Protocol, require_few_rows
 from blochtorrey.mri.acquisition.scheme_files import (
     blocks_of,
     read_camino,
@@ -20,7 +22,7 @@ from blochtorrey.mri.acquisition.scheme_files import (
     read_mrtrix,
     table_of,
 )
-from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement
+from blochtorrey.mri.acquisition.waveform import B_UNIT
 from blochtorrey.mri.acquisition.waveform_file import read_waveform
 from blochtorrey.readers.placement import Placement
 
@@ -30,7 +32,7 @@ FileName = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class _Content:
-    measurements: tuple[Measurement, ...]
+    measurements: Protocol
     warnings: Sequence[str] = ()
     strongest_gradient: float | None = None  # None if b-values set the strengths
     frame: str | None = None  # of an image, in which a file gives directions; None is the problem's
@@ -76,6 +78,7 @@ class Scheme:
         except ValueError:
             shapes = ", ".join(f"{key} {v.shape}" for key, v in given.items() if v.ndim)
             raise InputError(f"the numbers of values don't broadcast: {shapes}") from None
+        require_few_rows(math.prod(shape), "the scheme")
         b, _, small, big, echo = (np.broadcast_to(v, shape).ravel() for v in given.values())
         vectors = np.broadcast_to(vectors, (*shape, 3)).reshape(-1, 3)
         if b.any() and not vectors.any():
@@ -110,7 +113,7 @@ class Scheme:
         if version == "GRADIENT_WAVEFORM":
             blocks = [blocks_of(file, row) for row in rows]
             played = sequences.in_blocks(blocks, gamma)
-            warnings = [t for each in played for t in sequences.refocusing_warnings(each.waveform)]
+            warnings = [t for each in played.waveforms for t in sequences.refocusing_warnings(each)]
             return cls._of(played, warnings[:1], max(np.abs(g).max() for _, g in blocks), "voxel")
         table = table_of(file, rows, version)
         vectors, (g, big, small, echo) = table[:, :3], table[:, 3:].T
@@ -195,11 +198,14 @@ class Scheme:
             t, g = _numbers("times", times), _numbers("gradients", gradients)
         vector = None if direction is None else _vectors("direction", direction)
         gamma = _checked_gamma(gamma)
-        played = sequences.sampled(t, g[:, None] if g.ndim == 1 else g, vector, gamma)
-        warnings = sequences.refocusing_warnings(played.waveform)
+        played = Protocol.of(
+            [sequences.sampled(t, g[:, None] if g.ndim == 1 else g, vector, gamma)]
+        )
+        warnings = sequences.refocusing_warnings(played.waveforms[0])
         if bvalues is None:
-            return cls._of((played,), warnings, np.abs(g).max())
+            return cls._of(played, warnings, np.abs(g).max())
         b = _numbers("bvalues", bvalues).ravel()
+        require_few_rows(len(b), "the scheme")
         sequences.require_non_negative(_numbered, b=b)
         return cls._of(sequences.scaled(played, b), warnings)
 
@@ -213,23 +219,23 @@ class Scheme:
         return len(self._content.measurements)
 
     def __repr__(self) -> str:
-        largest = max(measurement.b for measurement in self._content.measurements)
+        largest = self._content.measurements.b.max()
         return f"<Scheme of {len(self)} measurements, with b up to {largest:g} s/mm^2>"
 
 
-def measurements_of(scheme: Scheme) -> tuple[Measurement, ...]:
+def measurements_of(scheme: Scheme) -> Protocol:
     if not isinstance(scheme, Scheme):
         raise InputError(f"scheme must be a blochtorrey.Scheme, not {type(scheme).__name__}")
     return scheme._content.measurements
 
 
-def along_axes_of(scheme: Scheme, placement: Placement | None) -> tuple[Measurement, ...]:
+def along_axes_of(scheme: Scheme, placement: Placement | None) -> Protocol:
     """The measurements, with their gradients along the axes of a problem that has that image."""
     measurements, frame = measurements_of(scheme), scheme._content.frame
     if placement is None or frame is None:
         return measurements
     turn = placement.to_problem(frame)
-    return tuple(Measurement(each.waveform, each.amplitude @ turn.T) for each in measurements)
+    return replace(measurements, amplitudes=measurements.amplitudes @ turn.T)
 
 
 def scheme_warnings(scheme: Scheme) -> list[str]:

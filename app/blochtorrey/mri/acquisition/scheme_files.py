@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from blochtorrey.errors import InputError
+from blochtorrey.mri.acquisition.protocol import MOST_ROWS, require_few_rows
 from blochtorrey.readers.csv.cells import Row, fault, is_label, is_number, value_of
 from blochtorrey.readers.text import read_text
 
@@ -16,10 +17,14 @@ _VERSIONS = {"1": "STEJSKALTANNER", "2": "BVECTOR"} | {v: v for v in (*_ROWS, "G
 
 def read_number_rows(path: Path, kind: str) -> list[Row]:
     """The file's lines as rows of cells, without blank lines and comments after # or %."""
-    rows = []
-    for number, line in enumerate(read_text(path, kind).split("\n"), start=1):
+    rows, lines = [], read_text(path, kind).split("\n")
+    if len(lines) > MOST_ROWS:
+        count = sum(bool(re.match(r"\W*\d", line)) for line in lines)
+        require_few_rows(count, f"the {kind} '{path}'")
+    for number, line in enumerate(lines, start=1):
         text = re.split("[#%]", line)[0].replace("\N{MINUS SIGN}", "-")
         cells = re.findall(r'[^\s;"]+', text)
+        require_few_rows(len(cells), f"the {kind} '{path}'")  # FSL's are on one line
         has_decimal_commas = len(cells) > 1 and "." not in text and all(map(is_number, cells))
         if not has_decimal_commas:
             cells = re.findall(r'[^\s;",]+', text)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from blochtorrey.errors import InputError
+from blochtorrey.mri.acquisition.protocol import Protocol
 from blochtorrey.mri.acquisition.waveform import B_UNIT, Measurement, Waveform, two_pulses
 
 Place = Callable[[int], str]  # from a row to the start of a message about it
@@ -35,7 +36,7 @@ def pulsed(
     big: np.ndarray,
     echo: np.ndarray,
     place: Place,
-) -> tuple[Measurement, ...]:
+) -> Protocol:
     """A Stejskal-Tanner measurement for each row of b, direction, δ (`small`), Δ (`big`) and TE.
 
     A TE of 0 means that none was given. `place` names a row in errors.
@@ -57,18 +58,22 @@ def pulsed(
     require((echo == 0) | (echo >= (1 - _ROUNDING) * span), place, cause, echo, span)
     echo = _filled(np.where(echo > (1 + 1e-9) * span, echo, span))
 
-    waveforms: dict[tuple[float, ...], Waveform] = {}
-    measurements = []
-    for row, times in enumerate(zip(small, big, echo, strict=True)):
-        timing = tuple(float(f"{time:.12e}") for time in times)  # the same but for round-off
-        if timing not in waveforms:
-            waveforms[timing] = two_pulses(*map(float, times))
-        waveform, amplitude = waveforms[timing], np.zeros((1, 3))
-        if b[row] > 0:
-            strength = np.sqrt(b[row] * B_UNIT / waveform.b_matrix)
-            amplitude = strength * directions[row] / lengths[row]
-        measurements.append(Measurement(waveform, amplitude))
-    return tuple(measurements)
+    timings, firsts, which = np.unique(
+        np.column_stack([small, big, echo]), axis=0, return_index=True, return_inverse=True
+    )
+    numbers: dict[tuple[float, ...], int] = {}
+    waveforms, merged = list[Waveform](), np.zeros(len(timings), int)
+    for row in np.argsort(firsts):
+        timing = tuple(float(f"{time:.12e}") for time in timings[row])  # the same but for round-off
+        if timing not in numbers:
+            numbers[timing] = len(waveforms)
+            waveforms.append(two_pulses(*timings[row].tolist()))
+        merged[row] = numbers[timing]
+    which = merged[which.ravel()]
+    of_unit = np.array([each.b_matrix[0, 0] for each in waveforms])[which]
+    strengths = np.sqrt(b * B_UNIT / np.where(b > 0, of_unit, 1))[:, None]
+    amplitudes = strengths * directions / np.where(b > 0, lengths, 1)[:, None] + 0.0
+    return Protocol(waveforms, which, amplitudes[:, None])
 
 
 def _filled(echo: np.ndarray) -> np.ndarray:
@@ -127,7 +132,7 @@ def sampled(
     return Measurement(Waveform(times, gradients / peak), gamma * peak * axes)
 
 
-def in_blocks(rows: Iterable[tuple[float, np.ndarray]], gamma: float) -> tuple[Measurement, ...]:
+def in_blocks(rows: Iterable[tuple[float, np.ndarray]], gamma: float) -> Protocol:
     """A measurement for each step and gradients [block, 3] in T/m, which are constant over a step.
 
     Rows that differ only in direction and strength share a waveform, and so their set-up.
@@ -145,16 +150,16 @@ def in_blocks(rows: Iterable[tuple[float, np.ndarray]], gamma: float) -> tuple[M
             times = np.repeat(step * np.append(starts, len(shapes)), 2)[1:-1]
             waveforms[key] = Waveform(times, np.repeat(shapes[starts], 2, axis=0))
         measurements.append(Measurement(waveforms[key], gamma * axes))
-    return tuple(measurements)
+    return Protocol.of(measurements)
 
 
-def scaled(measurement: Measurement, bvalues: np.ndarray) -> tuple[Measurement, ...]:
-    """Copies of `measurement`, with the amplitude scaled to give each of the `bvalues`."""
-    own = measurement.b
+def scaled(played: Protocol, bvalues: np.ndarray) -> Protocol:
+    """Copies of the one row that is `played`, scaled to give each of the `bvalues`."""
+    own = played.b[0]
     if own == 0:
         raise InputError("the waveform is 0 throughout, so it can't be scaled to b-values")
-    waveform, amplitude = measurement.waveform, measurement.amplitude
-    return tuple(Measurement(waveform, amplitude * np.sqrt(b / own)) for b in bvalues)
+    amplitudes = played.amplitudes * np.sqrt(bvalues / own)[:, None, None]
+    return Protocol(played.waveforms, np.zeros(len(bvalues), int), amplitudes)
 
 
 def refocusing_warnings(waveform: Waveform) -> list[str]:

@@ -87,6 +87,10 @@ class Waveform:
     def echo(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def components(self) -> int:
+        return int(self.shapes.shape[1])
+
     def integral(self, t: np.ndarray) -> np.ndarray:
         """The exact integral of the shapes from 0 to each of `t`, as [time, component]."""
         t = np.clip(t, 0, self.echo)
@@ -135,22 +139,3 @@ class Measurement:
 
     waveform: Waveform
     amplitude: np.ndarray  # [component, 3], in rad/s/m
-
-    @cached_property
-    def b(self) -> float:
-        """The b-value in s/mm², rounded to 13 digits so that a given one is returned as given."""
-        return float(f"{np.trace(self._b_tensor) / B_UNIT:.13g}")
-
-    @cached_property
-    def direction(self) -> np.ndarray:
-        """The gradient's unit vector, or 0 for b = 0. If it turns, the b-tensor's main axis."""
-        if self.b == 0:
-            return np.zeros(3)
-        if len(self.amplitude) == 1:
-            return self.amplitude[0] / np.linalg.norm(self.amplitude)
-        axis = np.linalg.eigh(self._b_tensor)[1][:, -1]
-        return axis * np.sign(axis[np.abs(axis).argmax()]) + 0.0  # no negative zeros
-
-    @cached_property
-    def _b_tensor(self) -> np.ndarray:
-        return self.amplitude.T @ self.waveform.b_matrix @ self.amplitude

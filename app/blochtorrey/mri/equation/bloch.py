@@ -30,7 +30,7 @@ class BlochLines(Lines):
 
     def __init__(self, grid: Grid, operators: Operators, is_uniform: bool) -> None:
         super().__init__(grid, operators)
-        self._is_uniform = is_uniform
+        self.is_uniform = is_uniform
         self.angles: Angles = {}
 
     def at(self, angles: Angles) -> Self:
@@ -45,7 +45,7 @@ class BlochLines(Lines):
         if waves is None:
             waves = self.grid.on_axis(axis, fft.fftfreq(operator.size))
         apart = 2 * np.pi * waves - self.layout.per_level(self.angles[axis])
-        return np.abs(apart if self._is_uniform else 2 * np.sin(apart / 2)) ** operator.beta
+        return np.abs(apart if self.is_uniform else 2 * np.sin(apart / 2)) ** operator.beta
 
     def product(self, axis: int, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = np.empty_like(x) if out is None else out
@@ -67,7 +67,7 @@ class BlochLines(Lines):
         return np.exp(1j * step * self.angles[axis]) if axis in self.angles else 1.0
 
     def reach(self, axis: int) -> int:
-        is_full = self._is_uniform and axis in self.angles
+        is_full = self.is_uniform and axis in self.angles
         return self.grid.axes[axis].size - 1 if is_full else super().reach(axis)
 
     def entries(self, axis: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

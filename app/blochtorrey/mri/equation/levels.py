@@ -17,7 +17,7 @@ def least_steps(waveform: Waveform) -> int:
 def first_steps(waveform: Waveform) -> int:
     """The fewest time steps whose levels are all among those of twice as many."""
     edges = np.array([0, *waveform.corners, waveform.echo])
-    return max(_LEAST_SHARED * (len(edges) - 1), 8, int(4 * _swings(waveform, edges).sum()))
+    return max(_LEAST_SHARED * (len(edges) - 1), 8, int(4 * swings(waveform, edges).sum()))
 
 
 def echo_weights(alpha: float, waveform: Waveform, nt: int, scale: float) -> CaputoWeights:
@@ -48,15 +48,15 @@ def _counts(waveform: Waveform, edges: np.ndarray, nt: int) -> np.ndarray:
     """Each segment's steps. It needs more if it is long, and if q changes much in it."""
     if nt % 2 == 0 and nt // 2 >= first_steps(waveform):
         return 2 * _counts(waveform, edges, nt // 2)
-    swings, lengths = _swings(waveform, edges), np.diff(edges) / waveform.echo
-    needs = lengths + 0.5 * swings * lengths ** (1 / 3)
-    if len(needs) > 1 and not swings[0]:  # the spins are at rest until the first pulse
+    paths, lengths = swings(waveform, edges), np.diff(edges) / waveform.echo
+    needs = lengths + 0.5 * paths * lengths ** (1 / 3)
+    if len(needs) > 1 and not paths[0]:  # the spins are at rest until the first pulse
         needs[0] *= 0.1
     spare = np.round(np.cumsum(needs) / needs.sum() * (nt - 2 * len(needs))).astype(int)
     return 2 + np.diff(spare, prepend=0)
 
 
-def _swings(waveform: Waveform, edges: np.ndarray) -> np.ndarray:
+def swings(waveform: Waveform, edges: np.ndarray) -> np.ndarray:
     """The length of q's path in each segment, over its largest size."""
     times = np.linspace(edges[:-1], edges[1:], _SAMPLES)
     q = waveform.integral(times.ravel()).reshape(*times.shape, -1)

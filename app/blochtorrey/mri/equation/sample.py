@@ -8,9 +8,11 @@ from blochtorrey.discrete.compartments.equation import equation_of
 from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.sampler import Sampler
+from blochtorrey.discrete.terms.term import FIRST_LEVEL
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem
 from blochtorrey.mri.equation.bloch import BlochLines
+from blochtorrey.mri.equation.extrusion import Extrusion
 from blochtorrey.parallel.layout import interleaved
 from blochtorrey.runtime.petsc import MPI, Comm, shared_errors
 
@@ -20,7 +22,8 @@ _MOST_RELAXATION = 500  # e-folds between the places that relax most and least; 
 class Sample:
     """The spins' density, diffusion and relaxation, for a `problem` that ends at the latest echo.
 
-    `weights` are each point's share of the spins. Making it is collective.
+    `shares` are each point's share of all the spins, and then the same within each of the
+    `compartments`. Making it is collective.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, comm: Comm) -> None:
@@ -34,17 +37,47 @@ class Sample:
         self.least_rate = float(
             self.layout.reduce(rates.min(initial=1e300, where=self._active), MPI.MIN)
         )
-        self._extra_rates = np.where(self._active, rates - self.least_rate, 0.0)
-        self._most_extra = self.layout.largest(self._extra_rates)
+        self.extra_rates = np.where(self._active, rates - self.least_rate, 0.0)
+        self._most_extra = self.layout.largest(self.extra_rates)
         if self._most_extra * problem.t_final > _MOST_RELAXATION:
             raise InputError(
                 f"t2 is as short as {1 / (self._most_extra + self.least_rate):.3g} s in places, "
                 f"under 1/{_MOST_RELAXATION} of the echo time; make such a place an absorbing wall"
             )
-        self.weights = self._weights()
+        self.relaxes_unevenly = self._most_extra > 0
+        self.extrusion = Extrusion(self.space, bool(problem.extruded))
+        self.compartments = np.zeros((len(data.compartments), *self.layout.shape), bool)
+        for number, cells in enumerate(self.compartments):
+            cells[self.layout.copy_of(number)] = True
+        weights = self._weights()
+        self.shares = np.concatenate([weights[None], weights * self.compartments])
+        self.has_spins = not self.layout.anywhere(np.isnan(weights).any())
         # Φ is constant along these, so one transform serves all the levels.
         wrapping = [number for number, axis in enumerate(self.grid.axes) if axis.operator.wraps]
         self.steady_axes = [] if self._most_extra else wrapping
+
+    def require_spins(self) -> None:
+        """Refuses a grid that misses all the spins, or a compartment. Collective."""
+        if len(self.compartments):
+            self.grid.require_points()
+        if not self.has_spins:
+            raise InputError(
+                f"no spins lie on the grid at nx = {','.join(map(str, self.grid.mesh.sizes.nx))}; "
+                "check that initial is not 0, and that a region lies in the domain and has the "
+                "same unit"
+            )
+
+    def positions(self, axis: int) -> np.ndarray:
+        """The cells' distances from the middle of an axis, shaped to broadcast."""
+        nodes = self.grid.axes[axis].nodes
+        return self.grid.on_axis(axis, nodes[1:-1] - (nodes[0] + nodes[-1]) / 2)
+
+    def product(self, fields: np.ndarray) -> np.ndarray:
+        """K times some real `fields`, in SI units. Collective."""
+        image = np.zeros(fields.shape)
+        for chunk in self.layout.level_chunks(len(fields)):
+            self.space.add_product(FIRST_LEVEL, fields[chunk], image[chunk])
+        return image / self.equation.scale
 
     def initial(self, count: int) -> np.ndarray:
         """w at t = 0, for `count` measurements."""
@@ -56,12 +89,10 @@ class Sample:
         spread = (..., *(None,) * len(self.layout.shape))
         factors = np.ones(q.shape[:2], complex)[spread]
         for number, axis in enumerate(self.grid.axes):
-            x = axis.nodes[1:-1] - (axis.nodes[0] + axis.nodes[-1]) / 2
-            if axis.operator.wraps:
-                x = np.zeros_like(x)
-            factors = factors * np.exp(-1j * q[..., number][spread] * self.grid.on_axis(number, x))
+            x = self.positions(number) * (not axis.operator.wraps)
+            factors = factors * np.exp(-1j * q[..., number][spread] * x)
         if self._most_extra:
-            factors *= np.exp(-times[:, None][spread] * self._extra_rates)
+            factors *= np.exp(-times[:, None][spread] * self.extra_rates)
         return factors
 
     def angles(self, q: np.ndarray) -> dict[int, np.ndarray]:
@@ -73,9 +104,7 @@ class Sample:
     def signals(self, by_start: np.ndarray) -> np.ndarray:
         """From the signals [measurement, x, y, z] of the spins that start at each point, the whole
         signal and then each compartment's share of it, indexed [measurement, part]. Collective."""
-        weighted, count = by_start * self.weights, len(self.equation.data.compartments)
-        parts = (weighted, *(weighted[:, self.layout.copy_of(n)] for n in range(count)))
-        sums = np.transpose([each.sum(axis=tuple(range(1, each.ndim))) for each in parts])
+        sums = self.layout.by_level(by_start) @ self.layout.by_level(self.shares).T
         real, imaginary = self.layout.reduce([sums.real, sums.imag])
         return np.asarray(real + 1j * imaginary)
 

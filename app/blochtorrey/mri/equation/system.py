@@ -32,12 +32,15 @@ def under_gradient(medium: Medium) -> Medium:
 
 
 class SignalSystem(System):
-    """The `time` term plus the space operator of `sample`, with Bloch shifts by the `angles`."""
+    """The `time` term plus the space operator of `sample`, with Bloch shifts by the `angles`, and
+    with the `powers` of an extrusion if it has one."""
 
-    def __init__(self, sample: Sample, time: PhasedTimeTerm, angles: Angles) -> None:
-        self.space_term = ComplexSpaceTerm(sample, time.layout, angles, time.matrix.size)
+    def __init__(
+        self, sample: Sample, time: PhasedTimeTerm, angles: Angles, powers: np.ndarray | None
+    ) -> None:
+        self.space_term = ComplexSpaceTerm(sample, time.layout, angles, time.matrix.size, powers)
         super().__init__(time, self.space_term.at(ALL_LEVELS))
-        self.level_terms, self._phased = [self.space_term], (sample, time, angles)
+        self.level_terms, self._phased = [self.space_term], (sample, time, angles, powers)
 
     @property
     def medium(self) -> Medium:
@@ -56,8 +59,14 @@ class _PhasedShift:
     levels = ALL_LEVELS
 
     def __init__(
-        self, sample: Sample, time: PhasedTimeTerm, angles: Angles, bases: Sequence[str]
+        self,
+        sample: Sample,
+        time: PhasedTimeTerm,
+        angles: Angles,
+        powers: np.ndarray | None,
+        bases: Sequence[str],
     ) -> None:
+        self._powers = powers
         self._sample, self._time, self._bases = sample, time, bases
         self._lines = sample.lines.at({axis: each.ravel() for axis, each in angles.items()})
         self._shape = (time.matrix.size, *time.layout.shape[:-1])  # [t, measurement, x, y, z]
@@ -82,6 +91,10 @@ class _PhasedShift:
         others = [axis for axis in range(x.ndim - 1) if axis not in steady]
         shifts = multiple * modes.eigenvalues(self._lines)
         shifts = shifts.reshape(self._shape) if self._lines.angles else shifts[None]
+        if self._powers is not None:
+            grid = self._sample.grid
+            kappa = self._sample.space.kappa.means[0] / grid.mesh.axis_scales[0] * grid.mesh.scale
+            shifts = shifts + multiple * kappa * self._powers[(..., *(None,) * len(grid.axes))]
 
         def solve(level: int, values: np.ndarray, diagonal: float) -> None:
             modes.transform(values, others, to_modes=True)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from blochtorrey.discrete.space_operator import SpaceOperator
+from blochtorrey.discrete.terms.diagonal import Diagonal
 from blochtorrey.discrete.terms.term import ALL_LEVELS, Entries, Order
 from blochtorrey.discrete.terms.time import TimeTerm
 from blochtorrey.mri.equation.bloch import Angles
@@ -73,16 +74,29 @@ def as_levels(x: np.ndarray) -> np.ndarray:
 class ComplexSpaceTerm:
     """The space operator of `sample` on the real arrays of `layout`, for so many `levels`.
 
-    Its Bloch shifts are the `angles`, which are indexed [t, measurement].
+    Its Bloch shifts are the `angles`, and `powers` are those of an extrusion. Both are indexed
+    [t, measurement].
     """
 
-    def __init__(self, sample: Sample, layout: Layout, angles: Angles, levels: int) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        layout: Layout,
+        angles: Angles,
+        levels: int,
+        powers: np.ndarray | None = None,
+    ) -> None:
         self._sample, self._angles, self._shape = sample, angles, (levels, *layout.shape)
+        self._powers = powers
 
     def at(self, levels: slice) -> SpaceOperator:
         """The operator for what `as_levels` makes of some `levels`."""
         angles = {axis: each[levels].ravel() for axis, each in self._angles.items()}
-        return self._sample.space.on(self._sample.lines.at(angles))
+        sample, space = self._sample, self._sample.space.on(self._sample.lines.at(angles))
+        if self._powers is None:
+            return space
+        powers = sample.layout.per_level(sample.equation.scale * self._powers[levels].ravel())
+        return space.plus(Diagonal(sample.grid, powers * sample.extrusion.kappa))
 
     def add_product(
         self, levels: slice, x: np.ndarray, out: np.ndarray, transpose: bool = False

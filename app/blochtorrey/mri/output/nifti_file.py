@@ -2,12 +2,11 @@
 
 import gzip
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from blochtorrey.mri.acquisition.waveform import Measurement
+from blochtorrey.mri.acquisition.protocol import Protocol
 from blochtorrey.readers.placement import Placement
 from blochtorrey.runtime import files
 
@@ -24,7 +23,7 @@ def beside(path: Path) -> list[Path]:
 
 
 def write_nifti(
-    signal: np.ndarray, played: Sequence[Measurement], placement: Placement | None, path: Path
+    signal: np.ndarray, played: Protocol, placement: Placement | None, path: Path
 ) -> None:
     """For measurements along the problem's axes. The voxel lies as the problem's image does."""
     import nibabel  # slow to import, and seldom needed
@@ -35,10 +34,8 @@ def write_nifti(
         affine[:3, :3] = placement.affine[:3, :3] / placement.voxel
     kind = nibabel.Nifti1Image if len(signal) <= _MOST_IN_NIFTI_1 else nibabel.Nifti2Image
     content = kind(signal.reshape(1, 1, 1, -1), affine).to_bytes()
-    directions = np.array([each.direction for each in played]) @ placement.to_problem("fsl")
-    for target, rows in zip(
-        beside(path), ([[each.b for each in played]], directions.T), strict=True
-    ):
+    directions = played.directions @ placement.to_problem("fsl")
+    for target, rows in zip(beside(path), ([played.b], directions.T), strict=True):
         files.write_text(
             target, "".join(" ".join(f"{v:z.10g}" for v in row) + "\n" for row in rows)
         )

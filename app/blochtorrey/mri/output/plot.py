@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.model.problem import Problem
-from blochtorrey.mri.acquisition.waveform import Measurement, Waveform
+from blochtorrey.mri.acquisition.protocol import Protocol
+from blochtorrey.mri.acquisition.waveform import Waveform
 from blochtorrey.mri.free_diffusion import free_signals, series_of
 from blochtorrey.output import figures
 
@@ -18,14 +19,16 @@ _SHARES_OF_B = np.linspace(0, 1, 31) ** 2
 
 def draw_signals(
     problem: Problem,
-    measurements: Sequence[Measurement],
+    measurements: Protocol,
     rows: Sequence[dict[str, Any]],
     title: str,
     path: Path,
 ) -> None:
     """Plots the signals into `path`. `rows` are the report's, one for each of `measurements`."""
-    timings: dict[Waveform, list[list[int]]] = {}
-    for series in series_of(measurements) or [[0]]:
+    timings: dict[Waveform, list[np.ndarray]] = {}
+    solved = np.flatnonzero([row["signal"] is not None for row in rows])
+    measurements, rows = measurements.rows(solved), [rows[row] for row in solved]
+    for series in series_of(measurements) or [np.zeros(1, int)]:
         timings.setdefault(measurements[series[0]].waveform, []).append(series)
     count = min(len(timings), _MOST_PANELS)
     if count < len(timings):
@@ -35,7 +38,7 @@ def draw_signals(
         for panel, (waveform, groups) in zip(panels, timings.items(), strict=False):
             _draw_signals(panel, [[rows[i] for i in series] for series in groups])
             lowest = panel.dataLim.y0
-            _draw_free(panel, problem, [[measurements[i] for i in series] for series in groups])
+            _draw_free(panel, problem, measurements, groups)
             panel.set(xlabel="b (s/mm²)", ylabel="signal", title=_timing(waveform))
             if lowest > 0:  # free diffusion may fall by many more decades than the signal
                 top = panel.dataLim.y1
@@ -59,16 +62,20 @@ def _draw_signals(panel: Any, groups: list[list[dict[str, Any]]]) -> None:
         panel.plot(*np.transpose(points), "o-", markersize=3, label=f"along ({label})")
 
 
-def _draw_free(panel: Any, problem: Problem, groups: list[list[Measurement]]) -> None:
+def _draw_free(
+    panel: Any, problem: Problem, measurements: Protocol, groups: list[np.ndarray]
+) -> None:
     """Draws free diffusion's signal: a dashed line for each direction, or a band for many."""
-    strongest = [max(group, key=lambda measurement: measurement.b) for group in groups]
-    largest = max(measurement.b for measurement in strongest)
+    strongest = [group[measurements.b[group].argmax()] for group in groups]
+    largest = measurements.b[strongest].max()
     if largest == 0:
         return
     chosen = strongest[:: math.ceil(len(strongest) / _MOST_FREE_CURVES)]
     b = largest * _SHARES_OF_B
-    amplitudes = np.array([m.amplitude * np.sqrt(value / m.b) for m in chosen for value in b])
-    curves = free_signals(problem, chosen[0].waveform, amplitudes).reshape(len(chosen), -1)
+    units = [measurements[row].amplitude / np.sqrt(measurements.b[row]) for row in chosen]
+    amplitudes = np.array([unit * np.sqrt(value) for unit in units for value in b])
+    waveform = measurements[chosen[0]].waveform
+    curves = free_signals(problem, waveform, amplitudes).reshape(len(chosen), -1)
     if len(groups) > _MOST_LINES:
         curves = np.array([curves.min(axis=0), curves.max(axis=0)])
         panel.fill_between(b, *curves, color="0.92")

@@ -57,7 +57,9 @@ class Echo:
                 factors = sample.factors(self._times[part], self._q[part])
                 time = PhasedTimeTerm(TimeMatrix(self._weights, levels), layout, factors)
                 angles = {axis: at[part] for axis, at in sample.angles(self._q).items()}
-                system = SignalSystem(sample, time, angles)
+                powers = sample.extrusion.powers(self._q - self._q[-1])[part]
+                is_extruded = sample.extrusion.least > 0
+                system = SignalSystem(sample, time, angles, powers if is_extruded else None)
                 solver = LinearSolver(system, self._stage, self._clock, cleanup)
                 previous = history.level(levels.start - 1)
                 offset, rhs = as_complex(previous.reshape(layout.shape)), np.zeros(system.shape)

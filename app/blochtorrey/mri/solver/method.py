@@ -14,7 +14,6 @@ from blochtorrey.shells.level.blend import Blend
 from blochtorrey.shells.level.eigenvectors import Eigenvectors
 from blochtorrey.solver.plan.memory import MemoryEstimate
 from blochtorrey.solver.plan.planner import Defaults, Planner
-from blochtorrey.solver.plan.reduction import SPACE_BASES
 from blochtorrey.solver.plan.stage import Stage
 
 _LEVEL_POINTS = 2**13  # in a level of all the measurements that are solved together
@@ -33,31 +32,48 @@ class EchoMethod:
     estimate: MemoryEstimate
 
 
-def echo_method(
-    problem: Problem, mesh: Mesh, options: Options, ranks: int, count: int, rtol: float
-) -> EchoMethod:
-    """The plan for `count` measurements on so many `ranks`. -ksp_rtol overrides `rtol`."""
+def require_known_options(problem: Problem, options: Options) -> float | None:
+    """Refuses the options and terms that a signal can't have. Returns any -space_basis_rtol."""
     for name in ("checkpoint", "restart"):
         if options.has(name):
             raise InputError(f"signal has no {options.label(name)}; split the scheme instead")
     # The phase changes from level to level, so fastest.opts has nothing to compress.
-    if options.raw("time_basis").lower() == "compressed":
+    if options.choice("time_basis", ("levels", "compressed", "auto")) == "compressed":
         raise InputError(f"{options.label('time_basis')} compressed can't go with a gradient")
-    if options.choice("space_basis", SPACE_BASES) == "reduced":
-        raise InputError(
-            f"signal has no {options.label('space_basis')} reduced; use auto or points"
-        )
     for kind in added_terms(data_of(problem)):
         if not kind.takes_gradient:  # it would need a Bloch shift, and its adjoint
             raise InputError(f"signal can't take {kind.key}")
+    if (rtol := options.number("space_basis_rtol")) is not None and not 0 < rtol < 1:
+        raise InputError(f"{options.label('space_basis_rtol')} must be > 0 and < 1, not {rtol:g}")
+    return rtol
+
+
+def basis_stage(
+    problem: Problem, mesh: Mesh, options: Options, ranks: int
+) -> tuple[Stage, MemoryEstimate]:
+    """The plan of the solves that find a reduced basis, and their memory."""
+    with options.overridden({"time_basis": "levels"}):
+        stage = Planner(problem, mesh, ranks).stage(options, 1, Defaults(basis=_basis(mesh)))
+    return replace(stage, is_compressed=True), MemoryEstimate(problem, mesh, ranks, copies=8)
+
+
+def _basis(mesh: Mesh) -> str:
+    return "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
+
+
+def echo_method(
+    problem: Problem, mesh: Mesh, options: Options, ranks: int, count: int, rtol: float
+) -> EchoMethod:
+    """The plan for `count` measurements on so many `ranks`. -ksp_rtol overrides `rtol`."""
     points = math.ceil(math.prod(mesh.points) / ranks)
     together = min(max(_LEVEL_POINTS // points, 1), count)
     window = min(max(_WINDOW_POINTS // (together * points), _LEAST_WINDOW), _MOST_WINDOW)
-    basis = "eigen" if max(mesh.points) <= _LARGEST_EIGEN else "sine"
+    basis = _basis(mesh)
 
     planner, asked = Planner(problem, mesh, ranks), options.raw("pc_bilateral_basis").lower()
     # A Bloch shift changes the space operator from level to level, and a signal is complex.
     may_be_exact = ranks == 1 and not any(axis.operator.wraps for axis in mesh.axes)
+    may_be_exact = may_be_exact and not problem.extruded
     has_eigenvectors = may_be_exact and asked != "sine" and _has_quick_eigenvectors(planner.medium)
     chosen = {"time_basis": "levels"}
     if asked == "auto":

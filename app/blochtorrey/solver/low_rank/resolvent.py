@@ -15,7 +15,7 @@ from blochtorrey.solver.plan.stage import Stage
 
 
 class Resolvent:
-    """For the one-level systems that `system_of` makes of a 1 × 1 shift, within a `with` block.
+    """For the systems that `system_of` makes of a diagonal shift, within a `with` block.
 
     If it `drops_means`, a field's mean in each closed part is taken as 0. Collective throughout.
     """
@@ -30,7 +30,7 @@ class Resolvent:
         self._system_of, self._stage, self._clock = system_of, stage, clock
         self._means = 0.0 if drops_means else None
         self._cleanup = ExitStack()
-        self._latest: tuple[tuple[float, float], LinearSolver] | None = None
+        self._latest: tuple[tuple[float, ...], LinearSolver] | None = None
 
     def __enter__(self) -> "Resolvent":
         return self
@@ -39,13 +39,19 @@ class Resolvent:
         self._cleanup.close()
 
     def solve(self, shift: float, field: np.ndarray, rtol: float) -> tuple[np.ndarray, Outcome]:
-        """(`shift` + L)⁻¹ `field`, to about `rtol`, and the verdict. `field` is overwritten."""
+        """(`shift` + L)⁻¹ times each level of `field`, to about `rtol`, and the verdict.
+
+        `field` is overwritten.
+        """
         # One KSP serves until the tolerance has moved tenfold. Another one would factor again.
         is_factored = self._stage.factorization is not None
         rtol = self._stage.rtol if is_factored else 10.0 ** math.floor(math.log10(rtol))
-        if self._latest is None or self._latest[0] != (shift, rtol):
+        if self._latest is None or self._latest[0] != (shift, rtol, len(field)):
             self._cleanup.close()
-            system, stage = self._system_of(np.array([[shift]])), replace(self._stage, rtol=rtol)
-            self._latest = (shift, rtol), LinearSolver(system, stage, self._clock, self._cleanup)
+            system = self._system_of(shift * np.eye(len(field)))
+            solver = LinearSolver(
+                system, replace(self._stage, rtol=rtol), self._clock, self._cleanup
+            )
+            self._latest = (shift, rtol, len(field)), solver
             self._latest[1].trust_inverse()
         return self._latest[1].solve(field, self._means)

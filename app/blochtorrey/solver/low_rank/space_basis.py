@@ -8,6 +8,7 @@ from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
 from blochtorrey.parallel.layout import Layout
 
 _NEGLIGIBLE = 1e-14  # of a field, whose rest is then dropped
+_SLIGHT = 1e-9  # of one among several fields, whose rest is then dropped
 _DEPENDENT = 1e-12  # a new function this close to the others adds nothing
 
 
@@ -38,12 +39,50 @@ class Span:
                 break
         if not left > _NEGLIGIBLE * whole:
             return coordinates
-        if self.size == len(self._rows):
-            self._rows = np.empty((2 * self.size, len(rest)))
-            self._rows[: self.size] = rows
-        np.divide(rest, left, out=self._rows[self.size])
-        self.size += 1
+        self._append(rest[None] / left)
         return np.append(coordinates, left)
+
+    def extend(self, fields: np.ndarray) -> np.ndarray:
+        """Grows to hold some `fields`, but for slight remainders, and returns the new fields."""
+        self._append(rows := self._remainders(fields))
+        return self._on_grid(rows)
+
+    def remainders(self, fields: np.ndarray) -> np.ndarray:
+        """The orthonormal fields that `extend` would add."""
+        return self._on_grid(self._remainders(fields))
+
+    def coordinates(self, fields: np.ndarray) -> np.ndarray:
+        """Those of the projections of some `fields`, as rows."""
+        return self._layout.reduce(self._weighted(fields) @ self._rows[: self.size].T)
+
+    def _remainders(self, fields: np.ndarray) -> np.ndarray:
+        layout, rows, rest = self._layout, self._rows[: self.size], self._weighted(fields)
+        sizes = np.sqrt(layout.reduce(np.einsum("ij,ij->i", rest, rest)))
+        rest = rest[sizes > 0] / sizes[sizes > 0, None]
+        for least in (_SLIGHT, 0.5):  # the second pass takes out the first one's round-off
+            rest -= layout.reduce(rest @ rows.T) @ rows
+            squares, mixes = layout.comm.bcast(np.linalg.eigh(layout.reduce(rest @ rest.T)))
+            is_kept = squares > max(least**2, _NEGLIGIBLE * squares.max(initial=0))
+            rest = (mixes[:, is_kept] / np.sqrt(squares[is_kept])).T @ rest
+        return rest
+
+    def _weighted(self, fields: np.ndarray) -> np.ndarray:
+        flat = self._layout.by_level(fields)
+        return self._roots * (
+            flat if isinstance(self._points, slice) else flat.take(self._points, 1)
+        )
+
+    def _on_grid(self, rows: np.ndarray) -> np.ndarray:
+        values = np.zeros((len(rows), self._layout.size))
+        values[:, self._points] = rows / self._roots
+        return values.reshape(len(values), *self._layout.shape)
+
+    def _append(self, new: np.ndarray) -> None:
+        rows, self.size = self._rows[: self.size], self.size + len(new)
+        if self.size > len(self._rows):
+            self._rows = np.empty((2 * self.size, rows.shape[1]))
+            self._rows[: len(rows)] = rows
+        self._rows[len(rows) : self.size] = new
 
     def padded(self, coordinates: np.ndarray) -> np.ndarray:
         """Rows of `coordinates` from before the span last grew, as they are now."""
