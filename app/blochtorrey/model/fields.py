@@ -97,6 +97,13 @@ class Field:
         except NotAffine:
             return False
 
+    @property
+    def definition(self) -> Any:
+        """What two functions share if they are the same, though as parts of different formulas."""
+        if self.formula is None or self.constant is not None:
+            return self.given
+        return [(node.operation, node.number, node.name) for node in self.formula.tree.walk()]
+
     def affine_parts(self) -> "tuple[Field, Field] | None":
         """Fields b and a such that this one is b + a u, or None if it can't be shown to be."""
         try:

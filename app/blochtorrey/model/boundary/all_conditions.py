@@ -127,6 +127,6 @@ class Boundary:
     @property
     def _in_matrix(self) -> list[Any]:
         return [
-            (type(each), bool(each.reaction), [field.given for field in each.row_fields])
+            (type(each), bool(each.reaction), [field.definition for field in each.row_fields])
             for _, each in self.conditions
         ]
