@@ -9,9 +9,14 @@ _ONE_AXIS = "its argument must be linear in one of x, y and z, as in delta(2*x -
 
 def check_deltas(key: str, tree: Node) -> None:
     """Raises an InputError unless `key` may hold deltas and the formula is linear in each."""
-    if tree.has_delta and key not in _KEYS_WITH_MASSES:
+    if tree.has_delta and _kind_of(key) not in _KEYS_WITH_MASSES:
         raise InputError(f"the formula for {key} uses delta, which only initial and source may use")
     _axes_with_mass(key, tree)
+
+
+def _kind_of(key: str) -> str:
+    """A compartment's own data have keys such as "source of axon"."""
+    return key.partition(" of ")[0]
 
 
 def without_masses(tree: Node) -> Node:
@@ -54,7 +59,7 @@ def _axes_with_mass(key: str, node: Node) -> frozenset[str]:
     below = [_axes_with_mass(key, operand) for operand in node.operands]
     if node.operation == DELTA and not below[0]:
         axes = node.names & SPACE
-        if not axes and "t" in node.names and key == "source":
+        if not axes and "t" in node.names and _kind_of(key) == "source":
             raise error(
                 "has a delta in time; use a short pulse of unit area, such as "
                 "(0.5 <= t < 0.501) / 0.001"

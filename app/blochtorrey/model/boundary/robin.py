@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.checks import AXIS_NAMES
-from blochtorrey.errors import InputError
 from blochtorrey.model.boundary.condition import Condition, MakeField, Surface, checked_function
 
 
@@ -27,8 +26,6 @@ class Robin(Condition):
         if (parts := flux.affine_parts()) is not None:
             self._offset, self._slope = parts
             self.fields, self.row_fields = list(parts), [self._slope]
-        elif flux.formula is not None and flux.formula.has_masses:
-            raise InputError(f"{flux.key} can hold a delta only if it is linear in u")
         else:
             self.reaction, self.fields = flux, []
 
