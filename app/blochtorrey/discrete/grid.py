@@ -80,7 +80,8 @@ class Grid:
         """Refuses a region that holds none of the grid's points. Collective."""
         if name := self.mesh.data.name:  # a thin compartment has cells even so
             if not self.layout.anywhere(self.geometry.active.any()):
-                raise empty_compartment(name, f"the grid's cells at {self.mesh.sizes}")
+                cells = f"the grid's cells at {self.mesh.sizes}"
+                raise empty_compartment(name, cells, "; if it is just thin, raise nx")
         elif not self.layout.anywhere(self._has_points):
             raise InputError(
                 f"region holds none of the grid's points at {self.mesh.sizes}; check that it lies "

@@ -137,10 +137,10 @@ def checked_data(keys: Mapping[str, Any], coefficients: Sequence[str]) -> Proble
     )
 
 
-def empty_compartment(name: str, of_what: str) -> InputError:
+def empty_compartment(name: str, of_what: str, hint: str = "") -> InputError:
     return InputError(
         f"the compartment {name} is empty: it holds none of {of_what}; check that it lies in the "
-        "domain and has the same unit, and that those listed before it don't cover it"
+        f"domain and has the same unit, and that those listed before it don't cover it{hint}"
     )
 
 
