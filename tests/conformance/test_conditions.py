@@ -1,27 +1,34 @@
 """Each boundary condition's right-hand side and its balance of mass. `test_terms` has its rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from coating import Coating
 from media import MEDIA, NT, opened, registered
-from robin import Robin
 
 from blochtorrey import AllAtOnceSystem, InputError, Problem, solve
 from blochtorrey.model.boundary.table import CONDITIONS
-from wall_reference import Dense, difference
+from leaky_reference import Leaky
+from wall_reference import difference
 
 pytestmark = pytest.mark.two_or_three_ranks
 
 
 def test_the_forcing_is_the_reference(case):
     forcing = np.zeros(case.system.shape)
-    case.equation.add_forcing(case.instants, case.system.space, forcing)
+    case.equation.add_forcing(case.instants, case.system.space.diffusion, forcing)
     assert case.agrees(case.whole(forcing), case.forcing)
 
 
 def test_closed_conditions_and_only_they_leave_a_constant_alone(case):
-    diffusion, _ = Dense._space(case.reference, case.instants.times[0])  # without added terms
+    space = (
+        case.reference._space
+        if case.problem.compartments
+        else partial(Leaky._space, case.reference)
+    )
+    diffusion, _ = space(case.instants.times[0])  # without the examples' terms
     images = diffusion @ case.reference.counted
     is_left_alone = np.abs(images).max() < case.tolerance * np.abs(diffusion).max()
     assert case.equation.data.boundary.is_closed == is_left_alone
@@ -40,34 +47,34 @@ def test_every_condition_occurs_on_a_face_and_where_it_can_on_a_wall():
     assert for_walls & set(CONDITIONS) <= on_walls
 
 
-@pytest.mark.parametrize("name", ["Robin", "Robin in a region"])
+@pytest.mark.parametrize("name", ["Robin", "Robin wall"])
 @pytest.mark.parametrize("options", [{}, {"pc_type": "lu"}, {"window": 1}], ids=str)
 @pytest.mark.filterwarnings("ignore:boundary")
-def test_a_registered_condition_is_solved_for(name, options):
+def test_a_condition_with_rows_is_solved_for(name, options):
     with opened(name) as case:
         u = solve(case.problem, case.nx, NT, options).gather()
     assert difference(case.reference.at_unknowns(u), case.reference.solution()) < 1e-6
 
 
-COOLED = {"transfer": 2, "ambient": 0}
+COATED = {"coating": 0.5, "behind": 0}
 CLASSICAL = {"alpha": 1, "beta": 2, "initial": 1, "time_mesh": "graded"}
 
 
 @pytest.mark.parametrize("time_basis", ["levels", "compressed"])
-def test_a_robin_face_cools_a_slab_as_its_series_does(time_basis):
+def test_a_coated_face_cools_a_slab_as_its_series_does(time_basis):
     """u(0) at t = 0.5 is Σ 4 sin λ / (2λ + sin 2λ) exp(−λ²/2), over the roots of λ tan λ = 2."""
-    with registered(Robin):
-        boundary = {"x_min": "reflecting", "x_max": COOLED}
+    with registered(Coating):
+        boundary = {"x_min": "reflecting", "x_max": COATED}
         problem = Problem(**CLASSICAL, domain=[(0, 1)], t_final=0.5, boundary=boundary)
         solution = solve(problem, 128, 256, {"time_basis": time_basis})
     assert bool(solution.report["time_functions"]) == (time_basis == "compressed")
     assert solution.level(-1)[0] == pytest.approx(0.6596184, rel=1e-4)
 
 
-def test_a_robin_wall_cools_a_disc_at_its_bessel_rate():
+def test_a_coated_wall_cools_a_disc_at_its_bessel_rate():
     """The rate is k² for the first root of k J₁(0.9 k) = 2 J₀(0.9 k)."""
-    with registered(Robin):
-        keys = {"region": "hypot(x, y) < 0.9", "boundary": {"region": COOLED}, "times": [0.9, 1]}
+    with registered(Coating):
+        keys = {"region": "hypot(x, y) < 0.9", "boundary": {"region": COATED}, "times": [0.9, 1]}
         _, before, after = solve(
             Problem(**CLASSICAL, domain=[(-1, 1)] * 2, **keys), 32, 64
         ).integral
@@ -75,12 +82,12 @@ def test_a_robin_wall_cools_a_disc_at_its_bessel_rate():
 
 
 def test_a_system_is_updated_only_in_its_right_hand_side():
-    with registered(Robin):
-        problem = Problem(**CLASSICAL, domain=[(0, 1)], boundary={"x_max": COOLED})
-        warmer = {"x_max": COOLED | {"ambient": 3}}
+    with registered(Coating):
+        problem = Problem(**CLASSICAL, domain=[(0, 1)], boundary={"x_max": COATED})
+        warmer = {"x_max": COATED | {"behind": 3}}
         with AllAtOnceSystem(problem, 6, 4) as system:
             system.update(boundary=warmer)
             with AllAtOnceSystem(replace(problem, boundary=warmer), 6, 4) as fresh:
                 assert (system.rhs - fresh.rhs).norm() < 1e-12 * fresh.rhs.norm()
             with pytest.raises(InputError, match="needs a new system"):
-                system.update(boundary={"x_max": COOLED | {"transfer": 3}})
+                system.update(boundary={"x_max": COATED | {"coating": 3}})

@@ -20,6 +20,7 @@ from wall_reference import difference
 pytestmark = pytest.mark.two_or_three_ranks
 
 CLOSED = ["mirrors", "ring", "conservative, closed", "reflecting image", "insulator"]
+CLOSED += ["membranes on a ring", "membrane across x"]
 SCHUR = np.array([[0.5, 0.2, -0.1], [0, 0.3, 0.4], [0, -0.2, 0.3]])
 
 

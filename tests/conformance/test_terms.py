@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from media import MEDIA, NT, opened, registered
+from media import MEDIA, NT, opened, parted, registered
 from new_terms import Absorption, Drift, Extended
 from scipy import linalg
 
@@ -39,7 +39,8 @@ def test_the_space_operator_is_the_reference(case):
     assert case.agrees(dense(case.system.space, case.layout, NT - 1), case.matrices)
 
 
-def test_products_and_diagonals_are_those_of_the_entries(case):
+def test_products_and_diagonals_are_those_of_the_entries(any_case):
+    case = any_case
     x, space = case.random(), case.system.space
     for term in (space, *space.terms):
         matrices = dense(term, case.layout, NT - 1)
@@ -50,11 +51,17 @@ def test_products_and_diagonals_are_those_of_the_entries(case):
         assert case.agrees(case.whole(term.diagonal()), np.einsum("tii->ti", matrices))
 
 
-def test_terms_are_what_they_say(case):
-    space, reference = case.system.space, case.reference
+def are_near(case):
+    """Neighbours, or with compartments two cells whose neighbours may lie beside one membrane."""
+    cells, copies = np.array(list(np.ndindex(case.layout.points))), case.layout.copies
+    apart = np.abs(cells[:, None] // copies - cells // copies)
+    steps = np.minimum(apart, np.floor_divide(case.layout.points, copies) - apart).sum(axis=2)
+    return steps <= (1 if case.problem.compartments is None else 3)
+
+
+def test_terms_are_what_they_say(any_case):
+    case, space, is_near = any_case, any_case.system.space, are_near(any_case)
     weights = case.whole(space.weights(ALL_LEVELS))[:, :, None]
-    apart = np.abs(reference.indices[:, None] - reference.indices)
-    is_near = np.minimum(apart, reference.shape - apart).sum(axis=2) <= 1
     for term in (space, *space.terms):
         matrices = dense(term, case.layout, NT - 1)
         weighted, zero = weights * matrices, pytest.approx(0, abs=1e-12 * np.abs(matrices).max())
@@ -79,16 +86,23 @@ def test_every_term_occurs_in_some_medium():
     assert not missing
 
 
-@pytest.mark.parametrize("name", ["drift", "drift on a ring", "absorption"])
+@pytest.mark.parametrize("name", ["drift", "drift on a ring", "absorption", "membranes on a ring"])
 @pytest.mark.parametrize("options", [{}, {"pc_type": "lu"}, {"window": 1}], ids=str)
-def test_a_registered_term_is_solved_for(name, options):
+@pytest.mark.filterwarnings("ignore:boundary")
+def test_an_added_term_is_solved_for(name, options):
     with opened(name) as case:
         u = solve(case.problem, case.nx, NT, options).gather()
     assert difference(case.reference.at_unknowns(u), case.reference.solution()) < 1e-7
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"kappa": "1 + x*y", "diffusion_form": "conservative"}], ids=str
+    "keys",
+    [
+        {},
+        {"kappa": "1 + x*y", "diffusion_form": "conservative"},
+        parted(2.0, ("hypot(x - 0.4, y - 0.1) < 0.45", 0.5), (None, 1.0)),
+    ],
+    ids=["plain", "conservative", "membrane"],
 )
 def test_a_signals_entries_are_those_of_its_products(keys):
     """For two measurements, each with its own Bloch shift at each of two levels."""
@@ -99,7 +113,8 @@ def test_a_signals_entries_are_those_of_its_products(keys):
     sample = Sample(problem, Mesh(problem, Sizes((3, 5), 2)), WORLD)
     layout = sample.layout.between(2, 2)
     term = ComplexSpaceTerm(sample, layout, {1: np.array([[0.3, -1.1], [0.7, 0.0]])}, 2)
-    x, matrices = np.random.default_rng(0).normal(size=(2, 60)), dense(term, layout, 2)
+    matrices = dense(term, layout, 2)
+    x = np.random.default_rng(0).normal(size=matrices.shape[:2])
     for transpose, pattern in ((False, "tij,tj->ti"), (True, "tji,tj->ti")):
         out = np.zeros((2, *layout.shape))
         term.add_product(ALL_LEVELS, layout.own(x.reshape(2, *layout.points)), out, transpose)
@@ -127,7 +142,7 @@ def test_a_terms_data_are_saved_and_tell_checkpoints_apart(tmp_path):
 
 def test_a_signal_takes_a_steady_diagonal_term_and_refuses_others():
     """At α = 1 an absorption σ is a relaxation with T₂ = 1/σ."""
-    scheme, ring = Scheme([0, 1e-5], None, 0.25, 0.75), CLOSED | {"boundary": "periodic"}
+    scheme, ring = Scheme([0, 2e-6], None, 0.25, 0.75), CLOSED | {"boundary": "periodic"}
     with registered(Absorption, Drift):
         found = signal(Extended(**ring, absorption="1 + sin(pi*x)^2"), scheme, tolerance=1e-3)
         for keys, cause in (({"absorption": "t"}, "constant in time"), ({"velocity": 1}, "take")):

@@ -54,7 +54,7 @@ class SpaceTerm(LevelTerm):
 
     is_symmetric = False  # under the weights that make diffusion so
     is_conservative = False  # it leaves a constant alone, and moves no mass under those weights
-    is_local = False  # it couples only neighbours
+    is_local = False  # it couples only cells that lie a few steps apart
     is_constant_in_time = False  # within its window
 
     def eigenvalue_bounds(self) -> tuple[float, float]:
