@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from blochtorrey import Problem, solve
-from blochtorrey.expression.separability import is_affine
 from blochtorrey.model.problem import data_of
 
 KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 1}
@@ -54,7 +53,7 @@ def test_what_does_not_separate_has_no_profiles(text):
     ],
 )
 def test_linear_reactions_are_told_from_others(text, expected):
-    assert is_affine(data_of(Problem(**KEYS, reaction=text)).reaction.formula.tree) == expected
+    assert data_of(Problem(**KEYS, reaction=text)).reaction.is_affine == expected
 
 
 def test_levels_are_expanded_only_when_asked_for():

@@ -26,7 +26,7 @@ KEYS = {"alpha": 0.5, "beta": 1.5, "domain": [(0, 1)], "initial": 0}
         ({"t_final": float("nan")}, "t_final must be"),
         ({"domain": [0, 1]}, "domain must list"),
         ({"domain": [(1, 0)]}, "low < high"),
-        ({"initial": None}, "initial must be"),
+        ({"initial": None}, "needs a value for initial"),
         ({"initial": "9^9^9"}, "initial must be a finite"),
         ({"initial": np.ones((3, 5))}, r"shape \(3, 5\), but the domain is 1D"),
         ({"source": np.ones((0, 5))}, "holds no values"),

@@ -80,3 +80,26 @@ def test_xdmf_fills_the_domain_where_the_points_are_cells(tmp_path, keys, volume
     assert volumes @ u == pytest.approx(solution.integral[2], rel=0.05)
     level = solution.level(2)
     assert u == pytest.approx(level[np.isfinite(level)], rel=1e-6)
+
+
+@pytest.mark.parametrize(("axes", "count"), [(1, 3), (2, 15), (3, 63)])
+def test_a_regions_cells_between_the_points_are_those_with_all_corners_inside(
+    tmp_path, axes, count
+):
+    """Of the 4^axes cells between 5^axes points, one touches the corner that is cut off."""
+    total = " + ".join("xyz"[:axes])
+    keys = {"domain": [(0, 5)] * axes, "region": f"{total} < {4.5 * axes - 0.3}"}
+    solution = solve(Problem(alpha=1, beta=2, initial=total, boundary="reflecting", **keys), 5, 2)
+    save(solution, tmp_path / "u.h5")
+    with h5py.File(tmp_path / "u.h5") as file:
+        cells, points, u = file["mesh/cells"][:], file["mesh/points"][:], file["u"][0].ravel()
+    assert cells.shape == (count, 2**axes)
+    assert np.allclose(points[cells] - points[cells[:, :1]], UNIT_CELL[: 2**axes])
+    assert u[cells] == pytest.approx(points[cells].sum(axis=2))
+
+
+def test_a_region_too_thin_for_such_cells_has_its_points(tmp_path):
+    keys = {"domain": [(0, 1)] * 2, "region": np.eye(3), "boundary": "reflecting"}
+    save(solve(Problem(alpha=1, beta=2, initial=1, **keys), 3, 2), tmp_path / "u.h5")
+    with h5py.File(tmp_path / "u.h5") as file:
+        assert file["mesh/cells"][:].tolist() == [[0], [4], [8]]
