@@ -11,8 +11,9 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.studies import bench, jobs, media_bench, signal_bench, traffic, work_precision
 from blochtorrey.studies.bench_cases import CASES, DEFAULT_CASES, Case
+from blochtorrey.studies.protocol_bench import protocol_bench
 
-_OTHER_TABLES = (*media_bench.CASES, "precision", "signal", "traffic")
+_OTHER_TABLES = (*media_bench.CASES, "precision", "protocol", "signal", "traffic")
 
 
 def run(comm: Comm) -> None:
@@ -32,6 +33,8 @@ def run(comm: Comm) -> None:
         tables["media"] = media_bench.media_bench(media, repeats)
     if "precision" in names:
         tables["precision"] = work_precision.work_precision(repeats)
+    if "protocol" in names:
+        tables |= protocol_bench(repeats)
     if "signal" in names:
         tables["signal"] = signal_bench.signal_bench(repeats)
     if "traffic" in names:

@@ -122,7 +122,7 @@ _OWN = {
     "bench": {
         "-cases A,B,...": "small, 1d, 2d, prime, 3d, long, wide, kappa, allen_cahn, allen_cahn_1d, "
         "high_rank (all these), large, media, media_long, media_large, "
-        "precision, signal, traffic",
+        "precision, protocol, signal, traffic",
         "-example NAME": "in place of -cases, one case of your own, with -nx and -nt",
         "-repeats N": "runs of each method, of which the median counts (3)",
         **_REPORT,

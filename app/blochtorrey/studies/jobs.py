@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -97,7 +97,7 @@ class BaselineJob:
 
         began = time.perf_counter()
         error = baselines.run(getattr(baselines, self.method), self.example, self.size)
-        return _measured(began) | {"error_max": float(error)}
+        return measured(began) | {"error_max": float(error)}
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class SteppingJob:
 
         began = time.perf_counter()
         level = getattr(stepping_baselines, self.case)(self.nx, self.nt)
-        return _measured(began) | {"last_level": level}
+        return measured(began) | {"last_level": level}
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class MediumJob:
         import_module("petsc4py.PETSc")  # its start-up is not timed for the solver either
         began = time.perf_counter()
         level = last_level(self.medium)
-        return _measured(began) | {"last_level": level}
+        return measured(began) | {"last_level": level}
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ class SignalJob:
         began, case = time.perf_counter(), self.case
         scheme = Scheme(case.bvalues, None, case.small_delta, case.big_delta)
         result = api.signal(self.problem, scheme, self.nx, self.nt, self.options)
-        return result.report | _measured(began) | {"signals": result.signal}
+        return result.report | measured(began) | {"signals": result.signal}
 
 
 @dataclass(frozen=True)
@@ -157,10 +157,10 @@ class WalkJob:
     def run(self) -> Report:
         began = time.perf_counter()
         signals = walk(self.case, self.walkers, self.steps)
-        return _measured(began) | {"signals": signals}
+        return measured(began) | {"signals": signals}
 
 
-def _measured(began: float) -> Report:
+def measured(began: float) -> Report:
     return {
         "converged": True,
         "seconds": {"total": time.perf_counter() - began},
@@ -184,7 +184,11 @@ class CopyJob:
         return {"converged": True, "seconds": {"total": float(np.median(times))}}
 
 
-Job = SolveJob | BaselineJob | SteppingJob | MediumJob | CopyJob | SignalJob | WalkJob
+class Job(Protocol):
+    """Work that can be pickled, for a process of its own."""
+
+    def run(self) -> Report:
+        """What came of it: `converged`, and then the `seconds` or else a `message`."""
 
 
 def can_start_processes() -> bool:
