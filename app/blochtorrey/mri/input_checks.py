@@ -36,8 +36,8 @@ def require_suitable(problem: Problem) -> list[str]:
                 'since spins that are added have no phase; a wall is "reflecting", "periodic", '
                 '0, which absorbs, or { flux = "-1e-5*u" }, which relaxes'
             )
-    if data.varying_in_time:
-        raise InputError(f"signal needs a {data.varying_in_time} that is constant in time")
+    if key := data.varying_in_time.removeprefix("slope of "):  # of a flux in u
+        raise InputError(f"signal needs {key} to be constant in time")
     warnings, named = [], boundary_of(problem)
     faces = face_names(len(problem.domain)).items()
     unnamed = [

@@ -89,12 +89,14 @@ class Found:
         corrections: What extrapolation in space has added to those.
         maps: [row, x, y, z], if they are kept.
         solves: How many distinct measurements it took.
+        of_steps: The largest error of any steps that the route has chosen itself so far.
     """
 
     values: np.ndarray
     corrections: np.ndarray
     maps: np.ndarray | None
     solves: int
+    of_steps: float = 0.0
 
 
 class Route(Quantity[None], typing.Protocol):

@@ -34,7 +34,7 @@ def note_warning() -> None:
 def noted(*others: int) -> Iterator[None]:
     """Within the block the signals are only recorded, for `received`. Blocks may be nested.
 
-    So are some `others`, such as SIGINT, but only once.
+    So are some `others`, such as SIGINT, but only once, and not if they are being ignored.
     """
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) is _note:
@@ -43,7 +43,8 @@ def noted(*others: int) -> Iterator[None]:
     before: dict[int, Any] = {
         number: signal.signal(number, _note) for number in (signal.SIGTERM, signal.SIGUSR1)
     }
-    before |= {number: signal.signal(number, _note_once) for number in others}
+    heeded = (number for number in others if signal.getsignal(number) != signal.SIG_IGN)
+    before |= {number: signal.signal(number, _note_once) for number in heeded}
     try:
         yield
     finally:

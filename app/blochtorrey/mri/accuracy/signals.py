@@ -89,7 +89,7 @@ class Signals:
         self.maps: np.ndarray | None = None
         self._notes: list[str] = []
         self._attempt: Attempt[None] = Attempt(given, None, _UNKNOWN)
-        self._probes, self._solves = np.zeros(0, int), 0
+        self._probes, self._solves, self._of_steps = np.zeros(0, int), 0, 0.0
         self._stop: NotConvergedError | None = None
 
     @property
@@ -99,6 +99,10 @@ class Signals:
     @property
     def sizes(self) -> Sizes:
         return self._attempt.sizes
+
+    def seconds_left(self) -> float:
+        """Until the time limit, and 0 once that or a signal has stopped the run."""
+        return 0.0 if self._job.clock.is_expired() else self._deadline.seconds_left()
 
     def choose_grid(self, refines: bool = True) -> None:
         """Chooses the route and the grid by a few rows, and solves those."""
@@ -133,9 +137,8 @@ class Signals:
         try:
             self._solve_remaining()
             # The rows that extrapolation moves most should have been among those that chose.
-            while self._excess > 1 and self._estimate.total > (self._job.tolerance or math.inf):
-                if self._attempt.obstacle:
-                    break
+            tolerance = self._job.tolerance or math.inf
+            while self._estimate.total > tolerance and not self._attempt.obstacle:
                 worst = np.argsort(self._changes)[-self._route.probes // 8 :]
                 self._search(np.union1d(self._probes, worst), self.sizes)
                 self._solve_remaining()
@@ -183,6 +186,7 @@ class Signals:
         """Takes the route's present `rows` into the results."""
         job, found, own = self._job, self._route.found(self.sizes), slice(len(rows))
         self.values[rows], self._solves = found.values[own], self._solves + found.solves
+        self._of_steps = found.of_steps
         self.unweighted[rows] = job.unweighted(rows, found.values)[:, 0]
         self._changes[rows] = (np.abs(found.corrections) / job.scales(rows, found.values))[own, 0]
         if found.maps is not None:
@@ -200,7 +204,8 @@ class Signals:
     def _estimate(self) -> Estimate:
         estimate = self._attempt.estimate
         error = min(estimate.space.error * self._excess, 1.0)
-        return replace(estimate, space=replace(estimate.space, error=error))
+        in_time = replace(estimate.time, error=max(estimate.time.error, self._of_steps))
+        return replace(estimate, space=replace(estimate.space, error=error), time=in_time)
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
@@ -218,9 +223,9 @@ class Signals:
             "reason": outcomes[-1].reason if outcomes else "NOT_RUN",
             "iterations": max((outcome.most_iterations for outcome in outcomes), default=0),
             "residual": max((outcome.residual for outcome in outcomes), default=0.0),
-            **own,
             "nx": list(sizes.nx),
             "nt": sizes.nt,
+            **own,
             "ranks": comm.size,
             "ksp_type": outcomes[-1].ksp_type if outcomes else ksp_type,
             "pc_type": pc_type,

@@ -29,18 +29,24 @@ _NOTABLE = 0.005  # smooth walls are no nearer than this to the true ones
 def staircase_warnings(
     problem: Problem, protocol: Protocol, found: Signals, teams: Teams
 ) -> list[str]:
-    """For the signals `found` so far, in images that don't say if they are smooth. Collective."""
-    if len(problem.domain) == 1 or (smooth := _smoothed(problem)) is None:
+    """For the signals `found` so far, in images that don't say if they are smooth. Collective.
+
+    It takes at most half of the time that is left, and says nothing if it can't finish.
+    """
+    solved, seconds = np.flatnonzero(found.unweighted > 0), found.seconds_left() / 2
+    if len(problem.domain) == 1 or not len(solved) or seconds <= 0:
         return []
-    solved = np.flatnonzero(found.is_solved)
     sizes = np.maximum(np.abs(found.values[:, 0]), FAINT * found.unweighted)
-    by_decay = solved[np.argsort((sizes / found.unweighted)[solved], kind="stable")]
+    by_decay = solved[np.argsort(sizes[solved] / found.unweighted[solved], kind="stable")]
     rows = np.unique(by_decay[np.arange(_ROWS) * len(solved) // _ROWS])
-    nx = np.minimum(found.sizes.nx, first_counts(problem, 32)).tolist()
-    options = Options(_PREFIX)
+    options, few = Options(_PREFIX), protocol.rows(rows)
     try:
-        other = Signals(smooth, protocol.rows(rows), nx, None, teams, options, False, Progress())
-        other.solve_roughly(_NOTABLE)
+        if (smooth := _smoothed(problem)) is None:
+            return []
+        nx = np.minimum(found.sizes.nx, first_counts(problem, 32)).tolist()
+        with options.overridden({"time_limit": seconds} if seconds < np.inf else {}):
+            other = Signals(smooth, few, nx, None, teams, options, False, Progress())
+            other.solve_roughly(_NOTABLE)
     except (InputError, NotConvergedError):  # the signals themselves can still be solved
         return []
     change = float(np.max(np.abs(other.values[:, 0] - found.values[rows, 0]) / sizes[rows]))

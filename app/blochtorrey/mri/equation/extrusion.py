@@ -14,7 +14,7 @@ class Extrusion:
 
     def __init__(self, space: SpaceOperator, is_extruded: bool) -> None:
         grid, active = space.grid, space.grid.geometry.active
-        self._dimension, self._beta = len(grid.axes), grid.axes[0].beta
+        self._dimension, self.beta = len(grid.axes), grid.axes[0].beta
         self.kappa = is_extruded * active * space.kappa.factors[0][0] / grid.mesh.axis_scales[0]
         self.least = float(grid.layout.reduce(self.kappa.min(initial=1e300, where=active), MPI.MIN))
         self.excess = np.where(active, self.kappa - self.least, 0.0)
@@ -22,4 +22,4 @@ class Extrusion:
 
     def powers(self, q: np.ndarray) -> np.ndarray:
         """Σ |q_a|^β, for `q` […, 3] less its value at the echo."""
-        return np.asarray((np.abs(q[..., self._dimension :]) ** self._beta).sum(axis=-1))
+        return np.asarray((np.abs(q[..., self._dimension :]) ** self.beta).sum(axis=-1))

@@ -35,4 +35,6 @@ def write_maps(result: SignalResult, path: Path) -> None:
         hdf5.file.attrs["format_version"] = FORMAT_VERSION
         hdf5.file.attrs["blochtorrey_version"] = blochtorrey.__version__
         hdf5.file.attrs["report"] = json.dumps(result.report)
+        if result.report["partial"]:
+            hdf5.file.attrs["partial"] = True
         hdf5.close()

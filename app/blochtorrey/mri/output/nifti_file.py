@@ -33,7 +33,10 @@ def write_nifti(
     if placement.is_oriented:
         affine[:3, :3] = placement.affine[:3, :3] / placement.voxel
     kind = nibabel.Nifti1Image if len(signal) <= _MOST_IN_NIFTI_1 else nibabel.Nifti2Image
-    content = kind(signal.reshape(1, 1, 1, -1), affine).to_bytes()
+    image = kind(signal.reshape(1, 1, 1, -1), affine)
+    if np.isnan(signal).any():
+        image.header["descrip"] = "partial: the volumes that were not solved are NaN"
+    content = image.to_bytes()
     directions = played.directions @ placement.to_problem("fsl")
     for target, rows in zip(beside(path), ([played.b], directions.T), strict=True):
         files.write_text(

@@ -27,6 +27,8 @@ def draw_signals(
     """Plots the signals into `path`. `rows` are the report's, one for each of `measurements`."""
     timings: dict[Waveform, list[np.ndarray]] = {}
     solved = np.flatnonzero([row["signal"] is not None for row in rows])
+    if len(solved) < len(rows):
+        title += f" (partial: {len(solved):,} of {len(rows):,} rows)"
     measurements, rows = measurements.rows(solved), [rows[row] for row in solved]
     for series in series_of(measurements) or [np.zeros(1, int)]:
         timings.setdefault(measurements[series[0]].waveform, []).append(series)

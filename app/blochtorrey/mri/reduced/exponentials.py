@@ -14,6 +14,7 @@ import numpy as np
 from blochtorrey.mri.acquisition.protocol import Protocol, groups_of
 from blochtorrey.mri.acquisition.waveform import Waveform
 from blochtorrey.mri.equation.levels import swings
+from blochtorrey.mri.equation.sample import Sample
 from blochtorrey.mri.reduced.small_sample import SmallSample
 from blochtorrey.numerics.chunks import spans
 
@@ -24,6 +25,8 @@ _MOST_TURN, _MOST_SPREAD = 1.5, 0.4
 _THIRDS = np.linspace(0, 1, 4)
 _SLOPES = np.array([[-44, 72, -36, 8], [1, -27, 27, -1], [-8, 36, -72, 44]]) / 8
 _VALUES = np.array([[16, 0, 0, 0], [-1, 9, 9, -1], [0, 0, 0, 16]]) / 16
+# For free diffusion along an extruded axis: a rule, and its parts for each swing of q.
+_SIMPSON, _PARTS = np.array([1, 4, 1]) / 6, 64
 
 
 class Exponentials:
@@ -35,14 +38,34 @@ class Exponentials:
     def __init__(self) -> None:
         self._steps, self._outline = cache(_steps), cache(_outline)
 
-    def signals(self, small: SmallSample, rows: Protocol, doublings: np.ndarray) -> np.ndarray:
-        """The whole signal and the compartments' shares, indexed [row, part]."""
+    def signals(
+        self, small: SmallSample, rows: Protocol, doublings: np.ndarray, leaders: np.ndarray
+    ) -> np.ndarray:
+        """The whole signal and the compartments' shares, indexed [row, part].
+
+        Each row takes at least the steps that it would with the amplitude of its one of `leaders`.
+        """
         found = np.empty((len(rows), len(small.readouts)), complex)
-        for numbers, steps in self._batches(small, rows, doublings, _ENTRIES // len(small)):
-            lengths, factors, decays = _terms(small, rows, numbers, steps)
-            *_, last = _march(small, small.start[:, None], lengths, factors)
-            found[numbers] = (small.readouts @ small.decay_modes[1] @ last * np.exp(-decays)).T
-        return found
+        size = _ENTRIES // len(small)
+        for numbers, steps in self._batches(small, rows, doublings, leaders, size):
+            *_, last = _march(small, small.start[:, None], *_terms(small, rows, numbers, steps))
+            found[numbers] = (small.readouts @ small.decay_modes[1] @ last).T
+        return found * np.exp(-self._decays(small.sample, rows))[:, None]
+
+    def _decays(self, sample: Sample, rows: Protocol) -> np.ndarray:
+        """The exponent of what decays alike at all points, which needs none of the rows' steps."""
+        decays = sample.least_rate * np.array([each.echo for each in rows.waveforms])[rows.which]
+        extrusion = sample.extrusion
+        for waveform, numbers, amplitudes in rows.by_waveform() if extrusion.least else ():
+            counts = np.ceil(_PARTS * self._outline(waveform)[-1]).astype(int)
+            lengths, shapes = _steps(waveform, tuple(counts.tolist()))
+            weights = extrusion.least * np.outer(lengths, _SIMPSON).ravel()
+            q = shapes[:, :, 1].reshape(len(weights), -1)
+            if waveform.components == 1:  # then all rows share one integral
+                q, weights = np.ones((1, 1)), weights @ np.abs(q) ** extrusion.beta
+            for part in spans(len(numbers), _ENTRIES // len(q) + 1):
+                decays[numbers[part]] += extrusion.powers(q @ amplitudes[part]) @ weights
+        return decays
 
     def sketch(
         self, small: SmallSample, rows: Protocol, count: int, random: np.random.Generator
@@ -55,8 +78,9 @@ class Exponentials:
         (rates, modes), origins = small.decay_modes, np.vstack([small.start, small.readouts])
         origins /= np.maximum(np.linalg.norm(origins, axis=1, keepdims=True), 1e-300)
         sums = np.zeros((1 + len(small.matrices), len(small), count))
-        for numbers, steps in self._batches(small, rows, np.zeros(len(rows), int), len(rows)):
-            lengths, factors, _ = _terms(small, rows, numbers, steps)
+        none = np.zeros(len(rows), int)
+        for numbers, steps in self._batches(small, rows, none, rows.amplitudes, len(rows)):
+            lengths, factors = _terms(small, rows, numbers, steps)
             starts = origins[random.integers(len(origins), size=len(numbers))].T
             for step, state in enumerate(_march(small, starts, lengths, factors, rates[0])):
                 weights = random.normal(size=(len(numbers), count, 2)).view(complex)[..., 0]
@@ -65,19 +89,25 @@ class Exponentials:
         return np.asarray(sums.swapaxes(1, 2) @ modes.T)
 
     def _batches(
-        self, small: SmallSample, rows: Protocol, doublings: np.ndarray, size: int
+        self,
+        small: SmallSample,
+        rows: Protocol,
+        doublings: np.ndarray,
+        leaders: np.ndarray,
+        size: int,
     ) -> Iterator[tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]]:
         """Groups of rows with about as many steps, each with its rows' `_steps`."""
         terms = small.terms
         plans: list[tuple[int, tuple[np.ndarray, np.ndarray], np.ndarray]] = []
-        for waveform, numbers, amplitudes in rows.by_waveform():
+        for waveform, numbers, of_rows in rows.by_waveform():
             paths, samples, durations, least = self._outline(waveform)
+            amplitudes = np.concatenate([of_rows, leaders[numbers, : waveform.components]])
             turns = np.sqrt(np.square(amplitudes * terms.radii).sum(axis=2)) @ paths.T
             spread = np.zeros(turns.shape)
             if terms.kappas.any():
                 q = np.abs(np.einsum("nsk,rka->rnsa", samples, amplitudes)).max(axis=1)
                 spread = small.speed * q**terms.betas @ terms.kappas * durations
-            needs = turns / _MOST_TURN + spread / _MOST_SPREAD
+            needs = np.maximum(*np.split(turns / _MOST_TURN + spread / _MOST_SPREAD, 2))
             # Powers of two, so that many rows share their steps.
             powers = np.ceil(np.log2(np.maximum(needs, least))).astype(int)
             counts = np.where(needs > 0, 2 ** (powers + doublings[numbers, None]), 1)
@@ -120,10 +150,10 @@ def _terms(
     rows: Protocol,
     numbers: np.ndarray,
     steps: list[tuple[np.ndarray, np.ndarray]],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For some rows, the steps' lengths [step, row], the f_j [step, node, j, row], and what decays
-    alike at all points. Rows with fewer steps end with some of no length."""
-    count, amplitudes, sample = len(steps[-1][0]), rows.amplitudes[numbers], small.sample
+) -> tuple[np.ndarray, np.ndarray]:
+    """For some rows, the steps' lengths [step, row] and the f_j [step, node, j, row]. Rows with
+    fewer steps end with some of no length."""
+    count, amplitudes = len(steps[-1][0]), rows.amplitudes[numbers]
     lengths, vectors = np.zeros((len(numbers), count)), np.zeros((len(numbers), count, 3, 2, 3))
     for own in groups_of(np.array([id(each) for each in steps])):
         own_lengths, shapes = steps[own[0]]
@@ -131,11 +161,8 @@ def _terms(
         played = shapes.reshape(-1, shapes.shape[-1]) @ amplitudes[own, : shapes.shape[-1]]
         vectors[own, : len(shapes)] = played.reshape(len(own), -1, 3, 2, 3)
     g, q = np.moveaxis(vectors, 3, 0)
-    rates = np.full(lengths.shape, sample.least_rate)
-    if sample.extrusion.least:
-        rates += sample.extrusion.least * sample.extrusion.powers(q) @ [1 / 6, 4 / 6, 1 / 6]
     factors = np.ascontiguousarray(np.moveaxis(small.terms.factors(g, q), 0, -1))
-    return np.ascontiguousarray(lengths.T), factors, (rates * lengths).sum(axis=1)
+    return np.ascontiguousarray(lengths.T), factors
 
 
 def _march(

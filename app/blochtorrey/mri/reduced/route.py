@@ -32,6 +32,7 @@ _SOLVE_RTOL = 1e-3  # a rough solve gives a slightly worse function, and no erro
 _GROWTH, _LEAST_GROWTH = 0.3, 4  # of the functions, in one round
 _FALLS = (0.2, 0.7)  # the least and the most that is assumed of one round's change over the last's
 _TRAINING_ROWS = 48
+_ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE = 1024, 128  # between two chances to stop
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,15 @@ class _Reduced:
 class ReducedRoute:
     """The `Route` of `job` for a reduced basis. It raises NotLowRank if that would not be small."""
 
-    probes, rows_at_once, refines_time = 144, 1024, False
+    probes, refines_time = 144, False
 
     def __init__(self, job: Job, space: Direction, time: Direction, is_asked: bool) -> None:
         self._job, self._space, self._time = job, space, time
         self._most = _MOST_ASKED if is_asked else _MOST_FUNCTIONS
         self._steps = ShellSteps(job, time)
+        self._budget = None if job.tolerance is None else _OF_TIME * job.tolerance
+        of_waveform = len(job.protocol) // len(job.protocol.waveforms)
+        self.rows_at_once = min(_ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE * of_waveform)
         rtol = _FOR_GIVEN_SIZES if job.tolerance is None else _OF_BASIS * job.tolerance
         if job.nx is not None and job.nt is not None:
             rtol = min(rtol, _FOR_GIVEN_SIZES)
@@ -61,13 +65,12 @@ class ReducedRoute:
         judged = int(np.clip(len(job.protocol) // 6, 12, self.probes // 2))
         self._judged = job.protocol.probes(judged, len(space.counts))
         self._reduced: dict[tuple[int, ...], _Reduced] = {}
+        self._empty: set[tuple[int, ...]] = set()  # the coarse grids that miss all the spins
         self._rows, self._values = np.zeros(0, int), dict[tuple[int, ...], np.ndarray]()
 
     def begin(self, rows: np.ndarray) -> Sizes:
         self._rows, self._values = rows, {}
-        if not self._reduced:
-            budget = None if self._job.tolerance is None else _OF_TIME * self._job.tolerance
-            self._steps.choose(self._on(self._space.counts).small, budget)
+        self._steps.choose(self._on(self._space.counts).small, rows, self._budget)
         return Sizes(self._space.counts, self._steps.nt)
 
     def estimate(self, sizes: Sizes) -> Estimate:
@@ -79,11 +82,13 @@ class ReducedRoute:
         relative = errors / self._job.scales(self._rows, self.found(sizes).values)
         in_space = Contribution.of(float(np.fmin(relative.max(), 1)), space.order + 1)
         of_basis = self._on(sizes.nx).error
-        if space.is_extrapolated:  # which takes 4/3 of one grid, and 1/3 of the one before
+        # Extrapolation takes 4/3 of one grid, and 1/3 of the one before.
+        if space.is_extrapolated and self._has_spins(space.scaled(0.5)):
             of_basis += (of_basis + self._on(space.scaled(0.5)).error) / 3
-        return Attempt(
-            sizes, None, Estimate(in_space, Contribution(self._steps.error, 3), of_basis)
-        )
+        in_time = self._steps.error
+        if self._job.nt is None and not self._steps.are_all_chosen:  # the others may use it all
+            in_time = max(in_time, self._budget or 0)
+        return Attempt(sizes, None, Estimate(in_space, Contribution(in_time, 3), of_basis))
 
     def grown(self, sizes: Sizes, in_space: Sequence[float], in_time: float) -> Sizes:
         """Doubled, so that the grids before serve the next estimate too."""
@@ -96,24 +101,37 @@ class ReducedRoute:
     def found(self, sizes: Sizes) -> Found:
         space = replace(self._space, counts=sizes.nx)
         corrections = np.nan_to_num(space.correction(lambda factor: self._at(space.scaled(factor))))
-        return Found(self._at(sizes.nx) + corrections, corrections, None, len(self._rows))
+        values = self._at(sizes.nx) + corrections
+        return Found(values, corrections, None, len(self._rows), self._steps.error)
 
     def report(self, sizes: Sizes) -> tuple[list[Outcome], tuple[str, str], dict[str, object]]:
         own, outcomes = self._on(sizes.nx), [o for r in self._reduced.values() for o in r.outcomes]
-        return outcomes, own.solver_names, {"windows": 1, "space_functions": len(own.small)}
+        fields: dict[str, object] = {"windows": 1, "space_functions": len(own.small)}
+        return outcomes, own.solver_names, fields | {"nt": self._steps.nt}
 
     def _at(self, nx: tuple[int, ...], is_richest: bool = False) -> np.ndarray:
+        if not self._has_spins(nx):
+            return np.nan * self._at(self._space.counts)
         small = self._on(nx).richest if is_richest else self._on(nx).small
         if (key := (*nx, len(small))) not in self._values:
             self._values[key] = self._steps.signals(small, self._rows)
         return self._values[key]
 
     def _on(self, nx: tuple[int, ...]) -> _Reduced:
-        if nx not in self._reduced:
-            self._reduced[nx] = self._reduce(Mesh(self._job.problem, Sizes(nx, 2)))
+        if not self._has_spins(nx):
+            raise NotLowRank("a grid holds no spins")
         return self._reduced[nx]
 
-    def _reduce(self, mesh: Mesh) -> _Reduced:
+    def _has_spins(self, nx: tuple[int, ...]) -> bool:
+        """Finding that out also reduces the grid."""
+        if nx not in self._reduced and nx not in self._empty:
+            if (reduced := self._reduce(Mesh(self._job.problem, Sizes(nx, 2)))) is None:
+                self._empty.add(nx)
+            else:
+                self._reduced[nx] = reduced
+        return nx in self._reduced
+
+    def _reduce(self, mesh: Mesh) -> _Reduced | None:
         job, outcomes = self._job, list[Outcome]()
         stage, estimate = basis_stage(job.problem, mesh, job.options, job.comm.size)
         estimate.require([stage], lambda: memory.available_per_rank(job.comm))
@@ -121,7 +139,7 @@ class ReducedRoute:
         if not self._reduced:  # later grids may be coarser
             sample.require_spins()
         if not sample.has_spins:
-            raise NotLowRank("a grid holds no spins")
+            return None
         stage, equation = stage.in_medium(sample.space.medium), sample.equation
         steady = SteadyEquation(equation, equation.timeline.main.levels[:1], equation.initial())
         shift = 3 * equation.scale * self._steps.typical_time**-job.problem.alpha

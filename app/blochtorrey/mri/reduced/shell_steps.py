@@ -33,6 +33,12 @@ class ShellSteps:
         count = protocol.shells.max() + 1
         self._shells = np.append(protocol.shells, count + np.arange(len(job.reversed)))
         self._doublings = np.zeros(len(job.reversed) + count, int)
+        self._shell_rows, self._is_chosen = groups_of(protocol.shells), np.zeros(count, bool)
+        # Steps come in powers of two, so a row that just gets by with fewer than the strongest of
+        # its shell would have many times that one's error. So it takes as many.
+        sizes = np.square(protocol.amplitudes[..., : len(problem.domain)]).sum(axis=(1, 2))
+        strongest_rows = [rows[sizes[rows].argmax()] for rows in self._shell_rows]
+        self._leaders = np.append(strongest_rows, range(len(protocol), len(self._all)))
         self._first = np.array([2 * first_steps(each) for each in job.reversed])
         self._levels, self._exponentials = SmallLevels(problem.alpha), Exponentials()
 
@@ -58,17 +64,23 @@ class ShellSteps:
         doublings = self._doublings[self._shells[numbers]] * (not is_rough)
         return self._solved(small, numbers, doublings, is_rough)
 
-    def choose(self, small: SmallSample, budget: float | None) -> None:
-        """Doubles each shell's steps until its error is within the `budget`, and sets `error`.
+    @property
+    def are_all_chosen(self) -> bool:
+        return bool(self._is_chosen.all())
 
-        A given nt stays, and its error is found only if it is asked for.
+    def choose(self, small: SmallSample, wanted: np.ndarray, budget: float | None) -> None:
+        """Doubles the steps of the `wanted` rows' shells until their error is within the `budget`.
+
+        `error` is the largest so far. A given nt stays, and its error is found only if it is asked
+        for.
         """
-        job, dimension = self._job, len(self._job.problem.domain)
-        if not job.estimates:
+        job, protocol = self._job, self._job.protocol
+        new = np.unique(protocol.shells[wanted])
+        if not job.estimates or not len(new := new[~self._is_chosen[new]]):
             return
-        protocol = job.protocol
-        shells = groups_of(protocol.shells)
-        rows = np.concatenate([protocol.spread(each, _ROWS_OF_SHELL, dimension) for each in shells])
+        dimension = 3 if job.problem.extruded else len(job.problem.domain)
+        spread = (protocol.spread(self._shell_rows[n], _ROWS_OF_SHELL, dimension) for n in new)
+        rows = np.union1d(self._leaders[new], np.concatenate(list(spread)))
         numbers, values = job.with_unweighted(rows), self.signals(small, rows)
         shells_of, scales = self._shells[numbers], job.scales(rows, values)
         errors, is_open = np.zeros(len(self._doublings)), np.ones(len(numbers), bool)
@@ -81,7 +93,7 @@ class ShellSteps:
             is_short = (errors > (budget or 0)) & (self._doublings < _MOST_DOUBLINGS) & (not job.nt)
             self._doublings += is_short
             is_open, scales = is_short[shells_of], job.scales(rows, values)
-        self.error = min(float(errors.max()), 1.0)
+        self._is_chosen[new], self.error = True, max(self.error, min(float(errors.max()), 1.0))
 
     def sketch(
         self, small: SmallSample, rows: int, count: int, random: np.random.Generator
@@ -103,7 +115,9 @@ class ShellSteps:
         def solve(own: slice) -> np.ndarray:
             rows = self._all.rows(numbers[own])
             if self.is_classical:
-                return self._exponentials.signals(small, rows, doublings[own])
+                leaders = numbers[own] if is_rough else self._leaders[self._shells[numbers[own]]]
+                amplitudes = self._all.amplitudes[leaders]
+                return self._exponentials.signals(small, rows, doublings[own], amplitudes)
             is_free = self._job.nt is None
             first = self._first[self._all.which[numbers[own]]] if is_free else self._time.counts[0]
             extrapolates = (is_free or self._time.is_extrapolated) and not is_rough

@@ -5,7 +5,7 @@ is diagonal, as it is among the points, so each row has a basis of its own for w
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from blochtorrey.numerics.chunks import spans
 
 _ENTRIES = 2**17  # of the matrices of the rows that are solved together
 _BLOCK = 8  # levels whose past is summed in one product
+_KEPT = 512  # time matrices, which serve the rows that choose the grid
 
 
 class SmallLevels:
@@ -24,7 +25,7 @@ class SmallLevels:
     alone."""
 
     def __init__(self, alpha: float) -> None:
-        self._alpha, self._levels = alpha, cache(partial(_levels, alpha))
+        self._alpha, self._levels = alpha, lru_cache(_KEPT)(partial(_levels, alpha))
 
     def signals(
         self, small: SmallSample, rows: Protocol, steps: np.ndarray, extrapolates: bool
