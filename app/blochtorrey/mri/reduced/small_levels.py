@@ -4,6 +4,7 @@ The history is kept as w = e^Φ M. Among the eigenvectors of a row's projected c
 is diagonal, as it is among the points, so each row has a basis of its own for w.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import lru_cache, partial
 
@@ -16,7 +17,7 @@ from blochtorrey.mri.reduced.small_sample import SmallSample
 from blochtorrey.numerics.chunks import spans
 
 _ENTRIES = 2**17  # of the matrices of the rows that are solved together
-_BLOCK = 8  # levels whose past is summed in one product
+_BLOCK = 16  # levels whose past is summed in one product
 _KEPT = 512  # time matrices, which serve the rows that choose the grid
 
 
@@ -84,22 +85,29 @@ class _Batch:
         w = np.empty((len(times), *size), complex)
         flat = w.reshape(len(w), -1).view(float)
         factors = [np.ones(1)] * len(self._values)
-        w[0] = self._to_history(small.start @ self._modes * np.ones(size, complex), factors)
+        w[:1] = self._to_history(small.start @ self._modes * np.ones((1, *size), complex), factors)
+        # Between pulses Φ stays as it is, and one change of basis serves a run of levels.
+        is_new = np.diff(shapes, axis=0).any(axis=1) | (len(self._values) > self._phases)
         for block in spans(len(matrix), _BLOCK):
-            known = block.start + 1
-            np.matmul(matrix[block, :known], flat[:known], out=flat[known : block.stop + 1])
-            for n in range(known, block.stop + 1):
-                flat[n] += matrix[n - 1, known:n] @ flat[known:n]
-                for k, values in enumerate(self._values):
-                    if k == self._phases:
-                        factors[k] = np.exp(-times[n] * values)
-                    elif shapes[n, k] != shapes[n - 1, k]:
-                        factors[k] = np.exp(-1j * shapes[n, k] * values)
-                state = solve(n, matrix[n - 1, n], -self._from_history(w[n], factors))
-                w[n] = self._to_history(state, factors)
-        return (
-            state @ (small.readouts @ self._modes).T * np.exp(-times[-1] * small.sample.least_rate)
-        )
+            known, end = block.start + 1, block.stop + 1
+            np.matmul(matrix[block, :known], flat[:known], out=flat[known:end])
+            starts = [n for n in range(known, end) if n == known or is_new[n - 1]]
+            for first, stop in itertools.pairwise([*starts, end]):
+                rows = matrix[first - 1 : stop - 1]
+                flat[first:stop] += rows[:, known:first] @ flat[known:first]
+                if is_new[first - 1]:
+                    exponents = [*(1j * shapes[first, : self._phases]), times[first]]
+                    factors = [
+                        np.exp(-e * v) for e, v in zip(exponents, self._values, strict=False)
+                    ]
+                states = self._from_history(w[first:stop], factors)
+                run = states.reshape(len(states), -1).view(float)
+                for i, row in enumerate(rows[:, first:stop]):
+                    run[i] += row[:i] @ run[:i]
+                    states[i] = solve(first + i, row[i], -states[i])
+                w[first:stop] = self._to_history(states, factors)
+        relaxed = np.exp(-times[-1] * small.sample.least_rate)
+        return np.asarray(states[-1] @ (small.readouts @ self._modes).T * relaxed)
 
     def _solver(self, q: np.ndarray) -> Callable[[int, float, np.ndarray], np.ndarray]:
         """What solves at a level with the time matrix's diagonal, for `q` [level, row, axis]."""
@@ -132,5 +140,6 @@ class _Batch:
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each row's real matrix times its complex vector."""
-    return (matrices @ vectors.view(float).reshape(*vectors.shape, 2)).view(complex)[..., 0]
+    """Each row's real matrix times its complex `vectors` [level, row, function]."""
+    columns = np.ascontiguousarray(vectors.transpose(1, 2, 0)).view(float)
+    return np.ascontiguousarray((matrices @ columns).view(complex).transpose(2, 0, 1))
