@@ -7,7 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from blochtorrey.api import signal, solve
+    from blochtorrey.api import fit, signal, solve
+    from blochtorrey.cli.operator import Operator
     from blochtorrey.errors import InputError, NotConvergedError
     from blochtorrey.model.problem import Problem
     from blochtorrey.mri.acquisition.scheme import Scheme
@@ -23,9 +24,11 @@ __all__ = [
     "InputError",
     "LeftPC",
     "NotConvergedError",
+    "Operator",
     "Problem",
     "RightPC",
     "Scheme",
+    "fit",
     "load",
     "save",
     "signal",
@@ -39,9 +42,11 @@ _HOMES = {
     "InputError": "errors",
     "LeftPC": "shells.preconditioners",
     "NotConvergedError": "errors",
+    "Operator": "cli.operator",
     "Problem": "model.problem",
     "RightPC": "shells.preconditioners",
     "Scheme": "mri.acquisition.scheme",
+    "fit": "api",
     "load": "output.saved",
     "save": "output.solution_file",
     "signal": "api",

@@ -1,4 +1,4 @@
-"""`solve` and `signal`, as Python programs call them."""
+"""`solve`, `signal` and `fit`, as Python programs call them."""
 
 import sys
 import warnings
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from blochtorrey.accuracy.answer import answer
 from blochtorrey.errors import InputError, NotConvergedError
+from blochtorrey.fitting.result import FitResult, fit_to
 from blochtorrey.model.problem import Problem, check_is_problem
 from blochtorrey.mri.acquisition.scheme import Scheme
 from blochtorrey.mri.result import SignalResult, measure
@@ -17,7 +18,7 @@ from blochtorrey.runtime.petsc import Comm, failing_together, mpi_comm
 from blochtorrey.solver.solution import Solution
 
 Outcome = TypeVar("Outcome")
-Result = TypeVar("Result", Solution, SignalResult)
+Result = TypeVar("Result", Solution, SignalResult, FitResult)
 
 
 def solve(
@@ -84,6 +85,38 @@ def signal(
     return _checked_result(_with_options(work, options, options_prefix, comm))
 
 
+def fit(
+    problem: Problem,
+    data: Any,
+    free: str | Sequence[str],
+    scheme: Scheme | None = None,
+    nx: int | Sequence[int] | None = None,
+    nt: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    comm: Comm | None = None,
+    *,
+    options_prefix: str = "",
+) -> FitResult:
+    """Fits some numbers of `problem` to `data` by least squares. Collective on `comm`.
+
+    Args:
+        data: A table's file, or a dict of columns: t, then x, y, z and u, or else integral, and
+            perhaps sigma. With a `scheme`, one signal for each measurement, in any scale.
+        free: Names of the problem's `parameters`, or of keys that hold one number, such as
+            "alpha". Their values are the first guess.
+        nx, nt: Those that are not given grow until the grid's error doesn't matter to the fit.
+        options: As for `solve`, and TAO's, such as {"tao_monitor": None}.
+
+    The result has `parameters` and `standard_errors` by name, `correlations`, the `problem` with
+    the fitted values, the arrays `fitted` and `residuals`, and the `report`. If the optimum was not
+    reached, a NotConvergedError holds it as its `solution`.
+    """
+    check_is_problem(problem)
+    comm = mpi_comm(comm)
+    work = partial(fit_to, problem, data, free, scheme, nx, nt, comm, options_prefix, _warn)
+    return _checked_result(_with_options(work, options, options_prefix, comm))
+
+
 def _warn(text: str) -> None:
     """Issues a warning at the line of the user's program that called this package."""
     frame, level = sys._getframe(), 1
@@ -115,7 +148,7 @@ def _with_options(
 
 
 def _checked_result(result: Result) -> Result:
-    """Raises an error if the tolerance was missed, or if some of a signal's rows are missing."""
+    """Raises an error for a result that its report doesn't call converged."""
     report = result.report
     if not report["converged"]:
         missed = NotConvergedError(report["message"], report["reason"])

@@ -14,6 +14,17 @@ from blochtorrey.errors import InputError
 AXIS_NAMES = ("x", "y", "z")
 
 
+class Derived(float):
+    """A number that a `formula` of a problem's parameters gave, and that follows them."""
+
+    formula: str
+
+    def __new__(cls, value: float, formula: str = "") -> "Derived":
+        number = super().__new__(cls, value)
+        number.formula = formula
+        return number
+
+
 def is_number(value: object) -> bool:
     """Whether `value` is a real number. A bool doesn't count as one."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -32,7 +43,7 @@ def number_in(key: str, value: Any, above: float = -math.inf, up_to: float = mat
     # A float32 would overflow in the comparison with 1e300.
     number = float(value) if isinstance(value, np.floating) else _unquoted(value, float)
     if is_number(number) and above < number <= up_to and abs(number) < 1e300:
-        return float(number)
+        return number if isinstance(number, Derived) else float(number)
     limits = f" with {above:g} < {key}" if above > -math.inf else ""
     limits += f" <= {up_to:g}" if up_to < math.inf else ""
     raise InputError(f"{key} must be a finite number{limits}, not {reprlib.repr(value)}")

@@ -68,10 +68,12 @@ class Request:
         return ", ".join([text, *(mesh for mesh in meshes if mesh in ("fitted", "graded"))])
 
 
-def read_request(comm: Comm, defaults: dict[str, Any] | None = None) -> Request:
+def read_request(
+    comm: Comm, defaults: dict[str, Any] | None = None, options: Options | None = None
+) -> Request:
     """The problem of -example or -problem, with the options overriding its keys. Collective."""
     with reading_inputs(comm):
-        options = Options()
+        options = options or Options()
         name, path = options.choice("example", examples.EXAMPLE_NAMES), options.text("problem")
         if (name is None) == (path is None):
             allowed = ", ".join(examples.EXAMPLE_NAMES)
@@ -107,7 +109,10 @@ def _overrides(options: Options) -> dict[str, Any]:
     keys["error_norm"] = options.choice("error_norm", ERROR_NORMS)
     keys["region_label"] = options.numbers("region_label")
     keys |= {key: options.flag(key) for key in ("region_smooth", "extruded") if options.has(key)}
-    keys |= {key: _parsed(key, options.text(key)) for key in ("compartments", "permeability")}
+    keys |= {
+        key: _parsed(key, options.text(key))
+        for key in ("compartments", "permeability", "parameters")
+    }
     if keys["kappa"] is not None and "(" not in keys["kappa"]:
         keys["kappa"] = [_number_or_formula(part) for part in keys["kappa"].split(",")]
     keys |= {key: _with_files(keys[key]) for key in problem_file.MAY_BE_FILES}

@@ -16,7 +16,7 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, on_root, shared_errors
 
 Writer = Callable[[Path], None]
-_INPUTS = ("problem", "input", "scheme", "bval", "bvec", "grad", "waveform")
+_INPUTS = ("problem", "input", "scheme", "bval", "bvec", "grad", "waveform", "data")
 
 
 class Results:

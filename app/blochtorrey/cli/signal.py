@@ -43,6 +43,10 @@ _COLUMNS = [
 ]
 
 
+def has_scheme(options: Options) -> bool:
+    return any(map(options.has, _FORMS))
+
+
 def read_scheme(options: Options) -> Scheme:
     form, gamma = _checked_form(options), options.number("gamma", GAMMA)
     b, direction = options.numbers("bvalues"), options.numbers("direction")

@@ -16,7 +16,7 @@ def refuse_misspelt() -> None:
     ours = [*option_names(), *(f"start_{name}" for name in SOLVER_OPTIONS), "options_file_yaml"]
     for name in Options().unused():
         is_bilateral = "bilat" in name
-        is_petscs = name.removeprefix("start_").startswith(PETSC_FAMILIES + _READ_LAST)
+        is_petscs = name.removeprefix("start_").startswith((*PETSC_FAMILIES, "tao_", *_READ_LAST))
         if name in ours or (is_petscs and not is_bilateral and not name.startswith("options_f")):
             continue
         nearest = difflib.get_close_matches(name, ours, n=1, cutoff=0.5 if is_bilateral else 0.75)

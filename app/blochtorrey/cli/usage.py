@@ -3,6 +3,7 @@
 COMMANDS = {
     "solve": "solve one problem and print a short summary",
     "signal": "the MRI signal of a problem under an acquisition's gradients",
+    "fit": "fit a problem's parameters to samples of u, to its integral, or to signals",
     "compare": "solve it by several methods and print one table",
     "convergence": "errors and observed orders under refinement",
     "spectrum": "condition numbers, and eigenvalue plots with -plot",
@@ -33,6 +34,7 @@ _PROBLEM = {
     "-region_smooth [true|false]": "put smooth walls through the voxels of all images",
     "-compartments TOML": "parts that membranes divide, as a problem file lists them",
     "-permeability P|A-B=P[,...]": "of all membranes, or by pairs of compartments (0)",
+    "-parameters NAME=V[,...]": "other values for the problem's named numbers",
     "-initial FORMULA": "u at t = 0",
     "-source FORMULA": "f(x, y, z, t)",
     "-reaction FORMULA": "r(u, x, y, z, t)",
@@ -97,8 +99,21 @@ _OWN = {
         **_REPORT,
         **_PLOT,
     },
+    "fit": {
+        "-problem FILE.toml": "its values are the first guess",
+        "-data FILE": "columns t, x, y, z and u, or t and integral, and perhaps sigma; or signals",
+        "-free NAME[,NAME,...]": "parameters, or keys that hold one number, such as alpha",
+        "-scheme FILE, -bval, ...": "the acquisition of signals, as for the command signal",
+        "-nx N[,N,N]": "intervals per axis (as many as the data's noise calls for)",
+        "-nt M": "time steps (likewise)",
+        "-tao_type, -tao_monitor, ...": "PETSc's own options for the optimiser (bntr)",
+        "-time_limit SECONDS": "stop after this long, with the best values so far",
+        **_REPORT,
+        **_PLOT,
+    },
     "compare": {
         "-methods A,B,...": "bilateral, unpreconditioned, direct, stepping, or options files",
+        "-write_options FILE.opts": "save the options of the quickest method that solved it",
         **_REPORT,
     },
     "convergence": {
@@ -162,7 +177,7 @@ def usage(command: str | None) -> str:
         parts.append(_section("Options (defaults in parentheses)", _OWN[command]))
         if command in ("solve", "compare", "convergence", "spectrum"):
             parts.append(_section("Problem", _PROBLEM))
-        if command == "signal":
+        if command in ("signal", "fit"):
             parts.append(
                 "As in solve, options such as -alpha and -kappa override the problem's keys."
             )

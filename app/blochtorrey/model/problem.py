@@ -1,5 +1,6 @@
 """The equation to solve, without its grid."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -10,6 +11,7 @@ from blochtorrey import checks
 from blochtorrey.errors import InputError
 from blochtorrey.model.boundary.table import checked_boundary
 from blochtorrey.model.data_files import placements_in, with_arrays
+from blochtorrey.model.parameters import numbers_from, with_formulas
 from blochtorrey.model.probes import checked_places
 from blochtorrey.model.problem_data import ProblemData, checked_data
 from blochtorrey.model.times import checked_times
@@ -85,6 +87,9 @@ class Problem:
             number, or a dict by pairs of names, such as {"axon-outside": 2e-5}.
         extruded: For `signal`: whether spins diffuse freely along the axes that the problem
             lacks, with the first axis's κ and β. They don't move there by default.
+        parameters: Named numbers, such as {"D": 2e-9, "R": {"value": 5e-6, "high": 8e-6}}. Any
+            formula may use them, and a formula of them may stand for any real number. `fit` keeps
+            within "low" and "high".
 
     Data are a number, a formula, a callable or an array:
         - A formula is a text in x, y, z and t, such as "sin(pi*x) * (t < 0.5)".
@@ -126,9 +131,13 @@ class Problem:
     compartments: Sequence[Mapping[str, Any]] | None = None
     permeability: float | Mapping[str, float] | None = None
     extruded: bool | None = None
+    parameters: Mapping[str, float | Mapping[str, float]] | None = None
     _data: ProblemData = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        written = numbers_from(vars(self))
+        for name, value in written.items():
+            object.__setattr__(self, name, value)
         given = {key: getattr(self, key) for key in file_keys(self)}
         has_domain = not (isinstance(self.domain, tuple) and not self.domain)
         others = {"domain": self.domain if has_domain else None, "compartments": self.compartments}
@@ -176,6 +185,10 @@ class Problem:
             checked["error_norm"] = checks.one_of("error_norm", self.error_norm, ERROR_NORMS)
             if checked["error_norm"] == "probes" and self.probes is None:
                 raise InputError('error_norm = "probes" needs probes')
+        if self.parameters is not None:
+            checked["parameters"] = copy.deepcopy(dict(self.parameters))
+        for name in checked.keys() & {"times", "breaks", "probes"}:
+            checked[name] = with_formulas(name, checked[name], written[name])
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_data", checked_data(vars(self), coefficient_keys(self)))

@@ -13,6 +13,7 @@ from blochtorrey.model.boundary.all_conditions import Boundary, dirichlet_faces
 from blochtorrey.model.boundary.table import kind_of
 from blochtorrey.model.compartments import OWN_DATA, permeabilities
 from blochtorrey.model.fields import Field
+from blochtorrey.model.parameters import values_in
 from blochtorrey.model.partition import Part, Partition
 from blochtorrey.model.region import Region
 
@@ -102,7 +103,7 @@ class ProblemData:
 def checked_data(keys: Mapping[str, Any], coefficients: Sequence[str]) -> ProblemData:
     """The data of a problem with those `keys`, of which some are further `coefficients`."""
     domain, table = keys["domain"], keys["boundary"] or {}
-    scalars = {"alpha": keys["alpha"], "t_final": keys["t_final"]}
+    scalars = {"alpha": keys["alpha"], "t_final": keys["t_final"], **values_in(keys["parameters"])}
     scalars |= _scalar_names("beta", checks.per_axis("beta", keys["beta"], len(domain)))
     wraps = [kind_of(table.get(f"{axis}_min")).wraps for axis in checks.AXIS_NAMES]
 

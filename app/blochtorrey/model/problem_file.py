@@ -9,6 +9,7 @@ from typing import Any
 
 from blochtorrey.errors import InputError, suggestion
 from blochtorrey.model.data_files import with_arrays
+from blochtorrey.model.parameters import numbers_from, with_values
 from blochtorrey.model.problem import Problem, file_keys
 from blochtorrey.readers.arrays import files_of
 from blochtorrey.readers.text import read_text
@@ -35,6 +36,9 @@ def read_keys(
             raise InputError(
                 f"{key} in '{path}' stands in the table [boundary]; move it above that"
             )
+    if "parameters" in overrides:
+        values = with_values(keys.get("parameters"), overrides["parameters"])
+        overrides = {**overrides, "parameters": values}
     keys = with_image_options({**keys, **overrides})
     has_image = any(isinstance(table.get("region"), dict) for table in _tables(keys))
     # An image may give the domain, and compartments may each have an initial value.
@@ -42,7 +46,7 @@ def read_keys(
     missing = [key for key in _REQUIRED if key not in keys and not may_lack.get(key)]
     if missing:
         raise InputError(f"the problem file '{path}' needs a value for {', '.join(missing)}")
-    return with_arrays(keys, MAY_BE_FILES, path.parent)
+    return with_arrays(keys | numbers_from(keys), MAY_BE_FILES, path.parent)
 
 
 def with_image_options(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,15 @@ import numpy as np
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
 from blochtorrey.model.boundary.table import WALL, face_names
-from blochtorrey.model.problem import Problem, boundary_of, data_of
+from blochtorrey.model.data_files import about_placements
+from blochtorrey.model.problem import Problem, boundary_of, data_of, placements_of
 from blochtorrey.mri.acquisition.protocol import Protocol
-from blochtorrey.mri.acquisition.scheme import Scheme, measurements_of, strongest_gradient
+from blochtorrey.mri.acquisition.scheme import (
+    Scheme,
+    measurements_of,
+    scheme_warnings,
+    strongest_gradient,
+)
 from blochtorrey.mri.acquisition.waveform import B_UNIT
 from blochtorrey.mri.free_diffusion import typical_kappas, typical_t2
 
@@ -19,7 +25,14 @@ _MUCH_PHASE = 200.0  # radians across the box
 _MUCH_DECAY = 300.0  # as for free water at b = 100,000
 
 
-def require_suitable(problem: Problem) -> list[str]:
+def input_warnings(problem: Problem, scheme: Scheme) -> list[str]:
+    """All that is odd before anything is solved. What is surely wrong raises an InputError."""
+    warnings = [*check_units(problem, scheme), *scheme_warnings(scheme)]
+    warnings += about_placements(placements_of(problem), problem.domain)
+    return warnings + _require_suitable(problem)
+
+
+def _require_suitable(problem: Problem) -> list[str]:
     """Raises an InputError for a problem that has no signal, such as one with a source.
 
     Returns warnings about defaults that are seldom meant.

@@ -2,8 +2,10 @@
 
 import math
 import typing
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,10 +19,22 @@ from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver.outcome import Outcome
 
+Choice = TypeVar("Choice")
+
 FAINT = 0.01  # of the unweighted signal: the error of a weaker one is relative to this
 # Points times levels of one measurement, unasked and for a tolerance that was given.
 _MOST_UNASKED, _MOST_ASKED = 4e7, 2e10
 _SAMPLES = 1025  # of q
+
+
+@dataclass
+class Held:
+    """The discrete choices of a solve, which later ones repeat so that their signals are smooth in
+    the problem's numbers. The first solve makes them, for the `tolerance`."""
+
+    tolerance: float
+    needs_levels: bool = False  # even at α = 1, since α may change
+    choices: dict[Hashable, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -41,6 +55,15 @@ class Job:
     comm: Comm
     options: Options
     clock: Clock
+    held: Held | None = None
+
+    def once(self, key: Hashable, choose: Callable[[], Choice]) -> Choice:
+        """The choice that is held under `key`, or else a new one."""
+        if self.held is None:
+            return choose()
+        if key not in self.held.choices:
+            self.held.choices[key] = choose()
+        return self.held.choices[key]
 
     @cached_property
     def reversed(self) -> list[Waveform]:

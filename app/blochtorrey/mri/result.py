@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blochtorrey.errors import NotConvergedError
-from blochtorrey.model.data_files import about_placements
+from blochtorrey.model.parameters import values_in
 from blochtorrey.model.problem import Problem, data_of, placements_of
 from blochtorrey.mri.accuracy.signals import Signals
 from blochtorrey.mri.accuracy.staircase import staircase_warnings
@@ -16,11 +16,10 @@ from blochtorrey.mri.acquisition.scheme import (
     Scheme,
     along_axes_of,
     measurements_of,
-    scheme_warnings,
 )
 from blochtorrey.mri.acquisition.waveform import Waveform
 from blochtorrey.mri.free_diffusion import fitted_adcs
-from blochtorrey.mri.input_checks import about_missing_axes, check_units, require_suitable
+from blochtorrey.mri.input_checks import about_missing_axes, input_warnings
 from blochtorrey.parallel.teams import Teams
 from blochtorrey.runtime import progress
 from blochtorrey.runtime.options import Options
@@ -68,8 +67,7 @@ def measure(
 
     with shared_errors(comm):
         measurements, placements = measurements_of(scheme), placements_of(problem)
-        texts = [*check_units(problem, scheme), *scheme_warnings(scheme)]
-        texts += [*about_placements(placements, problem.domain), *require_suitable(problem)]
+        texts = input_warnings(problem, scheme)
     played, bar = along_axes_of(scheme, next(iter(placements), None)), progress.Progress()
     with Teams(comm) as teams, one_blas_thread(), progress.shown(bar, comm.rank == 0):
         found = Signals(problem, played, nx, nt, teams, Options(prefix), keeps_maps, bar)
@@ -85,7 +83,7 @@ def measure(
     tell(report["warnings"])
     notes = filter(None, (report["note"], about_missing_axes(problem, played)))
     report |= {"warnings": warnings, "note": "; ".join(notes) or None}
-    report |= _tables(measurements, found, names)
+    report |= {"parameters": values_in(problem.parameters)} | _tables(measurements, found, names)
     signal, phase = np.abs(found.values[:, 0]), np.angle(found.values[:, 0])
     shares = dict(zip(names, found.values[:, 1:].T, strict=True))
     b, directions = measurements.b.copy(), measurements.directions.copy()

@@ -52,6 +52,7 @@ def describe(file: "h5py.File", record: Record, keep_every: int, example: str | 
         "time_mesh": mesh.timeline.name,
         "grading": mesh.timeline.grading,
         **{key: _listed(file, key, getattr(problem, key)) for key in ("times", "breaks", "probes")},
+        "parameters": problem.parameters,
         "error_norm": problem.error_norm,
         "keep_every": keep_every,
         "tolerance": problem.tolerance,

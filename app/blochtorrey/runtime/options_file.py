@@ -8,7 +8,7 @@ others. It also takes only one option on a line. The tests compare the two on th
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from blochtorrey.errors import InputError
@@ -100,6 +100,13 @@ def as_dictionary(name: str, option: str = "options_file") -> dict[str, str]:
 def shipped(name: str) -> dict[str, str]:
     """The options in the shipped file `name`, even if the user has a file of that name too."""
     return as_dictionary(str(SHIPPED / name))
+
+
+def as_text(options: Mapping[str, str], comment: str) -> str:
+    """An options file that holds those `options`, under a `comment`."""
+    quoted = (f'"{value}"' if re.search(r"[\s#']", value) else value for value in options.values())
+    lines = (f"-{name} {value}".rstrip() for name, value in zip(options, quoted, strict=True))
+    return "".join(f"{line}\n" for line in (f"# {' '.join(comment.split())}", *lines))
 
 
 class _Reader:

@@ -9,6 +9,7 @@ import numpy as np
 
 from blochtorrey.discrete.grid import SetUps
 from blochtorrey.errors import NotConvergedError
+from blochtorrey.model.parameters import values_in
 from blochtorrey.model.problem import Problem
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime import memory, progress, stop_signals
@@ -70,6 +71,7 @@ def report_of(method: Method, comm: Comm, clock: Clock, run: Run | None) -> dict
         "advice": "; ".join(advice) or None,
         "note": "; ".join(filter(None, notes)) or None,
         "probes": [],
+        "parameters": values_in(method.problem.parameters),
         "warnings": [] if run is None else run.warnings,
     }
 

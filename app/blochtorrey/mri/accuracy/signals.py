@@ -22,7 +22,7 @@ from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.accuracy import first_grid
 from blochtorrey.mri.acquisition.protocol import Protocol
-from blochtorrey.mri.job import Job, Route
+from blochtorrey.mri.job import Held, Job, Route
 from blochtorrey.mri.reduced.route import ReducedRoute
 from blochtorrey.mri.solver.method import require_known_options
 from blochtorrey.mri.solver.route import PointsRoute, plan_of
@@ -104,27 +104,39 @@ class Signals:
         """Until the time limit, and 0 once that or a signal has stopped the run."""
         return 0.0 if self._job.clock.is_expired() else self._deadline.seconds_left()
 
-    def choose_grid(self, refines: bool = True) -> None:
+    def choose_grid(self) -> None:
         """Chooses the route and the grid by a few rows, and solves those."""
-        job, self._refines = self._job, refines
+        job = self._job
         self._space = on_root(job.comm, lambda: first_grid.in_space(job))
         self._time = first_grid.in_time(job.problem.alpha, job.reversed, job.nt)
         basis = job.options.choice("space_basis", SPACE_BASES, "auto")
         if basis == "reduced" and job.keeps_maps:
             label = job.options.label("space_basis")
             raise InputError(f"{label} reduced gives no maps; use auto or points")
-        if basis == "reduced" or (basis == "auto" and _basis_may_pay(job)):
+        is_tried = basis == "reduced" or (basis == "auto" and _basis_may_pay(job))
+        if job.once("is reduced", lambda: is_tried):
             try:
                 self._take(ReducedRoute(job, self._space, self._time, basis == "reduced"))
                 return
             except NotLowRank as reason:
                 self._notes.append(f"space was not reduced: {reason}")
+                if job.held is not None:
+                    job.held.choices["is reduced"] = False
         self._take(PointsRoute(job, self._space, self._time, self._teams))
 
-    def solve_roughly(self, tolerance: float) -> None:
-        """Solves a few rows on the given nx, whatever its error, with the rest to `tolerance`."""
-        self._job = replace(self._job, tolerance=tolerance)
-        self.choose_grid(refines=False)
+    def first_nx(self) -> tuple[int, ...]:
+        """The grid that a search would begin with."""
+        return on_root(self._job.comm, lambda: first_grid.in_space(self._job)).counts
+
+    def solve_held(self, held: Held) -> None:
+        """Solves all rows on the given nx, whatever its error, with the choices that are `held`."""
+        self._job = replace(self._job, tolerance=held.tolerance, held=held)
+        self.choose_grid()
+        self._solve_remaining()
+
+    @property
+    def is_reduced(self) -> bool:
+        return isinstance(self._route, ReducedRoute)
 
     def grid_warnings(self) -> list[str]:
         """What the chosen grid can't resolve."""
@@ -158,7 +170,7 @@ class Signals:
         job, route = self._job, self._route
         self._progress.begin("solving" if len(probes) == len(job.protocol) else "choosing the grid")
         first = route.begin(probes)
-        if not self._refines:
+        if job.held is not None:
             attempt = Attempt(first, None, _UNKNOWN)
         elif job.tolerance is not None:
             free = (job.nx is None, job.nt is None and route.refines_time)

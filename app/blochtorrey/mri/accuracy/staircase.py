@@ -16,7 +16,7 @@ from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.problem import Problem
 from blochtorrey.mri.accuracy.signals import Signals
 from blochtorrey.mri.acquisition.protocol import Protocol
-from blochtorrey.mri.job import FAINT
+from blochtorrey.mri.job import FAINT, Held
 from blochtorrey.parallel.teams import Teams
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.progress import Progress
@@ -46,7 +46,7 @@ def staircase_warnings(
         nx = np.minimum(found.sizes.nx, first_counts(problem, 32)).tolist()
         with options.overridden({"time_limit": seconds} if seconds < np.inf else {}):
             other = Signals(smooth, few, nx, None, teams, options, False, Progress())
-            other.solve_roughly(_NOTABLE)
+            other.solve_held(Held(_NOTABLE))
     except (InputError, NotConvergedError):  # the signals themselves can still be solved
         return []
     change = float(np.max(np.abs(other.values[:, 0] - found.values[rows, 0]) / sizes[rows]))

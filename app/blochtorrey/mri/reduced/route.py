@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -162,30 +163,52 @@ class ReducedRoute:
     def _grown(
         self, sample: Sample, resolve: Callable[[np.ndarray], np.ndarray]
     ) -> tuple[SmallSample, float, SmallSample]:
-        """Adds functions until a good many more hardly change the signals."""
+        """The fields of `_Reduced`. The error of a basis whose size is held is not known."""
         job, steps, random = self._job, self._steps, np.random.default_rng(0)
         terms = GradientTerms(sample, job.largest_q, 0.2 * self._rtol)
+        terms.radii, terms.kappas = job.once("sizes of terms", lambda: (terms.radii, terms.kappas))
         basis = Basis(sample, terms, resolve, sample.relaxes_unevenly and not steps.is_classical)
-        before, change = steps.signals(basis.small, self._judged, is_rough=True), None
-        while True:
+        rounds, errors = [basis.small], list[float]()
+
+        def grow() -> SmallSample:
             job.clock.check()
-            small, size, earlier = basis.small, len(basis.small), change
-            count = max(math.ceil(_GROWTH * size), _LEAST_GROWTH)
-            self._require_room(sample, size + count)
+            count = max(math.ceil(_GROWTH * len(basis.small)), _LEAST_GROWTH)
+            self._require_room(sample, len(basis.small) + count)
             sketch = steps.sketch(basis.small, _TRAINING_ROWS, count, random)
             with logged("BTSpaceBasis"):
                 basis.grow(sketch, 0 if steps.is_classical else count // 2)
-            after = steps.signals(basis.small, self._judged, is_rough=True)
-            change = float(np.max(np.abs(after - before) / job.scales(self._judged, after)))
-            if len(basis.small) == size:
-                return small, change, small
+            rounds.append(basis.small)
+            return basis.small
+
+        def choose() -> int:
+            count, error = self._rounds_needed(basis.small, grow)
+            errors.append(error)
+            return count
+
+        count = job.once(("rounds", sample.grid.mesh.sizes.nx), choose)
+        while len(rounds) <= count:
+            grow()
+        return rounds[count], errors[0] if errors else math.nan, rounds[-1]
+
+    def _rounds_needed(
+        self, small: SmallSample, grow: Callable[[], SmallSample]
+    ) -> tuple[int, float]:
+        """How often a basis must `grow` until more hardly changes the signals, and its error."""
+        signals = partial(self._steps.signals, rows=self._judged, is_rough=True)
+        before, change, count = signals(small), None, 0
+        while True:
+            size, earlier, small = len(small), change, grow()
+            after = signals(small)
+            change = float(np.max(np.abs(after - before) / self._job.scales(self._judged, after)))
+            if len(small) == size:
+                return count, change
             if earlier is not None:  # the changes to come are taken to fall as this one did
                 error = change / (1 - np.clip(change / (earlier or 1), *_FALLS))
                 if error <= self._rtol:
-                    return small, error, basis.small
+                    return count, error
                 if (error := max(error - change, change)) <= self._rtol:
-                    return basis.small, error, basis.small
-            before = after
+                    return count + 1, error
+            before, count = after, count + 1
 
     def _require_room(self, sample: Sample, count: int) -> None:
         if count > self._most:

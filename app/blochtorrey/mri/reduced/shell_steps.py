@@ -28,12 +28,14 @@ class ShellSteps:
 
     def __init__(self, job: Job, time: Direction) -> None:
         self._job, self._time, problem, protocol = job, time, job.problem, job.protocol
-        self.is_classical, self.error = problem.alpha == 1 and job.nt is None, 0.0
+        needs_levels = job.nt is not None or (job.held is not None and job.held.needs_levels)
+        self.is_classical, self.error = problem.alpha == 1 and not needs_levels, 0.0
         self._all = Protocol(job.reversed, protocol.which, protocol.amplitudes).with_unweighted()
         count = protocol.shells.max() + 1
         self._shells = np.append(protocol.shells, count + np.arange(len(job.reversed)))
-        self._doublings = np.zeros(len(job.reversed) + count, int)
-        self._shell_rows, self._is_chosen = groups_of(protocol.shells), np.zeros(count, bool)
+        self._doublings = job.once("doublings", lambda: np.zeros(len(job.reversed) + count, int))
+        self._is_chosen = job.once("shells with steps", lambda: np.zeros(count, bool))
+        self._shell_rows = groups_of(protocol.shells)
         # Steps come in powers of two, so a row that just gets by with fewer than the strongest of
         # its shell would have many times that one's error. So it takes as many.
         sizes = np.square(protocol.amplitudes[..., : len(problem.domain)]).sum(axis=(1, 2))

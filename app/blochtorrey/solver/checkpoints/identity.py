@@ -12,6 +12,7 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.grid import Grid
 from blochtorrey.errors import InputError
 from blochtorrey.model.fields import Field
+from blochtorrey.model.parameters import values_in
 from blochtorrey.model.problem import Problem
 from blochtorrey.runtime.petsc import on_root, shared_errors
 
@@ -35,6 +36,7 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
         "time_mesh": timeline.name,
         "grading": timeline.grading,
     }
+    identity |= {f"the parameter {name}": v for name, v in values_in(problem.parameters).items()}
     if timeline.breaks:
         identity["breaks"] = list(timeline.breaks)
     if not problem.compartments:
