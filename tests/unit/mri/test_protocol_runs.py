@@ -257,9 +257,9 @@ def test_the_check_of_the_staircase_never_costs_the_rows(cause, monkeypatch):
         before(Signals, "grid_warnings", lambda: let_a_day_pass(monkeypatch))
         before(staircase, "_smoothed", lambda: pytest.fail("no time is left for it"))
     elif cause == "late within":
-        before(Signals, "solve_roughly", lambda: let_a_day_pass(monkeypatch))
+        before(Signals, "solve_held", lambda: let_a_day_pass(monkeypatch))
     elif cause == "signal within":
-        before(Signals, "solve_roughly", lambda: signals.raise_signal(signals.SIGUSR1))
+        before(Signals, "solve_held", lambda: signals.raise_signal(signals.SIGUSR1))
     else:
         before(staircase, "_smoothed", refuse)
         once_the_grid_is_chosen(monkeypatch, lambda: let_a_day_pass(monkeypatch))
