@@ -75,7 +75,12 @@ class Refinement:
                     best = quantity.attempt(sizes)
                     estimate = best.estimate
             except NotConvergedError as error:
-                if best is None or error.reason != TIME_LIMIT:
+                if error.reason != TIME_LIMIT:
+                    raise
+                if best is None:  # its own limit was only what was left
+                    error.args = (
+                        f"passed the time limit of {self.deadline.limit:g} s on the first grid",
+                    )
                     raise
                 return _missed(best, self._late)
             except TooLargeError:

@@ -15,6 +15,9 @@ from blochtorrey.errors import InputError, suggestion
 OWN_DATA = ("kappa", "initial", "source", "reaction", "t2")  # that a compartment may set
 _KEYS = ("name", "region", *OWN_DATA)
 _EXAMPLE = '[{ name = "cell", region = "hypot(x, y) < 1" }, { name = "outside" }]'
+IN_IMAGE = (
+    'it belongs to the image, as in region = { file = "cells.png", label = 2, smooth = true }'
+)
 _MOST = 64  # each takes a copy of the grid
 
 
@@ -27,8 +30,8 @@ def checked_compartments(given: Any) -> tuple[dict[str, Any], ...]:
         )
     if len(given) > _MOST:
         raise InputError(
-            f"there are {len(given)} compartments, but at most {_MOST} are allowed; cells that "
-            "don't touch can share one"
+            f"there are {len(given)} compartments, but at most {_MOST} are allowed; at beta = 2, "
+            "cells that don't touch can share one"
         )
     tables = tuple({key: data for key, data in each.items() if data is not None} for each in given)
     seen: dict[str, str] = {}
@@ -40,9 +43,8 @@ def checked_compartments(given: Any) -> tuple[dict[str, Any], ...]:
                 + ("" if name is None else f", not {reprlib.repr(name)}")
             )
         for key in [key for key in table if key not in _KEYS]:
-            raise InputError(
-                f"the compartment {name} can't set '{key}'; {suggestion(str(key), _KEYS)}"
-            )
+            hint = IN_IMAGE if key in ("label", "smooth") else suggestion(str(key), _KEYS)
+            raise InputError(f"the compartment {name} can't set '{key}'; {hint}")
         if name.lower() in seen:
             raise InputError(f"two compartments have the name {seen[name.lower()]}")
         seen[name.lower()] = name
@@ -80,8 +82,12 @@ def permeabilities(given: Any, names: Sequence[str]) -> np.ndarray:
 
 def _checked(key: str, given: Any) -> float:
     """A number from 0 to infinity."""
-    value = math.inf if checks.is_number(given) and given == math.inf else None
-    value = checks.number_in(key, given) if value is None else value
+    if checks.is_number(given) and given == math.inf:
+        return math.inf
+    try:
+        value = checks.number_in(key, given)
+    except InputError:
+        raise InputError(f"{key} must be a number or inf, not {reprlib.repr(given)}") from None
     if value < 0:
         raise InputError(f"{key} must not be negative, but it is {value:g}")
     return value

@@ -7,6 +7,7 @@ import numpy as np
 
 from blochtorrey.model.label_image import LabelImage, round_off_in
 from blochtorrey.model.region import Region
+from blochtorrey.model.smooth_image import SmoothLabels
 
 OUTSIDE, UNCLAIMED = -1, -2  # the labels of points beyond the wall, and of those in no compartment
 
@@ -16,6 +17,8 @@ class Partition:
 
     A point gets the number of the first claim that holds it, and a claim of None takes the rest.
     A region alone is a partition with just that claim. Points are given as for a `Region`.
+
+    Smooth images of one shape are smoothed together, so that no gap opens between neighbours.
     """
 
     def __init__(
@@ -23,6 +26,7 @@ class Partition:
         domain: Sequence[Sequence[float]],
         region: Region | None,
         claims: Sequence[Region | None] = (None,),
+        wraps: Sequence[bool] = (False,) * 3,
     ) -> None:
         self.domain, self.round_off = (
             tuple((low, high) for low, high in domain),
@@ -31,15 +35,29 @@ class Partition:
         self.region, self._claims = region, claims
         self.regions = [each for each in (region, *claims) if each is not None]
         self.is_stepped = all(each.steps is not None for each in self.regions)
+        smooth = {n: c.image for n, c in enumerate(claims) if c and c.image and not c.steps}
+        self._smoothed: list[tuple[list[int], SmoothLabels]] = []
+        for shape in dict.fromkeys(image.shape for image in smooth.values()):
+            numbers = [number for number, image in smooth.items() if image.shape == shape]
+            voxels = np.full(shape, UNCLAIMED, np.int16)
+            for number in reversed(numbers):
+                voxels[smooth[number].mask] = number
+            self._smoothed.append((numbers, SmoothLabels(voxels, smooth[numbers[0]], wraps)))
 
     def labels(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
         """Those of points in the box. On a wall or a membrane, round-off decides."""
         shape = np.broadcast_shapes(*map(np.shape, coordinates))
         rest = next((n for n, claim in enumerate(self._claims) if claim is None), UNCLAIMED)
         labels = np.full(shape, rest, np.int16)
+        smoothed: dict[int, np.ndarray] = {}
+        for numbers, together in self._smoothed:
+            smoothed |= dict.fromkeys(numbers, together(coordinates))
         for number, claim in reversed(list(enumerate(self._claims))):
             if claim is not None:
-                np.copyto(labels, number, where=claim.marks(coordinates))
+                marks = (
+                    smoothed[number] == number if number in smoothed else claim.marks(coordinates)
+                )
+                np.copyto(labels, number, where=marks)
         if self.region is not None:
             np.copyto(labels, OUTSIDE, where=~self.region.marks(coordinates))
         return labels

@@ -122,7 +122,7 @@ def checked_data(keys: Mapping[str, Any], coefficients: Sequence[str]) -> Proble
             claims.append(region_of(own.get("region")))
         except InputError as error:
             raise InputError(f"in the compartment {own['name']}, {error}") from None
-    partition, parts = Partition(domain, region, claims), {}
+    partition, parts = Partition(domain, region, claims, wraps), {}
     for number, own in enumerate(tables):
         part = Part(partition, number)
         if part.steps is not None and not part.steps.mask.any():
@@ -196,8 +196,11 @@ def _of_part(
 
     t2 = None if keys["t2"] is None else placed("t2", keys["t2"], axes)
     for positive in filter(None, (*kappa, t2)):
-        if positive.constant is not None:
-            checks.number_in(positive.key, positive.constant, 0)
+        if positive.constant is not None and positive.constant <= 0:
+            short = positive.key.split()[0]
+            raise InputError(
+                f"{positive.key} must be a number with 0 < {short}, not {positive.constant!r}"
+            )
     if keys["initial"] is None:
         where = f", or the compartment {own['name']} one of its own" if own else ""
         raise InputError(f"the problem needs a value for initial{where}")

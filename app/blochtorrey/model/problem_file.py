@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from blochtorrey.errors import InputError, suggestion
+from blochtorrey.model.compartments import IN_IMAGE
 from blochtorrey.model.data_files import with_arrays
 from blochtorrey.model.parameters import numbers_from, with_values
 from blochtorrey.model.problem import Problem, file_keys
@@ -30,7 +31,8 @@ def read_keys(
     keys = {**(defaults or {}), **_parsed(path)}
     for key in keys:
         if key not in _KEYS:
-            raise InputError(f"unknown key '{key}' in '{path}'; {suggestion(key, _KEYS)}")
+            hint = IN_IMAGE if key in ("label", "smooth") else suggestion(key, _KEYS)
+            raise InputError(f"unknown key '{key}' in '{path}'; {hint}")
     for key in _KEYS if isinstance(keys.get("boundary"), dict) else ():
         if key in keys["boundary"] and key != "region":  # which names a region's wall there
             raise InputError(

@@ -2,7 +2,8 @@
 
 import itertools
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from blochtorrey.expression.tree import OPERATIONS, Node, number, rewritten
 from blochtorrey.model.arrays.kinds import values_of
 from blochtorrey.model.fields import Field
 from blochtorrey.model.label_image import LabelImage, is_whole, round_off_in
-from blochtorrey.model.smooth_image import SmoothImage
+from blochtorrey.model.smooth_image import SmoothLabels
 from blochtorrey.numerics.chunks import CHUNK_ELEMENTS, spans
 from blochtorrey.readers.kinds import CoordinateTable, GridTable, NumberedTable
 
@@ -118,13 +119,14 @@ class Region:
         self.round_off = round_off_in(domain)
         self.image: LabelImage | None = None
         self.steps: LabelImage | None = None
-        self._condition: RegionCondition | SmoothImage
+        self._condition: Callable[..., np.ndarray]
         if isinstance(data, str) or callable(data):
             self._condition = RegionCondition(data, self.domain, scalars)
         else:
             self.image = LabelImage(_labels_of(data, len(domain)), self.domain)
             if getattr(data, "smooth", None):
-                self._condition = SmoothImage(self.image, wraps[: len(domain)])
+                self._smooth_voxels = self.image.mask, self.image, wraps
+                self._condition = lambda coordinates, may_tie=True: self._smooth(coordinates)
             else:
                 self.steps = self.image
             if isinstance(data, CoordinateTable) and not isinstance(data, NumberedTable):
@@ -133,6 +135,10 @@ class Region:
                 if at is not None and len(at) > 2:  # they may number the voxels
                     half = (at[-1] - at[0]) / (len(at) - 1) / 2
                     _require_one_in_each_voxel(at, at[0] - half, at[-1] + half)
+
+    @cached_property
+    def _smooth(self) -> SmoothLabels:
+        return SmoothLabels(*self._smooth_voxels)
 
     @property
     def voxels(self) -> tuple[int, ...] | None:

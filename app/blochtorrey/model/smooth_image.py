@@ -11,31 +11,37 @@ from blochtorrey.model.label_image import LabelImage
 _BLUR = 0.6  # voxels; less leaves steps, and more shrinks what is convex
 
 
-class SmoothImage:
-    """The mask of `image`, blurred, interpolated linearly, and cut at the level ½.
+class SmoothLabels:
+    """The `labels` of the voxels of `image`, with smooth walls between them.
 
-    That would erase or breach whatever is one voxel wide, and join pores that touch at a corner.
-    So such voxels stay as they are. The image goes on around each axis that `wraps`.
+    Each label's voxels are blurred and interpolated linearly, and a point gets the label that is
+    strongest there. That would erase or breach whatever is one voxel wide, and join pores that
+    touch at a corner. So such voxels stay as they are. The image goes on around each axis that
+    `wraps`.
     """
 
-    def __init__(self, image: LabelImage, wraps: Sequence[bool]) -> None:
-        self._image, margin = image, 4
-        mask = image.mask
-        for axis, is_periodic in enumerate(wraps):
-            widths = [(margin * (each == axis),) * 2 for each in range(mask.ndim)]
-            mask = np.pad(mask, widths, "wrap" if is_periodic else "symmetric")
-        levels = ndimage.gaussian_filter(mask.astype(np.float32), _BLUR)
-        is_kept = _thin(mask) | _thin(~mask) | _touching(mask)
-        rim = (slice(margin - 1, 1 - margin),) * mask.ndim  # one voxel beyond each face
-        self._levels, self._mask, self._is_kept = levels[rim], mask[rim], is_kept[rim]
+    def __init__(self, labels: np.ndarray, image: LabelImage, wraps: Sequence[bool]) -> None:
+        self._image, self._names, margin = image, np.unique(labels), 4
+        for axis, is_periodic in enumerate(wraps[: labels.ndim]):
+            widths = [(margin * (each == axis),) * 2 for each in range(labels.ndim)]
+            labels = np.pad(labels, widths, "wrap" if is_periodic else "symmetric")
+        rim = (slice(margin - 1, 1 - margin),) * labels.ndim  # one voxel beyond each face
+        self._labels, self._levels = labels[rim], []
+        self._is_kept = np.zeros(self._labels.shape, bool)
+        for name in self._names:
+            self._is_kept |= (_thin(mask := labels == name) | _touching(mask))[rim]
+            if name != self._names[0]:  # which has what the others leave
+                self._levels.append(ndimage.gaussian_filter(mask.astype(np.float32), _BLUR)[rim])
 
-    def __call__(self, coordinates: Sequence[np.ndarray], may_tie: bool = True) -> np.ndarray:
-        """Whether each point is inside."""
+    def __call__(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """The label of each point."""
         places = [self._image.in_voxels(axis, at) + 0.5 for axis, at in enumerate(coordinates)]
         points = np.array(np.broadcast_arrays(*places))
         flat, voxels = points.reshape(len(points), -1), tuple((p + 0.5).astype(int) for p in places)
-        levels = ndimage.map_coordinates(self._levels, flat, order=1).reshape(points.shape[1:])
-        return np.where(self._is_kept[voxels], self._mask[voxels], levels > 0.5)
+        levels = [ndimage.map_coordinates(each, flat, order=1) for each in self._levels]
+        strongest = np.argmax([np.ones(flat.shape[1]) - sum(levels), *levels], axis=0)
+        smooth = self._names[strongest].reshape(points.shape[1:])
+        return np.where(self._is_kept[voxels], self._labels[voxels], smooth)
 
 
 def _thin(among: np.ndarray) -> np.ndarray:

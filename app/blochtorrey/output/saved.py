@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import ndimage
 
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
@@ -61,12 +62,13 @@ class SavedSolution:
         return values_at(times, self.t, stencils, lambda i: among.values(self.u[i]))
 
     def _holders(self, places: np.ndarray) -> np.ndarray | None:
-        """The file knows the compartments only at the points, so the nearest one decides."""
+        """The file knows the compartments only at the points, so the nearest inside decides."""
         if self._labels is None:
             return None
         pairs = zip(self.axes, places.T, strict=True)
         nearest = tuple(np.searchsorted((x[1:] + x[:-1]) / 2, at) for x, at in pairs)
-        return np.asarray(self._labels[nearest])
+        _, inside = ndimage.distance_transform_edt(self._labels < 0, return_indices=True)
+        return np.asarray(self._labels[tuple(along[nearest] for along in inside)])
 
 
 def _open_to_read(path: str | os.PathLike[str]) -> "h5py.File":

@@ -76,7 +76,7 @@ def test_measured_data_have_an_estimate_and_converge(cli):
 
 @pytest.mark.parametrize(
     ("sizes", "options", "obstacle"),
-    [({"nx": 8}, {}, "nx is too small"), ({}, {"time_limit": 1e-9}, "time limit")],
+    [({"nx": 8}, {}, "nx is too small"), ({}, {"time_limit": 1e-9}, "time limit of 1e-09 s")],
 )
 def test_a_missed_tolerance_keeps_its_best_result(sizes, options, obstacle):
     case = ordinary.flat(0.5, 1.5)

@@ -73,3 +73,16 @@ def test_a_signal_says_how_much_the_staircase_matters():
     assert said == pytest.approx(abs(smooth.signal[0] / stepped[0] - 1), rel=0.3)
     assert meant.signal == pytest.approx(stepped)
     assert "staircase" not in str(smooth.report["warnings"] + meant.report["warnings"])
+
+
+def test_no_gap_opens_between_the_labels_of_one_image():
+    """The labels fill the box, so none of it is left for the rest. The sheath is thin."""
+    labels = 1 + disc(20, 0.8).astype(int) + disc(20, 0.65)
+    compartments = [
+        {"name": name, "region": {"array": labels, "label": label, "smooth": True}}
+        for label, name in enumerate(["bath", "sheath", "axon"], 1)
+    ]
+    keys = {"domain": [(-1, 1)] * 2, "boundary": "reflecting", "compartments": compartments}
+    solution = solve(Problem(alpha=1, beta=2, initial=1, **keys), 80, 2)
+    assert np.isfinite(solution.gather()).all() and solution.integral[0] == pytest.approx(4)
+    assert solution.integrals["sheath"][0] == pytest.approx(np.mean(labels == 2) * 4, rel=0.05)

@@ -46,6 +46,13 @@ def test_a_saved_solution_keeps_its_compartments(solution, tmp_path):
     assert json.loads(saved.attributes["permeability"]) == {"left-right": 2}
 
 
+def test_a_saved_solution_has_values_up_to_its_wall(tmp_path):
+    """The nearest point to 0.79 is 0.8, which is beyond the wall."""
+    solution = solve(slabs(2, at=0.42, region="x < 0.795"), 20, 4)
+    save(solution, tmp_path / "u.h5")
+    assert load(tmp_path / "u.h5").at(0.1, [0.79]) == pytest.approx(solution.at(0.1, [0.79]))
+
+
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_a_picture_shows_the_membrane_and_the_integrals(tmp_path, monkeypatch, dimension):
     panels = []

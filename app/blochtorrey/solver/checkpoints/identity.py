@@ -47,7 +47,9 @@ def identity_of(problem: Problem, equation: Equation) -> dict[str, Any]:
     }
     for own, layer in zip(problem.compartments, equation.layers, strict=True):
         found = _of_part(problem, own, layer)
-        identity |= {f"{key} of {own['name']}": value for key, value in found.items()}
+        for key, value in found.items():
+            is_own = key in own or key == "region"
+            identity.setdefault(f"{key} of {own['name']}" if is_own else key, []).append(value)
     return identity
 
 

@@ -55,7 +55,7 @@ class _GuardedLevel:
         if not outcome.failure and self._is_driven_out(u):
             outcome.reason = BLOW_UP
             outcome.failure = (
-                "the solution blows up, or leaves the range of u in which the reaction is defined"
+                "the solution blows up, or leaves the range of u in which the data are defined"
             )
         return u, outcome
 

@@ -74,6 +74,8 @@ def _from_prediction(
     if is_linear:
         window.check_growth(window.previous)
         guess = np.zeros(window.system.shape)
+    elif window.is_damped_at_surfaces():  # the predictor would slow all cells by a few's slope
+        guess = np.repeat(window.previous - window.offset, window.system.levels, axis=0)
     else:
         predicted = predict(window, stage.prefix, clock)
         if not (predicted.is_usable or predicted.blow_up) or branch.is_left_by(window, predicted.u):

@@ -34,6 +34,7 @@ class NonlinearWindow:
         self.offset = 0.0 if offset is None else offset
         self.initial_size, self._scale = equation.initial_size, equation.scale
         self.reaction = equation.reaction(window.instants)
+        self._is_all_fluxes = not equation.data.every("reaction")
 
     def residual(self, w: np.ndarray, out: np.ndarray) -> None:
         """Sets `out` to M̃w − rhs − h^β r(u). Collective."""
@@ -82,6 +83,13 @@ class NonlinearWindow:
         times = steps.levels.times[first - 1 : self.levels.start + chunk.stop]
         steepest = self.layout.reduce(np.abs(slopes).max(initial=0), MPI.MAX) / self._scale
         return steepest * (times[1:] - times[0]) ** steps.weights.alpha
+
+    def is_damped_at_surfaces(self) -> bool:
+        """Collective: whether the reaction is just fluxes, none of which grows with u at first."""
+        if not self._is_all_fluxes:
+            return False
+        slopes = self.reaction.slopes(slice(0, 1), self.previous)
+        return not self.layout.anywhere((slopes > 0).any())
 
     def has_one_root_near(self, u: np.ndarray) -> bool:
         """Collective: whether the time term outweighs the reaction's growth twice at all the
