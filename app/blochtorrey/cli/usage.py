@@ -103,7 +103,7 @@ _OWN = {
         "-problem FILE.toml": "its values are the first guess",
         "-data FILE": "columns t, x, y, z and u, or t and integral, and perhaps sigma; or signals",
         "-free NAME[,NAME,...]": "parameters, or keys that hold one number, such as alpha",
-        "-scheme FILE, -bval, ...": "the acquisition of signals, as for the command signal",
+        "-scheme FILE": "the data are signals of this, or of any acquisition that signal takes",
         "-nx N[,N,N]": "intervals per axis (as many as the data's noise calls for)",
         "-nt M": "time steps (likewise)",
         "-tao_type, -tao_monitor, ...": "PETSc's own options for the optimiser (bntr)",

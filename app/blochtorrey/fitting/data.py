@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from blochtorrey.checks import AXIS_NAMES
 from blochtorrey.errors import InputError
 from blochtorrey.model.problem import Problem, data_of
-from blochtorrey.readers.csv.cells import is_number, stem_of, without_units
+from blochtorrey.readers.csv.cells import fault, is_number, stem_of, value_of, without_units
 from blochtorrey.readers.csv.columns import Column, as_numbers, read_columns, require_finite
 
 _SYNONYMS = {"time": "t", "std": "sigma", "sd": "sigma", "σ": "sigma", "signals": "signal"}
@@ -33,6 +33,11 @@ class Data:
     places: np.ndarray
 
 
+def _require(good: np.ndarray, cause: Callable[[int], str]) -> None:
+    for row in np.flatnonzero(~good).tolist():
+        raise InputError(cause(row))
+
+
 class _Table:
     """The columns of a file or of a mapping, by their plain names. Others may hold anything."""
 
@@ -41,6 +46,8 @@ class _Table:
         self.source = "the data" if self._path is None else f"the data file '{self._path}'"
         if self._path is not None:
             columns = read_columns(self._path, dimension, "data file")
+            if not columns[0].name and is_number(columns[-1].name):  # taken for a grid's margin
+                raise fault(self._path, columns[0].name_line, "a value is missing")
             self.columns: list[tuple[str, Any]] = [(each.name, each) for each in columns]
         elif names := getattr(getattr(given, "dtype", None), "names", None):
             self.columns = [(name, given[name]) for name in names]
@@ -63,9 +70,12 @@ class _Table:
     def numbers(self, columns: list[Any]) -> np.ndarray:
         """Those of some `columns`, indexed [column, row]. All must be finite."""
         if self._path is None:
-            arrays = [_numbers("each column of data", each) for each in columns]
-            if len({each.shape for each in arrays}) > 1 or arrays[0].ndim != 1:
-                raise InputError("the columns of data must be lists of one length")
+            arrays = [_numbers("each column of data", each, 0) for each in columns]
+            shapes = {each.shape for each in arrays if each.ndim} or {(1,)}
+            if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
+                raise InputError("the columns of data must be lists of one length, or one number")
+            arrays = [np.broadcast_to(each, shape) for each in arrays]
+            self._lines = range(1, shape[0] + 1)
             self.require(np.isfinite(arrays).all(axis=0), lambda row: "a value is not finite")
             return np.array(arrays)
         self._lines, table = columns[0].lines, as_numbers(self._path, columns)
@@ -74,13 +84,13 @@ class _Table:
         return table.T
 
     def require(self, good: np.ndarray, cause: Callable[[int], str]) -> None:
-        for row in np.flatnonzero(~good).tolist():
-            place = (
-                f"'{self._path}', line {self._lines[row]}"
-                if self._lines
-                else f"row {row + 1} of the data"
-            )
-            raise InputError(f"{place}: {cause(row)}")
+        """Names the first row that is not `good`. With several probes the rows come round again."""
+
+        def place(row: int) -> str:
+            number = self._lines[row % len(self._lines)]
+            return f"'{self._path}', line {number}" if self._path else f"row {number} of the data"
+
+        _require(good, lambda row: f"{place(row)}: {cause(row)}")
 
     def with_sigmas(self, columns: list[Any]) -> tuple[np.ndarray, np.ndarray | None]:
         """The `numbers` of some `columns`, and those of the column sigma if there is one."""
@@ -94,7 +104,51 @@ class _Table:
 def samples_of(given: Any, problem: Problem) -> Data:
     """Values of u or of an integral, which must lie within the `problem`'s domain and run."""
     table, axes = _Table(given, 2), AXIS_NAMES[: len(problem.domain)]
-    integrals = ["integral", *(f"integral_{name}" for name in data_of(problem).compartments)]
+    data = _at_probes(table, len(axes)) or _by_rows(table, axes, data_of(problem).compartments)
+    require_within(data, problem, table.require)
+    for along, (low, high) in zip((data.times, *data.places.T), _ranges(problem), strict=False):
+        np.clip(along, low, high, out=along)
+    if data.places.size and (region := data_of(problem).boundary.region) is not None:
+        is_inside = region.reaches(list(data.places.T))
+        table.require(is_inside, lambda row: f"{data.places[row].tolist()} lies outside the region")
+    return data
+
+
+def require_within(data: Data, problem: Problem, require: Callable[..., None] = _require) -> None:
+    """Refuses a row outside the `problem`'s run or domain."""
+    columns = zip(("t", *AXIS_NAMES), (data.times, *data.places.T), _ranges(problem), strict=False)
+    for name, along, (low, high) in columns:
+        what, margin = "run" if name == "t" else "domain", _ROUND_OFF * (high - low)
+        cause = f"{name} = {{:.10g}} lies outside the {what}, from {low:.10g} to {high:.10g}"
+        is_within = (along >= low - margin) & (along <= high + margin)
+        require(is_within, lambda row, text=cause, at=along: text.format(at[row]))
+
+
+def _ranges(problem: Problem) -> list[Sequence[float]]:
+    return [(0, problem.t_final), *problem.domain]
+
+
+def _at_probes(table: _Table, dimension: int) -> Data | None:
+    """The samples in columns such as u(0.3 0.6), which -table writes, or None if there are none."""
+    probes = [
+        (column, [value_of(word) for word in found[1].split()])
+        for name, column in table.columns
+        if (found := re.fullmatch(r"u\((.+)\)", name)) and all(map(is_number, found[1].split()))
+    ]
+    if not probes or table.find("x") is not None or (time := table.find("t")) is None:
+        return None
+    columns, places = zip(*probes, strict=True)
+    if any(len(place) != dimension for place in places):
+        raise InputError(f"the probes in {table.source} need one coordinate for each axis")
+    (times, *values), sigmas = table.with_sigmas([time, *columns])
+    sigmas = None if sigmas is None else np.tile(sigmas, len(places))
+    at = np.repeat(places, len(times), axis=0)
+    return Data("u", np.ravel(values), sigmas, np.tile(times, len(places)), at)
+
+
+def _by_rows(table: _Table, axes: Sequence[str], compartments: Iterable[str]) -> Data:
+    """The samples of a table that has one in each row."""
+    integrals = ["integral", *(f"integral_{name}" for name in compartments)]
     columns = {name: table.find(name.lower()) for name in ("t", *AXIS_NAMES, "u", *integrals)}
     if not any(name for name, _ in table.columns) and len(table.columns) == len(axes) + 2:
         columns |= zip(("t", *axes, "u"), (each for _, each in table.columns), strict=True)
@@ -109,19 +163,7 @@ def samples_of(given: Any, problem: Problem) -> Data:
             f"may have sigma; it has {found}. Signals need a scheme too"
         )
     (times, *places, values), sigmas = table.with_sigmas([columns[name] for name in wanted])
-    ranges = [(0, problem.t_final), *problem.domain]
-    for name, along, (low, high) in zip(wanted, (times, *places), ranges, strict=False):
-        what, margin = "run" if name == "t" else "domain", _ROUND_OFF * (high - low)
-        cause = f"{name} = {{:g}} lies outside the {what}, which is from {low:g} to {high:g}"
-        is_within = (along >= low - margin) & (along <= high + margin)
-        table.require(is_within, lambda row, text=cause, at=along: text.format(at[row]))  # type: ignore[misc]
-        np.clip(along, low, high, out=along)
-    at = np.reshape(places, (len(places), len(times))).T
-    if places and (region := data_of(problem).boundary.region) is not None:
-        table.require(
-            region.reaches(places), lambda row: f"{at[row].tolist()} lies outside the region"
-        )
-    return Data(quantity, values, sigmas, times, at)
+    return Data(quantity, values, sigmas, times, np.reshape(places, (len(places), len(times))).T)
 
 
 def signals_of(given: Any, count: int) -> Data:
@@ -152,12 +194,12 @@ def _without_unit(name: str) -> str:
     return re.sub(r"\s*/.*", "", without_units(name)).strip().lower()
 
 
-def _numbers(what: str, given: Any) -> np.ndarray:
+def _numbers(what: str, given: Any, least_axes: int = 1) -> np.ndarray:
     try:
         array = np.asarray(given)
     except ValueError:
         array = np.array(None)
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
+    if array.dtype.kind not in "iuf" or not least_axes <= array.ndim <= 2 or not array.size:
         raise InputError(
             f"{what} must be real numbers; data are a file, a dict of columns or an array"
         )

@@ -10,6 +10,7 @@ import numpy as np
 from blochtorrey.errors import InputError, NotConvergedError
 from blochtorrey.fitting.residuals import Residuals
 from blochtorrey.fitting.uncertainty import remaining_step
+from blochtorrey.output.table import counted
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm, PETSc, Vec
 from blochtorrey.solver.ksp import reason_name
@@ -131,7 +132,7 @@ class _Search:
         if self._stop is not None:
             reason = getattr(self._stop, "reason", "") or reason
         elif (left := self._remaining(self._best)) > _NEAR_ENOUGH and (code <= 0 or left > 1):
-            failure = f"{tao.getType()} ended with {reason} after {count} iterations"
+            failure = f"{tao.getType()} ended with {reason} after {counted(count, 'iteration')}"
             failure += ", short of the optimum"
         elif code <= 0:  # it went on within the noise of the differences
             reason = "CONVERGED_USER"

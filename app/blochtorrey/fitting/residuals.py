@@ -59,6 +59,11 @@ class Residuals:
             raise found
         return found
 
+    @property
+    def last_failure(self) -> Exception | None:
+        """That of the latest trial that could not be solved."""
+        return next((v for v in reversed(self._values.values()) if isinstance(v, Exception)), None)
+
     def at(self, x: np.ndarray) -> np.ndarray | None:
         """None if the problem can't be solved there."""
         try:

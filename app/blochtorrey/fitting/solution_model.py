@@ -15,7 +15,7 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.discrete.timeline import Instants
 from blochtorrey.errors import InputError
-from blochtorrey.fitting.data import Data
+from blochtorrey.fitting.data import Data, require_within
 from blochtorrey.fitting.model import OF_HALF
 from blochtorrey.model.problem import Problem, is_graded
 from blochtorrey.model.sizes import Sizes
@@ -56,6 +56,7 @@ class SolutionModel:
 
     def values(self, problem: Problem, comm: Comm) -> np.ndarray:
         options, quantity = self._options, self._data.quantity
+        require_within(self._data, problem)  # its domain and its run may be free
         with options.defaults(_DEFAULTS):
             options.mark_used(_DEFAULTS)
             method = driver.plan(problem, Sizes(self.nx, self.nt), comm, options.prefix)

@@ -1,7 +1,7 @@
 """A fit in stages: the optimum on one grid, and on finer ones while the grid's error matters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,8 +74,11 @@ class Stages:
                 break
             try:
                 stage = self._stage(finer, stage.values)
-            except (TooLargeError, NotConvergedError):  # the report says what this grid's error is
-                break
+            except (TooLargeError, NotConvergedError) as error:
+                if (reason := getattr(error, "reason", "")) in STOPS:
+                    stopped = replace(stage.optimum, reason=reason, failure=str(error))
+                    return replace(stage, optimum=stopped)
+                break  # the report says what this grid's error is
         return stage
 
     def matters(self, stage: Stage) -> bool:
@@ -101,6 +104,8 @@ class Stages:
         residuals.values(start := scaling.variables(values))
         optimum = minimise(residuals, start, scaling.low, scaling.high, self._options, comm)
         self.iterations += optimum.iterations
+        if optimum.failure and optimum.reason not in STOPS and (cause := residuals.last_failure):
+            optimum = replace(optimum, failure=f"{optimum.failure}; in one trial, {cause}")
         x, unknown = optimum.x, np.full(2, np.nan)
         found = (model, optimum, scaling.values(x), residuals.values(x), scaling.slopes(x))
         if optimum.reason in STOPS:

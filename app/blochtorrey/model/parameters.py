@@ -23,6 +23,7 @@ _OF_NUMBERS = (
 _VARIABLES = re.compile(r"[xyztue]|n[xt]|alpha|t_final|(beta|kappa)(_[xyz])?|[xyz]_min")
 _WORDS = ("pi", "inf", "infinity", "nan", "reflecting", "periodic")  # in any case
 _ENTRIES = ("value", "low", "high")
+_NO_BOUND = {"low": -math.inf, "high": math.inf}
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ def numbers_from(keys: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(given, list | tuple):
             return (list if isinstance(given, list) else tuple)(worked_out(key, v) for v in given)
         if isinstance(given, checks.Derived):
+            if not values.keys() & set(re.findall(r"\w+", given.formula)):  # another problem's
+                return float(given)
             given = given.formula
         elif not (values and isinstance(given, str)) or given.strip() == "inf":
             return given
@@ -118,7 +121,7 @@ def _checked(name: str, given: Any) -> Parameter:
     numbers = {
         key: checks.number_in(name if key == "value" else f"{name}.{key}", entry)
         for key, entry in table.items()
-        if key == "value" or not (checks.is_number(entry) and math.isinf(entry))
+        if not (checks.is_number(entry) and entry == _NO_BOUND.get(key))
     }
     found = Parameter(**numbers)
     if not (found.low <= found.value <= found.high and found.low < found.high):
