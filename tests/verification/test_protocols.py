@@ -329,3 +329,32 @@ def test_a_region_that_the_coarsest_grid_misses_is_still_reduced():
     exact = bessel_signals(2, camino_rows(np.full(4, 3000 / 900), directions(4), 0.008, 0.02))
     assert result.report["space_functions"]
     assert error_of(result, exact) < result.report["error_estimate"] < 1e-3
+
+
+def turned_blocks(folder, count):
+    """A b-tensor waveform of 60 blocks, which has more jumps than corners, in some rotations."""
+    t, random = (np.arange(60) + 0.5) / 60, np.random.default_rng(0)
+    shapes = [np.sin(2 * np.pi * t), np.cos(4 * np.pi * t), np.cos(6 * np.pi * t)]
+    turns = np.linalg.qr(random.normal(size=(count, 3, 3)))[0]
+    rows = [
+        "60 0.001 " + " ".join(f"{g:.5f}" for g in (0.1 * np.transpose(each) @ turn).ravel())
+        for each in (shapes, [*shapes[:2], 0 * t])
+        for turn in turns
+    ]
+    (path := folder / "blocks.scheme").write_text("\n".join(["VERSION: GRADIENT_WAVEFORM", *rows]))
+    return Scheme.from_camino(path)
+
+
+@on_coarse_grids
+def test_jumps_inside_the_steps_are_within_the_estimate(tmp_path):
+    scheme, options = turned_blocks(tmp_path, 3), REDUCED | {"space_basis_rtol": 1e-7}
+    result = signal(replace(SLAB, extruded=True), scheme, 8, options=options)
+    exact = complex_signal(signal(replace(SLAB, extruded=True), scheme, 8, 1920, options))
+    assert error_of(result, exact) < 2 * result.report["error_estimate_time"]
+
+
+@on_coarse_grids
+def test_the_rotations_of_a_waveform_are_one_shell(tmp_path):
+    result = signal(replace(SLAB, extruded=True), turned_blocks(tmp_path, 4), 4, options=REDUCED)
+    found = [(each["directions"], each["signal"]) for each in result.report["shells"]]
+    assert found == [(4, pytest.approx(half.mean())) for half in np.split(result.signal, 2)]

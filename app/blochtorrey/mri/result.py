@@ -12,6 +12,7 @@ from blochtorrey.model.problem import Problem, data_of, placements_of
 from blochtorrey.mri.accuracy.signals import Signals
 from blochtorrey.mri.accuracy.staircase import staircase_warnings
 from blochtorrey.mri.acquisition.protocol import Protocol
+from blochtorrey.mri.acquisition.rotations import shapes_of
 from blochtorrey.mri.acquisition.scheme import (
     Scheme,
     along_axes_of,
@@ -123,8 +124,9 @@ def _tables(
         for row, adc in zip(firsts, _listed(fitted_adcs(b, ratios, protocol.series)), strict=True)
         if b[row] > 0
     ]
-    _, firsts, counts = np.unique(protocol.shells, return_index=True, return_counts=True)
-    means = (_listed(np.bincount(protocol.shells, each) / counts) for each in (b, signal))
+    numbers = protocol.shells_among(shapes_of(protocol.waveforms)[protocol.which])
+    _, firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
+    means = (_listed(np.bincount(numbers, each) / counts) for each in (b, signal))
     shells = [
         {"b": float(f"{own:.13g}"), **timings[which[row]], "directions": count, "signal": mean}
         for row, count, own, mean in zip(firsts, counts.tolist(), *means, strict=True)

@@ -95,8 +95,12 @@ class Protocol:
     @cached_property
     def shells(self) -> np.ndarray:
         """The number of each row's shell: the rows of one waveform with about the same b."""
+        return self.shells_among(self.which)
+
+    def shells_among(self, groups: np.ndarray) -> np.ndarray:
+        """The `shells`, if rows with the same number in `groups` count as one waveform's."""
         least = np.zeros(len(self), int)  # the row of each one's shell that has the least b
-        for _, rows, _ in self.by_waveform():
+        for rows in groups_of(groups):
             rows = rows[np.argsort(self.b[rows], kind="stable")]
             b, start = self.b[rows], 0
             while start < len(rows):

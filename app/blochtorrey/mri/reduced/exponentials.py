@@ -21,10 +21,12 @@ from blochtorrey.numerics.chunks import spans
 _ENTRIES = 2**13  # of the rows that are solved together, which then stay in the cache
 # The first steps, times the size of each kind of term. The method is stable up to 2.8.
 _MOST_TURN, _MOST_SPREAD = 1.5, 0.4
-# From q at the thirds of a step to a cubic's slopes and values at its start, middle and end.
-_THIRDS = np.linspace(0, 1, 4)
-_SLOPES = np.array([[-44, 72, -36, 8], [1, -27, 27, -1], [-8, 36, -72, 44]]) / 8
-_VALUES = np.array([[16, 0, 0, 0], [-1, 9, 9, -1], [0, 0, 0, 16]]) / 16
+# From the `_moments` of a step to the slopes and values at its start, middle and end of the cubic
+# that has them. Values of q inside the step would alias the jumps that are no corners.
+_CUBIC = np.linalg.inv([[1, 1, 1], [1 / 2, 1 / 3, 1 / 4], [1 / 3, 1 / 4, 1 / 5]])
+_SLOPES = np.array([[1, 0, 0], [1, 1, 3 / 4], [1, 2, 3]]) @ _CUBIC
+_VALUES = np.array([[0, 0, 0], [1 / 2, 1 / 4, 1 / 8], [1, 1, 1]]) @ _CUBIC
+_GAUSS = (1 + np.array([-1, 1]) / 3**0.5) / 2
 # For free diffusion along an extruded axis: a rule, and its parts for each swing of q.
 _SIMPSON, _PARTS = np.array([1, 4, 1]) / 6, 64
 
@@ -138,11 +140,25 @@ def _steps(waveform: Waveform, counts: tuple[int, ...]) -> tuple[np.ndarray, np.
     lengths = np.repeat(np.diff(edges) / counts, counts)
     within = np.concatenate([np.arange(count) for count in counts])
     starts = np.repeat(edges[:-1], counts) + within * lengths
-    q = waveform.integral((starts[:, None] + lengths[:, None] * _THIRDS).ravel())
-    q = (q - q[-1]).reshape(len(lengths), len(_THIRDS), -1)
-    return lengths, np.stack(
-        [_SLOPES @ (q - q[:, :1]) / lengths[:, None, None], _VALUES @ q], axis=2
-    )
+    q = waveform.integral(times := np.append(starts, waveform.echo))
+    moments = _moments(waveform, times, q)
+    values = (q[:-1] - q[-1])[:, None] + _VALUES @ moments
+    return lengths, np.stack([_SLOPES @ moments / lengths[:, None, None], values], axis=2)
+
+
+def _moments(waveform: Waveform, times: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """For each step between the `times`, at which `q` is given, exactly: q's rise, and the means of
+    its rise so far and of that times the share of the step so far. [step, moment, component]."""
+    cuts = np.union1d(times, waveform.times)
+    points = (cuts[:-1, None] + np.diff(cuts)[:, None] * _GAUSS).ravel()
+    step = (np.searchsorted(times, cuts[:-1], "right") - 1).repeat(2)
+    lengths = np.diff(times)[step]
+    rises = (waveform.integral(points) - q[step]) * (np.diff(cuts).repeat(2) / 2 / lengths)[:, None]
+    moments = np.zeros((len(times) - 1, 3, waveform.components))
+    moments[:, 0] = np.diff(q, axis=0)
+    np.add.at(moments[:, 1], step, rises)
+    np.add.at(moments[:, 2], step, rises * ((points - times[step]) / lengths)[:, None])
+    return moments
 
 
 def _terms(
