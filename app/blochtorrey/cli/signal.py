@@ -132,16 +132,14 @@ def _table(title: str, rows: list[Row]) -> str:
 
 def _summary(report: dict[str, Any], written: list[str]) -> str:
     estimate, ranks = report["error_estimate"], report["ranks"]
-    steps = counted(report["iterations"], "iteration")
+    steps = f", of at most {counted(report['iterations'], 'iteration')}"
     lines = {
         "ADC": _fits([fit for fit in report["adc"] if fit["adc"] is not None]),
         "grid": f"nx {','.join(map(str, np.ravel(report['nx'])))}, nt {report['nt']}",
         "basis": report["space_functions"] and f"{report['space_functions']} functions of space",
         "estimate": None if estimate is None else f"error {estimate:.1e}",
         "solver": f"{report['ksp_type']} with {report['pc_type']}, on {counted(ranks, 'rank')}",
-        "solves": f"{report['solves']}, of at most {steps}"
-        if report["iterations"]
-        else str(report["solves"]),
+        "solves": f"{report['solves']}{steps if report['iterations'] else ''}",
         "time": f"{report['seconds']['total']:.3f} s",
         "memory": f"{report['peak_memory_mb']:.0f} MB at the peak, per rank",
         "wrote": ", ".join(written),
