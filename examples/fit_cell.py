@@ -2,35 +2,33 @@
 
 import numpy as np
 from mpi4py import MPI
-from scipy.optimize import least_squares
 
-from blochtorrey import Problem, Scheme, signal
+from blochtorrey import Problem, Scheme, fit, signal
 
 # The short time mostly shows how the spins move, and the long one where the walls are.
-SCHEME = Scheme([[500], [1000], [2000], [4000]], None, small_delta=0.002, big_delta=[0.005, 0.06])
-TRUTH, NOISE = (0.8, 8.0), 1e-3  # α, and the width in µm
-KAPPA = 5e-10  # m²/s^α
+SCHEME = Scheme(
+    [[0], [500], [1000], [2000], [4000]], None, small_delta=0.002, big_delta=[0.005, 0.06]
+)
+TRUTH, NOISE = {"alpha": 0.8, "width": 8.0}, 1e-3  # the width is in µm
 
 
-def signals(parameters: tuple[float, float], nx: int = 32, nt: int = 36) -> np.ndarray:
-    alpha, width = parameters
-    domain = [(0, width * 1e-6)]
-    cell = Problem(
-        alpha=alpha, beta=2, kappa=KAPPA, domain=domain, initial=1, boundary="reflecting"
+def cell(alpha: float, width: float) -> Problem:
+    return Problem(
+        alpha=alpha,
+        beta=2,
+        kappa=5e-10,  # m²/s^α
+        domain=[(0, "width * 1e-6")],
+        initial=1,
+        boundary="reflecting",
+        parameters={"width": {"value": width, "low": 1, "high": 20}},
     )
-    return signal(cell, SCHEME, nx, nt, {"pc_bilateral_basis": "auto"}).signal
 
 
-# The data come from a finer grid than the model's, as measurements would.
-data = signals(TRUTH, nx=128, nt=144)
+data = signal(cell(**TRUTH), SCHEME, nx=128, nt=144).signal
 data += np.random.default_rng(0).normal(scale=NOISE, size=data.shape)
 
-fit = least_squares(
-    lambda parameters: signals(parameters) - data,
-    x0=(0.95, 5.0),
-    bounds=((0.3, 2.0), (1.0, 20.0)),
-    diff_step=1e-5,
-    xtol=1e-4,
-)
+result = fit(cell(alpha=0.95, width=5), data, ["alpha", "width"], SCHEME)
 if MPI.COMM_WORLD.rank == 0:
-    print(f"alpha = {fit.x[0]:.3f}, width = {fit.x[1]:.3f} um (the data were made with {TRUTH})")
+    for name, value in result.parameters.items():
+        error = result.standard_errors[name]
+        print(f"{name} = {value:.3f} +- {error:.3f} (the data were made with {TRUTH[name]})")

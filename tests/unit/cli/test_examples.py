@@ -16,7 +16,7 @@ EXAMPLES = ROOT / "examples"
 
 
 FOR_SIGNAL = [EXAMPLES / "cell.toml", EXAMPLES / "tissue.toml"]  # the manual runs the first
-FOR_SOLVE = sorted(set(EXAMPLES.glob("*.toml")) - set(FOR_SIGNAL))
+FOR_SOLVE = sorted(set(EXAMPLES.glob("*.toml")) - {*FOR_SIGNAL, EXAMPLES / "tracer.toml"})
 
 
 @pytest.mark.parametrize("path", FOR_SOLVE, ids=lambda path: path.stem)
@@ -51,7 +51,7 @@ def test_sweep():
 
 def test_fit():
     fitted = re.findall(r"= (\d\.\d+)", succeeded(python(EXAMPLES / "fit.py")).stdout)
-    assert [float(value) for value in fitted] == pytest.approx([0.7, 1.6], abs=0.01)
+    assert [float(value) for value in fitted] == pytest.approx([0.7, 1.6, 0.1], abs=0.01)
 
 
 def test_fit_of_a_cell():
