@@ -1,5 +1,6 @@
 """The `fit` command."""
 
+import math
 import signal
 from functools import partial
 from typing import Any
@@ -18,10 +19,10 @@ from blochtorrey.runtime.petsc import Comm, reading_inputs
 
 _COLUMNS = [
     Column("name", "parameter"),
-    Column("value", "value", ".6g"),
+    Column("value", "value", "s"),
     Column("standard_error", "standard error", ".2g"),
-    Column("low", "95% from", ".5g"),
-    Column("high", "to", ".5g"),
+    Column("low", "95% from", "s"),
+    Column("high", "to", "s"),
 ]
 
 
@@ -57,10 +58,20 @@ def _table(title: str, rows: list[Row], report: dict[str, Any]) -> str:
     """With the correlations beside it, if there are any."""
     others = [Column(str(n), f"with {row['name']}", ".3f") for n, row in enumerate(rows[:-1])]
     below = [
-        row | {str(n): value if n < i else "" for n, value in enumerate(report["correlations"][i])}
+        row
+        | _written(row)
+        | {str(n): value if n < i else "" for n, value in enumerate(report["correlations"][i])}
         for i, row in enumerate(rows)
     ]
     return Table(title, [*_COLUMNS, *others], below).text()
+
+
+def _written(row: Row) -> dict[str, str]:
+    """The value and its interval, with enough digits to show the standard error."""
+    ratio = abs(row["value"]) / (row["standard_error"] or math.inf)
+    digits = min(math.ceil(math.log10(max(ratio, 1))) + 2, 15)
+    least = {"value": 6, "low": 5, "high": 5}
+    return {k: f"{row[k]:.{max(n, digits)}g}" for k, n in least.items() if row[k] is not None}
 
 
 def _summary(report: dict[str, Any], written: list[str]) -> str:

@@ -120,6 +120,7 @@ def require_within(data: Data, problem: Problem, require: Callable[..., None] = 
     for name, along, (low, high) in columns:
         what, margin = "run" if name == "t" else "domain", _ROUND_OFF * (high - low)
         cause = f"{name} = {{:.10g}} lies outside the {what}, from {low:.10g} to {high:.10g}"
+        cause += "; raise t_final" * bool(name == "t" and along.min() >= low - margin)
         is_within = (along >= low - margin) & (along <= high + margin)
         require(is_within, lambda row, text=cause, at=along: text.format(at[row]))
 

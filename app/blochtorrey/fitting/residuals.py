@@ -14,6 +14,7 @@ from blochtorrey.runtime.petsc import Comm
 
 # A relative change. It is large enough to step over a solver's noise, and a cut cell's kinks.
 STEP = 1e-3
+LEAST_SPREAD = 1e-4  # of values that lie on a constant background, as a share of that
 
 
 def scale_of(data: Data, values: np.ndarray) -> float:
@@ -86,6 +87,13 @@ class Residuals:
             shares = self._teams.run(min(self._teams.comm.size, len(x)), len(x), columns)
             self._jacobians[key] = np.transpose([each for share in shares for each in share])
         return self._jacobians[key]
+
+    def sensitivities(self, x: np.ndarray) -> np.ndarray:
+        """How quickly each variable changes the model, over the spread of that or of the data."""
+        zero = misfit(self._data, np.zeros(len(self._data.values)))
+        both = zero, misfit(self._data, self.values(x)) - zero
+        spread = max(max(each.std(), LEAST_SPREAD * np.abs(each).max()) for each in both)
+        return np.asarray(np.sqrt(np.mean(self.jacobian(x) ** 2, axis=0)) / (spread or 1))
 
     def _column(self, x: np.ndarray, here: np.ndarray, number: int, team: Comm) -> np.ndarray:
         """By a step towards the further bound, or else the other way."""

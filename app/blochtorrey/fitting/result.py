@@ -15,7 +15,7 @@ from blochtorrey.fitting.model import Model
 from blochtorrey.fitting.residuals import scale_of
 from blochtorrey.fitting.signal_model import SignalModel
 from blochtorrey.fitting.solution_model import SolutionModel
-from blochtorrey.fitting.stages import Stage, Stages
+from blochtorrey.fitting.stages import HARMLESS, Stage, Stages
 from blochtorrey.fitting.uncertainty import Uncertainty
 from blochtorrey.fitting.unknowns import Unknowns
 from blochtorrey.model.problem import Problem, data_of, placements_of
@@ -103,11 +103,12 @@ def fit_to(
     scale, optimum = scale_of(data, stage.predicted), stage.optimum
     residuals, names = data.values - scale * stage.predicted, unknowns.names
     errors, correlations = np.full(len(names), np.nan), np.full((len(names),) * 2, np.nan)
+    # Where the tolerance ended the refinement, the grid's error may outweigh the noise.
+    shift = stage.shifts.sum()
+    widening = np.hypot(1, shift) if HARMLESS < shift < np.inf and not stages.matters(stage) else 1
     if stage.uncertainty is not None:
-        errors, correlations = (
-            stage.uncertainty.errors * stage.slopes,
-            stage.uncertainty.correlations,
-        )
+        errors = widening * stage.uncertainty.errors * stage.slopes
+        correlations = stage.uncertainty.correlations
     report = {
         "converged": not optimum.failure,
         "reason": optimum.reason,
@@ -123,7 +124,7 @@ def fit_to(
         "nx": list(stage.model.nx),
         "nt": stage.model.nt,
         "error_estimate": _known(stage.errors.sum()),
-        "grid_shift": _known(stage.shifts.sum()),
+        "grid_shift": _known(shift / widening),
         "ranks": comm.size,
         "seconds": {"total": comm.allreduce(time.perf_counter() - began, MPI.MAX)},
         "note": note,
@@ -161,6 +162,8 @@ def _about_optimum(unknowns: Unknowns, stage: Stage, data: Data) -> list[str]:
     ]
     if (found := stage.uncertainty) is None:
         return texts
+    if np.isnan(found.noise):
+        texts.append("there are too few rows to show the noise; give sigma for standard errors")
     if data.sigmas is not None and found.noise > _POOR:
         texts.append(
             f"the residuals are {found.noise:.2g} times sigma, so the model doesn't fit the data "

@@ -9,7 +9,7 @@ from blochtorrey.errors import InputError, NotConvergedError, TooLargeError
 from blochtorrey.fitting.data import Data
 from blochtorrey.fitting.model import Model
 from blochtorrey.fitting.optimiser import Optimum, minimise
-from blochtorrey.fitting.residuals import Residuals, misfit
+from blochtorrey.fitting.residuals import LEAST_SPREAD, Residuals, misfit
 from blochtorrey.fitting.uncertainty import Directions, Uncertainty, uncertainty_of
 from blochtorrey.fitting.unknowns import Scaling, Unknowns
 from blochtorrey.parallel.teams import Teams
@@ -19,6 +19,8 @@ from blochtorrey.solver.plan.method import time_limit
 
 HARMLESS = 0.3  # standard errors, by which the grid may move a parameter
 _MOST_WORK, _MOST_STAGES = 4e7, 8  # points times levels
+_STEEP = 30  # a sensitivity at which a difference is no longer a slope
+_MOST_SCALINGS, _MOST_SEARCHES = 6, 3  # on one grid
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Stage:
         predicted: The model's values, without the signals' scale.
         slopes: Of the parameters, by the variables that `uncertainty` is of.
         shifts: For space and time, how many standard errors the grid may have moved the optimum.
-        errors: For both, the model's own, as a share of the data's largest value.
+        errors: For both, the model's own, as a share of the range of its values.
     """
 
     model: Model
@@ -65,7 +67,7 @@ class Stages:
 
     def run(self, model: Model) -> Stage:
         """The last stage. An error at the first guess is raised."""
-        stage = self._stage(model, self._unknowns.guess)
+        stage = self._searched(model, self._unknowns.guess)
         for _ in range(_MOST_STAGES):
             if not (doublings := self._doublings(stage)).any():
                 break
@@ -73,7 +75,7 @@ class Stages:
             if math.prod(finer.nx) * (finer.nt or 100) > _MOST_WORK:
                 break
             try:
-                stage = self._stage(finer, stage.values)
+                stage = self._searched(finer, stage.values)
             except (TooLargeError, NotConvergedError) as error:
                 if (reason := getattr(error, "reason", "")) in STOPS:
                     stopped = replace(stage.optimum, reason=reason, failure=str(error))
@@ -97,11 +99,36 @@ class Stages:
             * self._free
         )
 
+    def _searched(self, model: Model, values: np.ndarray) -> Stage:
+        """A search that ends short begins again, since its values may have left their scale."""
+        for _ in range(_MOST_SEARCHES):
+            stage = self._stage(model, values)
+            is_cut_short = stage.optimum.reason in (*STOPS, "DIVERGED_MAXITS")
+            if not stage.optimum.failure or is_cut_short or np.array_equal(stage.values, values):
+                break
+            values = stage.values
+        return stage
+
+    def _scaled(self, model: Model, values: np.ndarray) -> tuple[Scaling, Residuals]:
+        """A value's size may overstate its steps, as a position's does, or say nothing, as 0."""
+        scaling = Scaling(self._unknowns, values)
+        for left in reversed(range(_MOST_SCALINGS)):
+            given = self._data, self._unknowns, scaling, self._teams, self._count
+            residuals, start = Residuals(model, *given), scaling.variables(values)
+            residuals.values(start)
+            try:
+                found = residuals.sensitivities(start)
+            except NotConvergedError:  # the search meets that too, and reports it
+                break
+            if not left or found.max() < _STEEP:
+                break
+            scaling = scaling.finer(values, np.where(found < _STEEP, 1, found))
+        return scaling, residuals
+
     def _stage(self, model: Model, values: np.ndarray) -> Stage:
-        data, comm, scaling = self._data, self._teams.comm, Scaling(self._unknowns, values)
-        residuals = Residuals(model, data, self._unknowns, scaling, self._teams, self._count)
         self._label = f"fitting at nx = {','.join(map(str, model.nx))}"
-        residuals.values(start := scaling.variables(values))
+        (scaling, residuals), data, comm = self._scaled(model, values), self._data, self._teams.comm
+        start = scaling.variables(values)
         optimum = minimise(residuals, start, scaling.low, scaling.high, self._options, comm)
         self.iterations += optimum.iterations
         if optimum.failure and optimum.reason not in STOPS and (cause := residuals.last_failure):
@@ -124,8 +151,9 @@ class Stages:
                 moved = np.abs(Directions(jacobian).solve(change)) / uncertainty.errors
                 beside = np.sqrt(np.mean(change**2)) / uncertainty.noise
                 shifts[number] = np.nan_to_num(np.fmax.reduce([*moved, beside]), nan=np.inf)
-                size = np.abs(residuals.values(x)).max() or 1.0
-                errors[number] = share * np.abs(other - residuals.values(x)).max() / size
+                own = residuals.values(x)
+                size = max(np.ptp(own), LEAST_SPREAD * np.abs(own).max()) or 1.0
+                errors[number] = share * np.abs(other - own).max() / size
         return Stage(*found, uncertainty, shifts, errors)
 
     def _tried(self, model: Model, values: np.ndarray) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """The numbers that a fit is free to change, and the scaled variables that the optimiser sees."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -65,6 +66,8 @@ class Unknowns:
 
     def _number_of(self, key: str) -> float:
         given = getattr(self._problem, key)
+        if given is None:
+            raise InputError(f"{key} is free, so give it a value as its first guess")
         if isinstance(given, checks.Derived):
             raise InputError(f"{key} is '{given.formula}', so free the parameters in that instead")
         try:
@@ -90,10 +93,10 @@ def _names(given: Any, name: str) -> bool:
 
 
 class Scaling:
-    """The variables asinh(value/knee), for `unknowns` that are now near some `values`.
+    """The variables asinh((value − origin)/knee), for `unknowns` that are now near some `values`.
 
-    A step in one is a relative change of its value, whether that is 1e-9 or 1. Unlike a logarithm,
-    it lets the value reach 0 and change its sign.
+    With the origin at 0, a step in one is a relative change of its value, whether that is 1e-9 or
+    1. Unlike a logarithm, it lets the value reach 0 and change its sign.
     """
 
     def __init__(self, unknowns: Unknowns, values: np.ndarray) -> None:
@@ -102,15 +105,30 @@ class Scaling:
         self._knees = _KNEE * np.where(
             sizes != 0, np.abs(sizes), np.where(widths < np.inf, widths, 1)
         )
-        self.low, self.high = self.variables(unknowns.low), self.variables(unknowns.high)
+        self._origins = np.zeros(len(values))
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.variables(self._unknowns.low)
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.variables(self._unknowns.high)
+
+    def finer(self, values: np.ndarray, factors: np.ndarray) -> "Scaling":
+        """One with its origin at those `values` whose steps are to be shorter by some `factors`."""
+        other, slopes = copy.copy(self), self.slopes(self.variables(values))
+        other._origins = np.where(factors > 1, values, self._origins)
+        other._knees = np.where(factors > 1, slopes / factors, self._knees)
+        return other
 
     def variables(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.arcsinh(values / self._knees))
+        return np.asarray(np.arcsinh((values - self._origins) / self._knees))
 
     def values(self, variables: np.ndarray) -> np.ndarray:
         """A variable on its bound gives that bound exactly."""
         low, high, x = self._unknowns.low, self._unknowns.high, np.clip(variables, -600, 600)
-        inside = np.clip(self._knees * np.sinh(x), low, high)
+        inside = np.clip(self._origins + self._knees * np.sinh(x), low, high)
         return np.where(x <= self.low, low, np.where(x >= self.high, high, inside))
 
     def slopes(self, variables: np.ndarray) -> np.ndarray:

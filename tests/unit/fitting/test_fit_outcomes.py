@@ -164,3 +164,34 @@ def test_time_limit(when, monkeypatch):
 def test_refusals(keys, free, options, message):
     with pytest.raises(InputError, match=message):
         fit(wave(**keys), wave_samples(), free, options=options)
+
+
+def test_a_guess_of_zero_in_small_units():
+    samples = wave_samples()
+    samples["u"] = 1e-12 * (samples["u"] + 0.5 * samples["t"])
+    result = fit(wave(initial="1e-12*cos(pi*x)", source=0), samples, "kappa,source", **GRID)
+    assert_recovered(result, {"kappa": 0.2, "source": 5e-13}, 0.01)
+
+
+def test_a_position_far_from_the_origin():
+    t, x = np.repeat([0.1, 0.3], 6), np.tile(np.linspace(0, 2, 6), 2)
+    u = noisy(np.exp(-0.2 * np.pi**2 * t) * np.cos(np.pi * (x - 0.4)), 3e-3)
+    keys = {"domain": [(1000, 1002)], "boundary": "periodic", "parameters": {"c": 1000.2}}
+    problem = wave(initial="cos(pi*(x - c))", **keys)
+    result = fit(problem, {"t": t, "x": 1000 + x, "u": u}, "kappa,c")
+    assert_recovered(result, {"c": 1000.4}, 1e-6)
+
+
+def test_a_background_changes_neither_the_grid_nor_the_fit():
+    samples = wave_samples(noise=5e-4)
+    plain = fit(wave(), samples, "kappa")
+    raised = fit(wave(initial="300 + cos(pi*x)"), samples | {"u": 300 + samples["u"]}, "kappa")
+    assert raised.report["nx"] == plain.report["nx"]
+    assert raised.standard_errors == pytest.approx(plain.standard_errors, rel=0.01)
+    assert_recovered(raised, {"kappa": 0.2}, 0.01)
+
+
+def test_without_noise_the_standard_error_covers_the_grid():
+    result = fit(wave(tolerance=1e-3), wave_samples(noise=0), "kappa")
+    assert_recovered(result, {"kappa": 0.2}, 0.01)
+    assert result.report["grid_shift"] <= 1

@@ -23,7 +23,7 @@ _ENTRIES = 2**13  # of the rows that are solved together, which then stay in the
 _MOST_TURN, _MOST_SPREAD = 1.5, 0.4
 # From the `_moments` of a step to the slopes and values at its start, middle and end of the cubic
 # that has them. Values of q inside the step would alias the jumps that are no corners.
-_CUBIC = np.linalg.inv([[1, 1, 1], [1 / 2, 1 / 3, 1 / 4], [1 / 3, 1 / 4, 1 / 5]])
+_CUBIC = np.linalg.inv([[1.0, 1.0, 1.0], [1 / 2, 1 / 3, 1 / 4], [1 / 3, 1 / 4, 1 / 5]])
 _SLOPES = np.array([[1, 0, 0], [1, 1, 3 / 4], [1, 2, 3]]) @ _CUBIC
 _VALUES = np.array([[0, 0, 0], [1 / 2, 1 / 4, 1 / 8], [1, 1, 1]]) @ _CUBIC
 _GAUSS = (1 + np.array([-1, 1]) / 3**0.5) / 2
