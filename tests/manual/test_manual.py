@@ -69,6 +69,8 @@ def follow(page, cli):
     text, output = text_of(page), ""
     for block in BLOCK.finditer(text):
         language, code = block.groups()
+        if page == GALLERY:  # no picture depends on the estimate, which takes longer than the solve
+            code = re.sub(r"blochtorrey (solve|signal)", r"\g<0> -estimate_error false", code)
         if language == "text":
             printed[code] = output
         elif language == "toml" and (named := re.match(r"# (\S+\.toml)\n", code)):
@@ -91,10 +93,8 @@ def run_block(language, code, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=name_of)
-def test_examples_run(page, cli, monkeypatch):
+def test_examples_run(page, cli):
     (cli.folder / "examples").symlink_to(ROOT / "examples")
-    if page == GALLERY:  # no picture depends on the estimate, which takes longer than the solves
-        monkeypatch.setitem(ENVIRONMENT, "PETSC_OPTIONS", "-estimate_error false")
     follow(page, cli)
 
 

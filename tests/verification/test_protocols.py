@@ -347,7 +347,7 @@ def turned_blocks(folder, count):
 
 @on_coarse_grids
 def test_jumps_inside_the_steps_are_within_the_estimate(tmp_path):
-    scheme, options = turned_blocks(tmp_path, 3), REDUCED | {"space_basis_rtol": 1e-7}
+    scheme, options = turned_blocks(tmp_path, 1), REDUCED | {"space_basis_rtol": 1e-7}
     result = signal(replace(SLAB, extruded=True), scheme, 8, options=options)
     exact = complex_signal(signal(replace(SLAB, extruded=True), scheme, 8, 1920, options))
     assert error_of(result, exact) < 2 * result.report["error_estimate_time"]

@@ -26,7 +26,8 @@ def grid(given, nx, nt):
     unit = (
         graded_levels(nt, default_grading(given.alpha)) if is_graded else np.linspace(0, 1, nt + 1)
     )
-    return [np.linspace(*ends, nx + 1) for ends in given.domain], given.t_final * unit
+    axes = zip(given.domain, np.broadcast_to(nx, len(given.domain)), strict=True)
+    return [np.linspace(*ends, count + 1) for ends, count in axes], given.t_final * unit
 
 
 def warnings_for(given, nx=32, nt=64):

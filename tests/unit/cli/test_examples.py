@@ -16,7 +16,9 @@ EXAMPLES = ROOT / "examples"
 
 
 FOR_SIGNAL = [EXAMPLES / "cell.toml", EXAMPLES / "tissue.toml"]  # the manual runs the first
-FOR_SOLVE = sorted(set(EXAMPLES.glob("*.toml")) - {*FOR_SIGNAL, EXAMPLES / "tracer.toml"})
+IN_GALLERY = {EXAMPLES / f"{name}.toml" for name in ("packing", "permeable", "relaxing", "tracer")}
+FOR_SOLVE = sorted(set(EXAMPLES.glob("*.toml")) - {*FOR_SIGNAL, *IN_GALLERY})
+LARGEST_DATA = {"convection": 100, "radiation": 2}  # it is 1 in the others
 
 
 @pytest.mark.parametrize("path", FOR_SOLVE, ids=lambda path: path.stem)
@@ -24,7 +26,7 @@ def test_problem_files(cli, path):
     ended = succeeded(cli("solve -estimate_error false -output u.h5 -problem", path))
     assert "advice" not in ended.stdout
     assert not ended.stderr
-    u = np.nan_to_num(load(cli.folder / "u.h5").u)
+    u = np.nan_to_num(load(cli.folder / "u.h5").u) / LARGEST_DATA.get(path.stem, 1)
     # Each obeys a maximum principle, up to the scheme's error.
     assert 0.01 < abs(u[-1]).max() <= abs(u).max() < 1.01
     assert path.stem == "allen_cahn" or u.min() > -1e-3
