@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from blochtorrey.mri.acquisition.waveform import Waveform
 
@@ -16,6 +15,8 @@ def shapes_of(waveforms: Sequence[Waveform]) -> np.ndarray:
     firsts = np.arange(len(waveforms))
     sampled = np.flatnonzero([each.pulses is None for each in waveforms])
     if len(sampled) > 1:
+        from scipy.spatial import KDTree  # slow to import, and seldom needed
+
         tree = KDTree([_invariants(waveforms[number]) for number in sampled])
         is_placed = np.zeros(len(sampled), bool)
         for own, number in enumerate(sampled):
