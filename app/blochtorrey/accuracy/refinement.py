@@ -7,10 +7,12 @@ from typing import Generic, Protocol, TypeVar
 
 from blochtorrey.accuracy.estimate import Estimate, Jump
 from blochtorrey.errors import NotConvergedError, TooLargeError
+from blochtorrey.model.problem import Problem, data_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.clock import TIME_LIMIT, Deadline
 from blochtorrey.runtime.progress import Progress
 
+_IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3
 _AIM = 0.7  # of the tolerance, so that one more refinement is seldom needed
 _MOST_GROWTH = (8, 4, 2.5)  # of nx in one step, by dimension
 _MOST_GROWTH_IN_TIME = 8
@@ -21,6 +23,11 @@ _STRETCH = 1.3  # the power of a step's growth that it may take, rather than jus
 _STALLS = 2  # refinements in a row that hardly help, before giving up
 
 Result = TypeVar("Result")
+
+
+def default_tolerance(problem: Problem) -> float:
+    """That of a signal or a fit which is given neither a tolerance nor its sizes."""
+    return _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from blochtorrey.accuracy.refinement import default_tolerance
 from blochtorrey.errors import InputError
 from blochtorrey.fitting.data import Data, samples_of, signals_of
 from blochtorrey.fitting.model import Model
@@ -18,7 +19,7 @@ from blochtorrey.fitting.solution_model import SolutionModel
 from blochtorrey.fitting.stages import HARMLESS, Stage, Stages
 from blochtorrey.fitting.uncertainty import Uncertainty
 from blochtorrey.fitting.unknowns import Unknowns
-from blochtorrey.model.problem import Problem, data_of, placements_of
+from blochtorrey.model.problem import Problem, placements_of
 from blochtorrey.model.sizes import Sizes
 from blochtorrey.mri.acquisition.scheme import Scheme, along_axes_of, measurements_of
 from blochtorrey.mri.input_checks import about_missing_axes, input_warnings
@@ -27,7 +28,6 @@ from blochtorrey.runtime import progress
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import MPI, Comm, one_blas_thread, reading_inputs
 
-_IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3  # the model's error that is small enough for any data
 _CLOSE = 0.995  # a correlation
 _POOR = 2.0  # the residuals' size, in sigmas
 
@@ -83,7 +83,7 @@ def fit_to(
         warn(text)
 
     model: Model
-    note, tolerance = None, _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
+    note, tolerance = None, problem.tolerance or default_tolerance(problem)
     with Teams(comm) as teams, one_blas_thread():
         if scheme is None:
             model = SolutionModel(problem, data, nx, nt, options, comm)
@@ -92,7 +92,7 @@ def fit_to(
             model = SignalModel(problem, played, nx, nt, unknowns.changes_alpha, options, comm)
             note = about_missing_axes(problem, played)
         free_sizes = (nx is None, nt is None)
-        stages = Stages(data, unknowns, free_sizes, problem.tolerance or tolerance, teams, options)
+        stages = Stages(data, unknowns, free_sizes, tolerance, teams, options)
         with progress.shown(stages.progress, comm.rank == 0):
             stage = stages.run(model)
     later = stage.model.warnings(unknowns.problem_at(stage.values, model.base), comm)

@@ -22,7 +22,7 @@ from blochtorrey.model.sizes import Sizes
 from blochtorrey.runtime.options import Options
 from blochtorrey.runtime.petsc import Comm
 from blochtorrey.solver import driver
-from blochtorrey.solver.snapshots import Deferred, Snapshots, with_faces
+from blochtorrey.solver.snapshots import Deferred, Snapshots, at_places
 
 # No basis is among them, since its size would be a choice that changes from trial to trial.
 _DEFAULTS = {"pc_bilateral_basis": "auto", "window": "auto", "ksp_rtol": 1e-10}
@@ -60,8 +60,8 @@ class SolutionModel:
         with options.defaults(_DEFAULTS):
             options.mark_used(_DEFAULTS)
             method = driver.plan(problem, Sizes(self.nx, self.nt), comm, options.prefix)
-            at_places = Snapshots(open_store=partial(_AtPlaces, places=self._places))
-            record = driver.run(method, comm, at_places if quantity == "u" else Snapshots(self.nt))
+            sampled = Snapshots(open_store=partial(_AtPlaces, places=self._places))
+            record = driver.run(method, comm, sampled if quantity == "u" else Snapshots(self.nt))
         if isinstance(record.levels, _AtPlaces):
             by_level, columns = np.concatenate(record.levels.values), self._place.ravel()
         else:
@@ -102,18 +102,15 @@ class _AtPlaces:
     """A `Store` that keeps u only at some `places`, in `values`."""
 
     def __init__(self, equation: Equation, instants: Instants, places: np.ndarray) -> None:
-        self._grid, self._instants = equation.result_grid, instants
-        self._places, self.times, self.count = self._grid.mesh.at(places), instants.times, 0
+        self._equation, self._instants = equation, instants
+        self._places, self.times, self.count = equation.grid.mesh.at(places), instants.times, 0
         self.values: list[np.ndarray] = []
 
     def append(self, values: np.ndarray | Deferred) -> None:
-        grid, first, self.count = self._grid, self.count, self.count + len(values)
-        for chunk in grid.layout.level_chunks(len(values), 4096):
+        equation, first, self.count = self._equation, self.count, self.count + len(values)
+        for chunk in equation.result_grid.layout.level_chunks(len(values), 4096):
             at = self._instants[first : self.count][chunk]
-            u = with_faces(grid, grid.mesh.boundary, at, values[chunk].__getitem__, False)
-            self.values.append(
-                grid.layout.comm.bcast(None if u is None else self._places.values(u))
-            )
+            self.values.append(at_places(equation, at, values[chunk], self._places))
 
     def collect(self, indices: np.ndarray, everywhere: bool) -> np.ndarray | None:
         raise InputError("a fit keeps no levels, so it can't have a checkpoint")

@@ -10,7 +10,7 @@ from blochtorrey.discrete.equation import Equation
 from blochtorrey.discrete.fluxes import Fluxes
 from blochtorrey.model.problem import Problem
 from blochtorrey.solver.march import SolvedWindow
-from blochtorrey.solver.snapshots import Selection, with_faces
+from blochtorrey.solver.snapshots import Selection, at_places
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,5 @@ class SeriesRecorder:
         return Series(times, values[:, :count], kept.sum(axis=1), by_name, fluxes)
 
     def _at_probes(self, solved: SolvedWindow, numbers: np.ndarray) -> np.ndarray:
-        equation, grid = self._equation, self._equation.result_grid
-        at, results = equation.timeline.main.levels[numbers], solved.at(numbers)
-        u = with_faces(grid, equation.data.boundary, at, results.__getitem__, everywhere=False)
-        return equation.comm.bcast(None if u is None else grid.mesh.at(self.places).values(u))
+        equation, at = self._equation, self._equation.timeline.main.levels[numbers]
+        return at_places(equation, at, solved.at(numbers), equation.grid.mesh.at(self.places))

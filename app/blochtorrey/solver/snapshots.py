@@ -12,6 +12,7 @@ from blochtorrey.discrete.grid import Grid
 from blochtorrey.discrete.timeline import Instants, Timeline
 from blochtorrey.model.boundary.all_conditions import Boundary
 from blochtorrey.numerics.expansion import Expansion
+from blochtorrey.numerics.point_values import Places
 from blochtorrey.runtime.petsc import shared_errors
 from blochtorrey.solver.march import SolvedWindow
 
@@ -63,6 +64,12 @@ def with_faces(
     for chunk in layout.level_chunks(len(at), lines=4096):
         layout.collect(local(chunk), None if u is None else u[(chunk, *grid.unknown)], everywhere)
     return u
+
+
+def at_places(equation: Equation, at: Instants, results: np.ndarray, places: Places) -> np.ndarray:
+    """Collective: u [t, place] on all ranks, from each rank's box of some levels' `results`."""
+    u = with_faces(equation.result_grid, equation.data.boundary, at, results.__getitem__, False)
+    return equation.comm.bcast(None if u is None else places.values(u))
 
 
 class HeldSnapshots:

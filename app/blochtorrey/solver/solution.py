@@ -91,7 +91,8 @@ class Solution:
         if points is None:
             return values_at(times, self.t, stencil, self._gathered)
         places = checked_places("points", points, self.problem.domain)
-        u = values_at(times, self.t, stencil, lambda i: mesh.at(places).values(self._gathered(i)))
+        among = mesh.at(places)
+        u = values_at(times, self.t, stencil, lambda i: among.values(self._gathered(i)))
         return u if region is None else np.where(region.reaches(places.T), u, np.nan)
 
     def _gathered(self, indices: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from blochtorrey.mri.job import FAINT
 from blochtorrey.output.table import Column, Row, Table
 from blochtorrey.studies import jobs
 from blochtorrey.studies.protocol_baselines import (
@@ -25,7 +26,7 @@ _SHAPES = {"disc": 2, "ball": 3}
 # Its κ spreads spins over the radius in 20 ms as the classical one does.
 _FRACTIONAL = {"alpha": 0.7, "beta": 1.8, "kappa": DIFFUSIVITY * 0.02**0.3 * RADIUS**-0.2}
 _WIDTH, _RADII, _LEAST_GAP = 40e-6, (1.8e-6, 2.9e-6), 0.5e-6  # of the packing
-_EXACT_ROWS, _FAINT = 216, 0.01
+_EXACT_ROWS = 216
 # Each is the time of one run over that of another, with the least and the most that it should be.
 _TARGETS = (
     ("disc, matrix formalism", "disc", 1, inf),
@@ -85,7 +86,7 @@ def protocol_bench(repeats: int, scale: Scale | None = None) -> dict[str, Table]
         row = {"case": case + ", 2 ranks" * (ranks == 2)} | _measures(found)
         if "seconds" in row and (shape := case.split(",")[0]) in exact and "fractional" not in case:
             errors = np.abs(found[0]["signals"][sample] - exact[shape])
-            row["error_max"] = float(np.max(errors / np.maximum(exact[shape], _FAINT)))
+            row["error_max"] = float(np.max(errors / np.maximum(exact[shape], FAINT)))
         rows.append(row)
     cells = " and ".join(f"{modes} modes on {n} cells across" for n, modes in scale.formalisms)
     notes = [

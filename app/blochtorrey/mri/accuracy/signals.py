@@ -13,7 +13,7 @@ import numpy as np
 
 from blochtorrey.accuracy.answer import NOT_MET, on_any_grid
 from blochtorrey.accuracy.estimate import Contribution, Estimate
-from blochtorrey.accuracy.refinement import Attempt, Refinement
+from blochtorrey.accuracy.refinement import Attempt, Refinement, default_tolerance
 from blochtorrey.discrete.low_rank_data import NotLowRank
 from blochtorrey.discrete.mesh import Mesh
 from blochtorrey.errors import InputError, NotConvergedError
@@ -37,7 +37,6 @@ from blochtorrey.solver.plan.method import time_limit
 from blochtorrey.solver.plan.petsc_options import solver_options
 from blochtorrey.solver.plan.reduction import SPACE_BASES
 
-_IN_A_BOX, _IN_A_REGION = 1e-4, 1e-3  # the tolerances where none is given
 _UNKNOWN = Estimate(Contribution(math.nan, 2), Contribution(math.nan, 2))
 _FEW_SOLVES = 16  # on a given grid or in a plain box, below which a basis doesn't pay
 _OF_EITHER_ROUTE = ("space_basis", "pc_bilateral_basis", "level_")
@@ -73,7 +72,7 @@ class Signals:
         nx, nt = None if nx is None else given.nx, None if nt is None else given.nt
         tolerance = problem.tolerance
         if tolerance is None and None in (nx, nt):
-            tolerance = _IN_A_BOX if data_of(problem).partition is None else _IN_A_REGION
+            tolerance = default_tolerance(problem)
         estimates = options.flag("estimate_error") or tolerance is not None
         problem = _until_echo(problem, max(each.echo for each in protocol.waveforms))
         if estimates:
